@@ -1,0 +1,1 @@
+"""What both ends of the link share: array conventions, messages and transports."""

@@ -1,0 +1,38 @@
+"""What the base station hands to the air, and what it may ask of it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from airlink.arrays import BoolArray, ComplexArray, FloatArray
+from airlink.messages import Observation
+
+
+class Transmission(NamedTuple):
+    """The downlink of one slot. A user is active on a subband where its power is positive.
+
+    Attributes:
+        beams: (subbands, users, antennas). Unit-norm for a beamformed user, otherwise zero.
+        powers: (subbands, users). They sum to at most the power budget on each subband.
+        space_time: (subbands, users). True where the power is spread evenly over the antennas.
+        rates: (subbands, users). The rate of each codeword.
+    """
+
+    beams: ComplexArray
+    powers: FloatArray
+    space_time: BoolArray
+    rates: FloatArray
+
+    @classmethod
+    def silence(cls, subbands: int, users: int, antennas: int) -> Self:
+        """A slot that carries pilots only."""
+        grid = (subbands, users)
+        return cls(np.zeros((*grid, antennas), complex), np.zeros(grid), np.zeros(grid, bool), np.zeros(grid))
+
+
+class Air(Protocol):
+    """The medium between the base station and the UEs."""
+
+    def carry(self, transmission: Transmission) -> Sequence[Observation]:
+        """Send the next slot, pilots included, and return what each UE received."""

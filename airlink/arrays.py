@@ -1,0 +1,31 @@
+"""Array types, and the conventions that every package keeps.
+
+Axes come in the order (slots, subbands, users, antennas), whichever of them an array has.
+A user whose channel is `h` receives `h.conj() @ x` plus noise when the antennas send `x`.
+Rates are in bit per channel use.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+BoolArray: TypeAlias = NDArray[np.bool_]
+IntArray: TypeAlias = NDArray[np.int64]
+FloatArray: TypeAlias = NDArray[np.float64]
+ComplexArray: TypeAlias = NDArray[np.complex128]
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> ComplexArray:
+    """Draw CN(0, 1) values. Drawing along the first axis in pieces gives the values of one call."""
+    parts = rng.normal(scale=np.sqrt(0.5), size=(*shape, 2))
+    return parts.view(np.complex128).reshape(shape)
+
+
+def from_db(level_db: float) -> float:
+    """Turn decibels into a power ratio.
+
+    >>> from_db(20)
+    100.0
+    """
+    return float(10 ** (level_db / 10))

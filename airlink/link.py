@@ -1,0 +1,48 @@
+"""The transport between the controller and the agents: its interface, and the in-process form."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from airlink.messages import Observation, Report
+
+
+class PeerError(RuntimeError):
+    """The other end never came, died, failed or broke the protocol. The message names it."""
+
+
+class Agent(Protocol):
+    """A UE, as a transport sees it."""
+
+    def respond(self, observation: Observation) -> Report:
+        """Take in one slot and report on it."""
+
+
+class Link(Protocol):
+    """A lockstep transport."""
+
+    def exchange(self, observations: Sequence[Observation]) -> Sequence[Report]:
+        """Give each UE its observation and return every report, in the order of the users.
+
+        Never hangs: a UE that cannot report raises `PeerError`.
+        """
+
+
+def describe(error: BaseException) -> str:
+    """Put an agent's exception in the words that both transports use."""
+    return f"{type(error).__name__}: {error}"
+
+
+class InProcessLink:
+    """Calls the agents directly."""
+
+    def __init__(self, agents: Sequence[Agent]) -> None:
+        self._agents = agents
+
+    def exchange(self, observations: Sequence[Observation]) -> list[Report]:
+        reports: list[Report] = []
+        try:
+            for agent, observation in zip(self._agents, observations, strict=True):
+                reports.append(agent.respond(observation))
+        except Exception as error:
+            raise PeerError(f"UE {len(reports)} failed: {describe(error)}") from error
+        return reports

@@ -1,0 +1,135 @@
+"""The messages between the base station and the UE agents, and their bytes on the wire.
+
+A frame is one byte of protocol version followed by a MessagePack array: the message's tag, then its
+fields in order. A complex array travels as [rows, bytes], in row-major little-endian complex128.
+"""
+
+from typing import Any, TypeAlias
+
+import msgspec
+import numpy as np
+
+from airlink.arrays import ComplexArray
+
+PROTOCOL_VERSION = 1
+
+# How many samples of an empty carrier stand behind `Observation.noise_power`.
+NOISE_SAMPLES = 64
+
+
+class _Message(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    pass
+
+
+class Hello(_Message, frozen=True, tag="hello"):
+    """A UE asks to join. `settings` is its config, flattened, which must equal the controller's."""
+
+    user: int
+    settings: dict[str, str]
+
+
+class Ping(_Message, frozen=True, tag="ping"):
+    """The controller's answer to a hello, and its probe of a quiet connection. Needs no reply."""
+
+
+class Stop(_Message, frozen=True, tag="stop"):
+    """The sender is leaving: the run is over, or it failed for the reason in `error`."""
+
+    error: str | None = None
+
+
+class Genie(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """CSI that a simulator hands out in place of a prediction. The fields are those of `Report`."""
+
+    channel: ComplexArray
+    error_variance: float
+    noise_variance: float
+
+
+class Observation(_Message, frozen=True, tag="observation"):
+    """All that one UE's receiver got from the air in one slot.
+
+    Attributes:
+        drop: The channel draw. Nothing that a UE learned holds in the next one.
+        pilots: (subbands, antennas). The sample received while each antenna sent its pilot alone.
+        noise_power: The mean power of `NOISE_SAMPLES` samples of an empty carrier.
+        delivered: The data received, in bit per channel use.
+        genie: Set only for the `perfect` and `blind` predictors.
+    """
+
+    drop: int
+    slot: int
+    pilots: ComplexArray
+    noise_power: float
+    delivered: float
+    genie: Genie | None = None
+
+
+class Report(_Message, frozen=True, tag="report"):
+    """A UE's feedback after slot `slot`.
+
+    Attributes:
+        channel: (subbands, antennas). The prediction for `slot` plus the feedback delay.
+        error_variance: The UE's estimate of that prediction's error, per coefficient.
+        noise_variance: The UE's estimate of its receiver noise.
+        channel_power: The long-run mean of |h|^2 / antennas.
+        channel_power_variance: The long-run variance of |h|^2 / antennas.
+        delivered: The acknowledgement: the data received in `slot`, in bit per channel use.
+    """
+
+    slot: int
+    channel: ComplexArray
+    error_variance: float
+    noise_variance: float
+    channel_power: float
+    channel_power_variance: float
+    delivered: float
+
+
+Message: TypeAlias = Hello | Ping | Stop | Observation | Report
+
+
+class MessageError(ValueError):
+    """A frame holds no message of this protocol."""
+
+
+class VersionError(MessageError):
+    """A frame comes from another version of the protocol."""
+
+
+def _pack_array(array: ComplexArray) -> tuple[int, bytes]:
+    return len(array), array.astype("<c16", copy=False).tobytes()
+
+
+def _unpack_array(_: type, packed: Any) -> ComplexArray:
+    rows, values = packed
+    return np.frombuffer(values, "<c16").reshape(rows, -1)
+
+
+_VERSION_BYTE = bytes([PROTOCOL_VERSION])
+_ENCODER = msgspec.msgpack.Encoder(enc_hook=_pack_array)
+_DECODER = msgspec.msgpack.Decoder(Message, dec_hook=_unpack_array)
+
+
+def encode(message: Message) -> bytes:
+    """Turn a message into a frame.
+
+    >>> decode(encode(Stop("out of memory")))
+    Stop(error='out of memory')
+    """
+    return _VERSION_BYTE + _ENCODER.encode(message)
+
+
+def decode(frame: bytes) -> Message:
+    """Turn a frame into a message, or raise `MessageError`."""
+    if not frame:
+        raise MessageError("sent an empty message")
+    if frame[0] != PROTOCOL_VERSION:
+        raise VersionError(
+            f"speaks protocol version {frame[0]}, not {PROTOCOL_VERSION}; install one mimoloop at both ends"
+        )
+    try:
+        message: Message = _DECODER.decode(frame[1:])
+    except (msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
+        raise MessageError(f"sent a malformed message ({error})") from error
+    return message
