@@ -1,0 +1,81 @@
+"""Which users are predictable (Section IV), judged by the error that each one reports."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from airlink.arrays import BoolArray, FloatArray, from_db
+from airlink.kernel import kernel
+from controller.csi import Csi
+
+# Above this NMSE a prediction is more error than channel.
+_USELESS_NMSE = 0.5
+
+
+@kernel
+def break_even_nmse(snr: float, streams: int) -> float:
+    """The NMSE e at which a full ZFBF slot carries as much as a space-time coded one.
+
+    Solves streams log(1 + 1 / ((streams - 1) e)) = log(1 + snr): each stream suffers the others' leaks.
+
+    >>> round(10 * math.log10(break_even_nmse(100.0, 4)), 1)
+    -8.1
+    """
+    leak = (streams - 1) * math.expm1(math.log1p(snr) / streams)
+    return 1 / leak if leak * _USELESS_NMSE > 1 else _USELESS_NMSE
+
+
+class Classifier:
+    """Keeps each user's class. A user starts as non-predictable.
+
+    Args:
+        pinned: For each user True (predictable), False (non-predictable) or None (by its error).
+        streams: The most users that one slot can serve.
+        threshold_db: The NMSE between the classes. None takes each user's `break_even_nmse`.
+        hysteresis_db: The width of the band around the threshold in which a user keeps its class.
+    """
+
+    def __init__(
+        self,
+        pinned: Sequence[bool | None],
+        power: float,
+        streams: int,
+        threshold_db: float | None,
+        hysteresis_db: float,
+    ) -> None:
+        self._free = np.array([pin is None for pin in pinned])
+        self._predictable = np.array([bool(pin) for pin in pinned])
+        self._rule = (
+            power,
+            streams,
+            math.nan if threshold_db is None else from_db(threshold_db),
+            from_db(hysteresis_db / 2),
+        )
+
+    def classify(self, csi: Csi) -> BoolArray:
+        """Update the classes, and return which users are predictable, (users,)."""
+        self._predictable = _classify(
+            self._predictable, self._free, csi.error_variances, csi.channel_powers, *self._rule
+        )
+        return self._predictable
+
+
+@kernel
+def _classify(
+    before: BoolArray,
+    free: BoolArray,
+    error_variances: FloatArray,
+    channel_powers: FloatArray,
+    power: float,
+    streams: int,
+    threshold: float,
+    margin: float,
+) -> BoolArray:
+    after = before.copy()
+    for user in range(len(before)):
+        if free[user]:
+            nmse = break_even_nmse(power * channel_powers[user], streams) if np.isnan(threshold) else threshold
+            nmse = nmse * margin if before[user] else nmse / margin
+            after[user] = error_variances[user] <= nmse * channel_powers[user]
+    return after

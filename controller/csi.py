@@ -1,0 +1,81 @@
+"""The channel state information (CSI) that a decision rests on."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from airlink.arrays import ComplexArray, FloatArray
+from airlink.kernel import kernel
+from airlink.link import PeerError
+from airlink.messages import Report
+
+
+class Csi(NamedTuple):
+    """One slot's reports, with each user's channel scaled so that its noise has unit variance.
+
+    Attributes:
+        channels: (subbands, users, antennas). The predictions.
+        error_variances: (users,). Of each predicted coefficient.
+        channel_powers: (users,). The long-run mean of |h|^2 / antennas.
+        channel_power_variances: (users,). Its long-run variance.
+        noise_variances: (users,). The reported noise, which the other fields were divided by.
+        delivered: (users,). The acknowledgements.
+    """
+
+    channels: ComplexArray
+    error_variances: FloatArray
+    channel_powers: FloatArray
+    channel_power_variances: FloatArray
+    noise_variances: FloatArray
+    delivered: FloatArray
+
+    @classmethod
+    def gather(cls, reports: Sequence[Report]) -> Self:
+        """Stack the reports. One that is not finite raises `PeerError`, since it would poison the queues."""
+        figures = np.array(
+            [
+                [report.error_variance for report in reports],
+                [report.channel_power for report in reports],
+                [report.channel_power_variance for report in reports],
+                [report.noise_variance for report in reports],
+                [report.delivered for report in reports],
+            ],
+            np.float64,
+        )
+        channels, culprit = _normalise(np.array([report.channel for report in reports], complex), figures)
+        if culprit >= 0:
+            raise PeerError(
+                f"UE {culprit} reported a value that is not finite, or out of range, "
+                f"on slot {reports[culprit].slot}"
+            )
+        return cls(channels, figures[0], figures[1], figures[2], figures[3], figures[4])
+
+    @classmethod
+    def unknown(cls, subbands: int, users: int, antennas: int) -> Self:
+        """What the base station knows before the first report."""
+        nothing = np.zeros(users)
+        channels = np.zeros((subbands, users, antennas), complex)
+        return cls(channels, nothing, nothing, nothing, np.ones(users), nothing)
+
+
+@kernel
+def _normalise(reported: ComplexArray, figures: FloatArray) -> tuple[ComplexArray, int]:
+    """Scale `figures` in place. Return the scaled channels, and the first user at fault or -1."""
+    users, subbands, antennas = reported.shape
+    channels = np.empty((subbands, users, antennas), np.complex128)
+    for user in range(users):
+        noise = figures[3, user]
+        figures[0, user] /= noise
+        figures[1, user] /= noise
+        figures[2, user] /= noise * noise
+        for row in range(len(figures)):
+            if not 0 <= figures[row, user] < np.inf:
+                return channels, user
+        scale = 1 / np.sqrt(noise)
+        for subband in range(subbands):
+            for antenna in range(antennas):
+                channels[subband, user, antenna] = reported[user, subband, antenna] * scale
+                if not np.isfinite(channels[subband, user, antenna]):
+                    return channels, user
+    return channels, -1

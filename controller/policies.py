@@ -1,0 +1,95 @@
+"""Scheduling policies: from one slot's CSI and weights to a transmission."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from airlink.air import Transmission
+from airlink.arrays import BoolArray, FloatArray
+from controller.csi import Csi
+from controller.rate_choice import choose_rates
+from controller.space_time import SpaceTimeRate, learned_space_time_rate
+from controller.zero_forcing import plan_zero_forcing
+
+
+class Plan(NamedTuple):
+    """A transmission, and what the policy expects it to deliver, (subbands, users)."""
+
+    transmission: Transmission
+    goodputs: FloatArray
+
+
+class Policy(Protocol):
+    def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
+        """Plan one slot, given each user's weight and class, (users,). Called once a slot, in order."""
+
+
+@dataclass
+class Mismatched:
+    """ZFBF over all users, as if every prediction were exact (Section V)."""
+
+    power: float
+    exhaustive: bool
+
+    def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
+        beams, powers, rates = plan_zero_forcing(csi.channels, weights, self.power, self.exhaustive)
+        return Plan(Transmission(beams, powers, np.zeros(powers.shape, bool), rates), rates)
+
+
+@dataclass
+class TwoClass:
+    """The best ZFBF set of predictable users, or the best space-time coded other user (Section IV).
+
+    Under outage rates, the beamformed rates follow eq. 10 and the two modes compete on expected goodput.
+    """
+
+    power: float
+    exhaustive: bool
+    outage: bool
+
+    def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
+        beams, powers, rates = plan_zero_forcing(
+            csi.channels, weights * predictable, self.power, self.exhaustive
+        )
+        goodputs = rates
+        if self.outage:
+            rates, goodputs = choose_rates(csi.channels, csi.error_variances, beams, powers)
+        space_time = np.zeros(powers.shape, bool)
+        value, user, code = self._best_space_time(csi, weights, predictable)
+        for subband, zero_forcing_value in enumerate(goodputs.dot(weights).tolist()):
+            if value > zero_forcing_value:
+                beams[subband] = powers[subband] = rates[subband] = goodputs[subband] = 0
+                space_time[subband, user] = True
+                powers[subband, user] = self.power
+                rates[subband, user], goodputs[subband, user] = code
+        return Plan(Transmission(beams, powers, space_time, rates), goodputs)
+
+    def _best_space_time(
+        self, csi: Csi, weights: FloatArray, predictable: BoolArray
+    ) -> tuple[float, int, SpaceTimeRate]:
+        best = (0.0, 0, SpaceTimeRate(0.0, 0.0))
+        for user, is_predictable in enumerate(predictable.tolist()):
+            if not is_predictable:
+                code = learned_space_time_rate(
+                    self.power * csi.channel_powers.item(user),
+                    self.power**2 * csi.channel_power_variances.item(user),
+                    self.outage,
+                )
+                if (value := weights.item(user) * code.goodput) > best[0]:
+                    best = (value, user, code)
+        return best
+
+
+@dataclass
+class RoundRobin:
+    """One user a slot, in turn: beamformed if it is predictable, otherwise space-time coded."""
+
+    single_user: TwoClass
+    turn: int = 0
+
+    def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
+        only_one = np.zeros(len(weights))
+        only_one[self.turn] = 1
+        self.turn = (self.turn + 1) % len(weights)
+        return self.single_user.plan(csi, only_one, predictable)

@@ -1,0 +1,89 @@
+"""User selection: the zero-forcing set with the largest weighted sum rate (eq. 21).
+
+Both searches take channels, (users, antennas), scaled to unit noise, and weights, (users,). A user of
+zero weight is left out. Both return the indices of the chosen users.
+"""
+
+import numpy as np
+
+from airlink.arrays import ComplexArray, FloatArray, IntArray
+from airlink.kernel import kernel
+from controller.factorisation import add_user, price_user
+from controller.waterfilling import weighted_sum_rate
+
+# One more user must gain more than a rounding error.
+_BETTER = 1 + 1e-12
+
+
+@kernel
+def select_greedy(channels: ComplexArray, weights: FloatArray, power: float) -> IntArray:
+    """Add the user that raises the weighted sum rate most, until none does (Dimic and Sidiropoulos)."""
+    users, antennas = channels.shape
+    most = min(users, antennas)
+    residuals = channels.copy()
+    shares = np.empty((users, most), np.complex128)
+    waiting = weights.copy()
+    chosen = np.empty(most, np.int64)
+    costs, trial_costs, trial_weights = np.empty(most), np.empty(most), np.empty(most)
+    best_value = 0.0
+    for size in range(most):
+        best = -1
+        for user in range(users):
+            if waiting[user] > 0 and price_user(channels, residuals, shares, costs, size, user, trial_costs):
+                trial_weights[size] = weights[user]
+                value = weighted_sum_rate(trial_costs, trial_weights, size + 1, power)
+                if value > best_value * _BETTER:
+                    best, best_value = user, value
+        if best < 0:
+            return chosen[:size]
+        chosen[size] = best
+        waiting[best] = 0.0
+        trial_weights[size] = weights[best]
+        price_user(channels, residuals, shares, costs, size, best, costs)
+        if size + 1 < most:
+            add_user(residuals, shares, size, best, 0)
+    return chosen
+
+
+@kernel
+def select_exhaustive(channels: ComplexArray, weights: FloatArray, power: float) -> IntArray:
+    """Try every set, depth first, with one factorisation for each depth."""
+    users, antennas = channels.shape
+    most = min(users, antennas)
+    residuals = np.empty((most, users, antennas), np.complex128)
+    shares = np.empty((most, users, most), np.complex128)
+    costs = np.empty((most + 1, most))
+    trial_weights = np.empty(most)
+    trial, chosen = np.empty(most, np.int64), np.empty(most, np.int64)
+    _copy_rows(channels, residuals[0], antennas)
+    best_value, best_size = 0.0, 0
+    size, user = 0, 0
+    while user < users or size > 0:
+        if user == users:
+            size -= 1
+            user = trial[size]
+        elif weights[user] > 0 and price_user(
+            channels, residuals[size], shares[size], costs[size], size, user, costs[size + 1]
+        ):
+            trial[size] = user
+            trial_weights[size] = weights[user]
+            value = weighted_sum_rate(costs[size + 1], trial_weights, size + 1, power)
+            if value > best_value * _BETTER:
+                best_value, best_size = value, size + 1
+                for member in range(best_size):
+                    chosen[member] = trial[member]
+            if size + 1 < most:
+                _copy_rows(residuals[size], residuals[size + 1], antennas)
+                _copy_rows(shares[size], shares[size + 1], size)
+                add_user(residuals[size + 1], shares[size + 1], size, user, user + 1)
+                size += 1
+        user += 1
+    return chosen[:best_size]
+
+
+@kernel
+def _copy_rows(source: ComplexArray, target: ComplexArray, columns: int) -> None:
+    # Numba takes seconds to compile a slice assignment.
+    for row in range(len(source)):
+        for column in range(columns):
+            target[row, column] = source[row, column]

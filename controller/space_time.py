@@ -1,0 +1,59 @@
+"""The rate of a space-time coded user (eq. 22).
+
+Such a user's SNR is P |h|^2 / (antennas N0). It is modelled as Gamma distributed, with the mean and
+variance that the UE has learned. That is exact for Rayleigh fading on independent antennas (shape =
+antennas), on fully correlated ones (shape 1) and for a static channel (shape -> infinity).
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import expit, gammaincinv
+
+_SNR_STEP = 0.005
+_SHAPE_STEP = 0.05
+_SHAPE_RANGE = (0.1, 1e8)
+
+
+class SpaceTimeRate(NamedTuple):
+    """The codeword's rate, and what it delivers on average."""
+
+    rate: float
+    goodput: float
+
+
+def space_time_rate(mean_snr: float, shape: float, outage: bool) -> SpaceTimeRate:
+    """Evaluate eq. 22 for a Gamma distributed SNR, under outage rates or optimistic ones.
+
+    >>> rate, goodput = space_time_rate(100.0, shape=4, outage=True)
+    >>> f"{rate:.2f} bit, delivered {goodput / rate:.0%} of the time"
+    '5.40 bit, delivered 91% of the time'
+    """
+
+    def rate_at(log_odds: float) -> float:
+        """The rate whose outage probability has these log odds."""
+        return math.log1p(mean_snr / shape * gammaincinv(shape, expit(log_odds))) / math.log(2)
+
+    if outage:
+        best = minimize_scalar(lambda x: -rate_at(x) * expit(-x), bounds=(-20, 8), method="bounded")
+        return SpaceTimeRate(rate_at(float(best.x)), -float(best.fun))
+    # Over log odds the integrand is smooth and decays fast, where the trapezoid rule excels.
+    ergodic = sum(rate_at(x) * float(expit(x) * expit(-x)) for x in np.arange(-20.0, 21.0))
+    return SpaceTimeRate(ergodic, ergodic)
+
+
+def learned_space_time_rate(mean_snr: float, snr_variance: float, outage: bool) -> SpaceTimeRate:
+    """`space_time_rate` for moments that move a little in every slot: rounded down to a grid, and cached."""
+    if mean_snr <= 0:
+        return SpaceTimeRate(0.0, 0.0)
+    shape = mean_snr**2 / snr_variance if snr_variance > 0 else math.inf
+    shape = min(max(shape, _SHAPE_RANGE[0]), _SHAPE_RANGE[1])
+    return _rate_on_grid(math.log(mean_snr) // _SNR_STEP, math.log(shape) // _SHAPE_STEP, outage)
+
+
+@functools.lru_cache(maxsize=2**14)
+def _rate_on_grid(snr_steps: float, shape_steps: float, outage: bool) -> SpaceTimeRate:
+    return space_time_rate(math.exp(snr_steps * _SNR_STEP), math.exp(shape_steps * _SHAPE_STEP), outage)

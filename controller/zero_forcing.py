@@ -1,0 +1,112 @@
+"""Zero-forcing beamforming (ZFBF): from channels and weights to users, beams, powers and rates."""
+
+import math
+
+import numpy as np
+
+from airlink.arrays import ComplexArray, FloatArray, IntArray
+from airlink.kernel import kernel
+from controller.factorisation import add_user, row_energy
+from controller.selection import select_exhaustive, select_greedy
+from controller.waterfilling import waterfill
+
+
+@kernel
+def zero_forcing_beams(channels: ComplexArray) -> tuple[ComplexArray, FloatArray]:
+    """Steer a unit-norm beam at each user, with nulls at the others (eq. 2).
+
+    Args:
+        channels: (users, antennas), linearly independent.
+
+    Returns:
+        The beams, (users, antennas), and each user's cost 1 / |h^H v|^2, (users,).
+
+    >>> beams, costs = zero_forcing_beams(np.array([[1, 0], [1, 1]], complex))
+    >>> costs
+    array([2., 1.])
+    """
+    users, antennas = channels.shape
+    beams = channels.copy()
+    shares = np.empty((users, users), np.complex128)
+    # Row by row, the residuals turn into the columns of the pseudo-inverse.
+    for user in range(users):
+        add_user(beams, shares, user, user, user + 1)
+        _scale_row(beams, user, 1.0 / row_energy(beams, user))
+        for earlier in range(user):
+            for antenna in range(antennas):
+                beams[earlier, antenna] -= shares[user, earlier].conjugate() * beams[user, antenna]
+    costs = np.empty(users)
+    for user in range(users):
+        costs[user] = row_energy(beams, user)
+        _scale_row(beams, user, 1.0 / math.sqrt(costs[user]))
+    return beams, costs
+
+
+@kernel
+def plan_zero_forcing(
+    channels: ComplexArray, weights: FloatArray, power: float, exhaustive: bool
+) -> tuple[ComplexArray, FloatArray, FloatArray]:
+    """Make one whole ZFBF decision on each subband, taking the channels as exact (eq. 21).
+
+    Args:
+        channels: (subbands, users, antennas), scaled to unit noise.
+        weights: (users,). A user of zero weight is not served.
+        power: The budget of each subband.
+
+    Returns:
+        Beams, (subbands, users, antennas), and powers and rates, (subbands, users). All are zero for a
+        user that is not served.
+    """
+    subbands, users, antennas = channels.shape
+    beams = np.zeros((subbands, users, antennas), np.complex128)
+    powers, rates = np.zeros((subbands, users)), np.zeros((subbands, users))
+    for subband in range(subbands):
+        if exhaustive:
+            chosen = select_exhaustive(channels[subband], weights, power)
+        else:
+            chosen = select_greedy(channels[subband], weights, power)
+        _serve(channels[subband], weights, power, chosen, beams[subband], powers[subband], rates[subband])
+    return beams, powers, rates
+
+
+@kernel
+def _serve(
+    channels: ComplexArray,
+    weights: FloatArray,
+    power: float,
+    chosen: IntArray,
+    beams: ComplexArray,
+    powers: FloatArray,
+    rates: FloatArray,
+) -> None:
+    antennas = channels.shape[1]
+    size = len(chosen)
+    # A later pick can leave an earlier one dry. Its null is then wasted, so plan again without it.
+    while True:
+        chosen_channels, chosen_weights = np.empty((size, antennas), np.complex128), np.empty(size)
+        for member in range(size):
+            chosen_weights[member] = weights[chosen[member]]
+            for antenna in range(antennas):
+                chosen_channels[member, antenna] = channels[chosen[member], antenna]
+        chosen_beams, costs = zero_forcing_beams(chosen_channels)
+        chosen_powers = waterfill(costs, chosen_weights, power)
+        wet = 0
+        for member in range(size):
+            if chosen_powers[member] > 0:
+                chosen[wet] = chosen[member]
+                wet += 1
+        if wet == size:
+            break
+        size = wet
+    for member in range(size):
+        user = chosen[member]
+        powers[user] = chosen_powers[member]
+        rates[user] = math.log1p(chosen_powers[member] / costs[member]) / math.log(2.0)
+        for antenna in range(antennas):
+            beams[user, antenna] = chosen_beams[member, antenna]
+
+
+@kernel
+def _scale_row(matrix: ComplexArray, row: int, factor: float) -> None:
+    for column in range(matrix.shape[1]):
+        matrix[row, column] *= factor
