@@ -1,0 +1,50 @@
+"""What a UE learns on line about its noise and about the distribution of |h|^2."""
+
+import math
+
+import numpy as np
+
+from airlink.arrays import ComplexArray
+from airlink.messages import NOISE_SAMPLES
+
+MEMORY_SLOTS = 2000
+
+
+class LinkStatistics:
+    """Plain means over the first `MEMORY_SLOTS` slots, and exponential averages of that length after."""
+
+    def __init__(self) -> None:
+        self.noise_variance = 0.0
+        self._slots = 0
+        self._subbands = self._antennas = 1
+        self._mean = self._variance = 0.0
+
+    def update(self, estimate: ComplexArray, noise_power: float) -> None:
+        """Take one slot's channel estimate, (subbands, antennas), and noise measurement."""
+        self._slots = min(self._slots + 1, MEMORY_SLOTS)
+        self._subbands, self._antennas = estimate.shape
+        self.noise_variance += (noise_power - self.noise_variance) / self._slots
+        samples = (self._slots - 1) * self._subbands
+        for energy in np.vecdot(estimate, estimate).tolist():
+            samples += 1
+            deviation = energy.real / self._antennas - self._mean
+            self._mean += deviation / samples
+            self._variance = (1 - 1 / samples) * (self._variance + deviation * deviation / samples)
+
+    def noise_bound(self) -> float:
+        """The noise plus three standard errors: a rate planned on too little noise is lost whole."""
+        return self.noise_variance * (1 + 3 / math.sqrt(self._slots * NOISE_SAMPLES))
+
+    def channel_power(self, estimate_noise: float) -> tuple[float, float]:
+        """The mean and variance of |h|^2 / antennas, less what the estimates' noise adds to each.
+
+        A channel that cannot be told from noise has power zero, so that no slots are spent on it.
+        """
+        samples = self._slots * self._subbands
+        mean = self._mean - estimate_noise
+        uncertainty = math.sqrt(1 / (samples * self._antennas) + 1 / (self._slots * NOISE_SAMPLES))
+        if mean <= 4 * estimate_noise * uncertainty:
+            return 0.0, 0.0
+        from_noise = estimate_noise * (2 * mean + estimate_noise) / self._antennas
+        # The standard error is added so that a steady channel keeps a margin for what is not known of it.
+        return mean, max(self._variance - from_noise, 0.0) + from_noise * math.sqrt(2 / samples)
