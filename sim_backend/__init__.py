@@ -1,0 +1,1 @@
+"""The simulated world. Only this package knows the true channel."""

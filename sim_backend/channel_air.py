@@ -1,0 +1,60 @@
+"""The air at channel level: no samples, only pilots and mutual information."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from airlink.air import Transmission
+from airlink.arrays import ComplexArray, FloatArray
+from airlink.messages import Genie, Observation
+from sim_backend.reception import receive
+from sim_backend.simulated_user import SimulatedUser
+
+_CHUNK_SLOTS = 256
+
+
+class Truth(NamedTuple):
+    """What really happened in a slot. It is for scoring, and reaches neither the controller nor a UE.
+
+    Attributes:
+        channels: (subbands, users, antennas).
+        mutual_information: (subbands, users).
+        delivered: (subbands, users).
+    """
+
+    channels: ComplexArray
+    mutual_information: FloatArray
+    delivered: FloatArray
+
+
+class ChannelAir:
+    """The `Air` of one drop. After each `carry`, `truth` describes that slot."""
+
+    truth: Truth
+
+    def __init__(self, users: Sequence[SimulatedUser], drop: int, outage: bool) -> None:
+        self._drop = drop
+        self._outage = outage
+        self._slots = enumerate(_slots(users))
+
+    def carry(self, transmission: Transmission) -> list[Observation]:
+        slot, (channels, receivers) = next(self._slots)
+        information, delivered = receive(channels, transmission, self._outage)
+        self.truth = Truth(channels, information, delivered)
+        totals, subbands = delivered.sum(axis=0).tolist(), len(delivered)
+        return [
+            Observation(self._drop, slot, pilots, noise_power, total / subbands, genie)
+            for (pilots, noise_power, genie), total in zip(receivers, totals, strict=True)
+        ]
+
+
+def _slots(
+    users: Sequence[SimulatedUser],
+) -> Iterator[tuple[ComplexArray, Sequence[tuple[ComplexArray, float, Genie | None]]]]:
+    """Endless slots: all users' channels, and each user's pilots, noise power and genie."""
+    while True:
+        chunks = [user.generate(_CHUNK_SLOTS) for user in users]
+        channels = np.stack([chunk.channels for chunk in chunks], axis=2)
+        receivers = [zip(chunk.pilots, chunk.noise_powers, chunk.genies, strict=True) for chunk in chunks]
+        yield from zip(channels, zip(*receivers, strict=True), strict=True)

@@ -1,0 +1,62 @@
+"""What a transmission delivers over the true channel (eq. 3, 4 and 5). The noise has unit variance."""
+
+import math
+
+import numpy as np
+
+from airlink.air import Transmission
+from airlink.arrays import BoolArray, ComplexArray, FloatArray
+from airlink.kernel import kernel, squared_magnitude
+
+# Eq. 4 has a strict inequality, but with exact CSI the rate equals the mutual information, up to rounding.
+_ROUNDING = 1e-9
+
+
+def receive(channels: ComplexArray, transmission: Transmission, outage: bool) -> tuple[FloatArray, FloatArray]:
+    """Return the mutual information and the delivered rate, both (subbands, users).
+
+    Args:
+        channels: (subbands, users, antennas).
+        outage: Deliver a codeword's rate or nothing (eq. 4), and not the mutual information (eq. 5).
+    """
+    return _receive(channels, *transmission, outage)
+
+
+@kernel
+def _receive(
+    channels: ComplexArray,
+    beams: ComplexArray,
+    powers: FloatArray,
+    space_time: BoolArray,
+    rates: FloatArray,
+    outage: bool,
+) -> tuple[FloatArray, FloatArray]:
+    subbands, users, _ = channels.shape
+    information, delivered = np.zeros((subbands, users)), np.zeros((subbands, users))
+    for subband in range(subbands):
+        for user in range(users):
+            if powers[subband, user] == 0:
+                continue
+            signal = interference = 0.0
+            for sender in range(users):
+                if powers[subband, sender] > 0:
+                    gain = _gain(channels[subband, user], beams[subband, sender], space_time[subband, sender])
+                    if sender == user:
+                        signal = gain * powers[subband, sender]
+                    else:
+                        interference += gain * powers[subband, sender]
+            information[subband, user] = math.log1p(signal / (1 + interference)) / math.log(2.0)
+            if not outage:
+                delivered[subband, user] = information[subband, user]
+            elif rates[subband, user] <= information[subband, user] * (1 + _ROUNDING):
+                delivered[subband, user] = rates[subband, user]
+    return information, delivered
+
+
+@kernel
+def _gain(channel: ComplexArray, beam: ComplexArray, space_time: bool) -> float:
+    energy, amplitude = 0.0, 0j
+    for antenna in range(len(channel)):
+        energy += squared_magnitude(channel[antenna])
+        amplitude += channel[antenna].conjugate() * beam[antenna]
+    return energy / len(channel) if space_time else squared_magnitude(amplitude)

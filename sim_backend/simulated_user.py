@@ -1,0 +1,64 @@
+"""One user's side of the simulated air: its true channel, its receiver's noise, and its genie."""
+
+import math
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from airlink.arrays import ComplexArray, complex_normal
+from airlink.messages import NOISE_SAMPLES, Genie
+from sim_backend.channels import Channel
+from sim_backend.streams import Purpose
+
+
+class Chunk(NamedTuple):
+    """Consecutive slots of one user. The arrays are (slots, subbands, antennas)."""
+
+    channels: ComplexArray
+    pilots: ComplexArray
+    noise_powers: list[float]
+    genies: list[Genie] | list[None]
+
+
+class SimulatedUser:
+    """Generates a drop chunk by chunk, so that memory does not grow with its length.
+
+    Args:
+        gain: The path gain, as a power ratio.
+        genie: "perfect" hands the UE its true future channel, and "blind" an independent draw (Section V-A).
+        streams: This user's random stream for each purpose.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        gain: float,
+        genie: Literal["perfect", "blind"] | None,
+        streams: Callable[[Purpose], np.random.Generator],
+        pilot_power: float,
+        feedback_delay: int,
+    ) -> None:
+        self._channel = channel
+        self._gain = gain
+        self._genie = genie
+        self._pilot_amplitude = math.sqrt(pilot_power)
+        self._pilot_noise = streams(Purpose.PILOT_NOISE)
+        self._noise_measurement = streams(Purpose.NOISE_MEASUREMENT)
+        self._guesses = streams(Purpose.BLIND_GUESS)
+        self._ahead = math.sqrt(gain) * channel.generate(feedback_delay)
+
+    def generate(self, slots: int) -> Chunk:
+        future = math.sqrt(self._gain) * self._channel.generate(slots)
+        channels, self._ahead = np.split(np.concatenate([self._ahead, future]), [slots])
+        pilots = self._pilot_amplitude * channels.conj() + complex_normal(self._pilot_noise, *channels.shape)
+        noise_powers = self._noise_measurement.gamma(NOISE_SAMPLES, 1 / NOISE_SAMPLES, slots)
+        return Chunk(channels, pilots, noise_powers.tolist(), self._genies(future))
+
+    def _genies(self, future: ComplexArray) -> list[Genie] | list[None]:
+        if self._genie == "perfect":
+            return [Genie(channel, 0.0, 1.0) for channel in future]
+        if self._genie == "blind":
+            guesses = math.sqrt(self._gain) * complex_normal(self._guesses, *future.shape)
+            return [Genie(guess, 2 * self._gain, 1.0) for guess in guesses]
+        return [None] * len(future)

@@ -1,0 +1,18 @@
+"""Independent random streams, so that no user's draws depend on another user, the policy or the transport."""
+
+import enum
+
+import numpy as np
+
+
+class Purpose(enum.IntEnum):
+    """What a stream is for. The numbers are part of what a seed means: add new ones, and change none."""
+
+    CHANNEL = 0
+    PILOT_NOISE = 1
+    NOISE_MEASUREMENT = 2
+    BLIND_GUESS = 3
+
+
+def stream(seed: int, drop: int, user: int, purpose: Purpose) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(drop, user, purpose)))
