@@ -61,7 +61,7 @@ class ZeroMqHub:
             self._socket.bind(f"tcp://{address}")
         except zmq.ZMQError as error:
             self._context.destroy(linger=0)
-            raise OSError(error.errno, f"cannot listen on {address}: {zmq.strerror(error.errno)}") from error
+            raise OSError(f"cannot listen on {address} ({error}); choose another network.address") from error
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT).removeprefix("tcp://")
 
     def __enter__(self) -> Self:

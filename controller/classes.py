@@ -75,7 +75,9 @@ def _classify(
     after = before.copy()
     for user in range(len(before)):
         if free[user]:
-            nmse = break_even_nmse(power * channel_powers[user], streams) if np.isnan(threshold) else threshold
+            nmse = (
+                break_even_nmse(power * channel_powers[user], streams) if np.isnan(threshold) else threshold
+            )
             nmse = nmse * margin if before[user] else nmse / margin
             after[user] = error_variances[user] <= nmse * channel_powers[user]
     return after

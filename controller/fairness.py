@@ -72,7 +72,7 @@ class VirtualQueues:
 class AveragedRates:
     """The classic proportional-fair weights 1 / T, with T <- (1 - 1/t_c) T + R / t_c (Section V)."""
 
-    # Starting near zero makes T a plain mean, up to a factor common to all users, until t_c slots have passed.
+    # From a start near zero, T is a plain mean (times a factor common to all) for the first t_c slots.
     _FLOOR = 1e-9
 
     def __init__(self, users: int, averaging_slots: float) -> None:

@@ -16,7 +16,9 @@ from controller.space_time import space_time_rate
 _LEAST_SNR = 1e-6
 
 
-def tune_proportional_fair(snrs: FloatArray, antennas: int, outage: bool, settling_slots: float) -> QueueTuning:
+def tune_proportional_fair(
+    snrs: FloatArray, antennas: int, outage: bool, settling_slots: float
+) -> QueueTuning:
     """A queue relaxes in V / R^2 slots, and no user's rate R should end up far below s / users."""
     scales, ceilings = _rate_scales(snrs, antennas, outage)
     unit = scales.max()

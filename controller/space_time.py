@@ -9,7 +9,6 @@ import functools
 import math
 from typing import NamedTuple
 
-import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import expit, gammaincinv
 
@@ -38,10 +37,10 @@ def space_time_rate(mean_snr: float, shape: float, outage: bool) -> SpaceTimeRat
         return math.log1p(mean_snr / shape * gammaincinv(shape, expit(log_odds))) / math.log(2)
 
     if outage:
-        best = minimize_scalar(lambda x: -rate_at(x) * expit(-x), bounds=(-20, 8), method="bounded")
+        best = minimize_scalar(lambda x: -rate_at(x) * expit(-float(x)), bounds=(-20, 8), method="bounded")
         return SpaceTimeRate(rate_at(float(best.x)), -float(best.fun))
     # Over log odds the integrand is smooth and decays fast, where the trapezoid rule excels.
-    ergodic = sum(rate_at(x) * float(expit(x) * expit(-x)) for x in np.arange(-20.0, 21.0))
+    ergodic = sum(rate_at(x) * float(expit(x) * expit(-x)) for x in range(-20, 21))
     return SpaceTimeRate(ergodic, ergodic)
 
 

@@ -12,7 +12,9 @@ from airlink.kernel import kernel, squared_magnitude
 _ROUNDING = 1e-9
 
 
-def receive(channels: ComplexArray, transmission: Transmission, outage: bool) -> tuple[FloatArray, FloatArray]:
+def receive(
+    channels: ComplexArray, transmission: Transmission, outage: bool
+) -> tuple[FloatArray, FloatArray]:
     """Return the mutual information and the delivered rate, both (subbands, users).
 
     Args:

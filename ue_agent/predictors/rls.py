@@ -43,7 +43,9 @@ class Rls:
 
 
 @kernel
-def _step(factor: ComplexArray, history: ComplexArray, slot: int, delay: int, forgetting: float) -> ComplexArray:
+def _step(
+    factor: ComplexArray, history: ComplexArray, slot: int, delay: int, forgetting: float
+) -> ComplexArray:
     """Learn from the newest row of the ring `history`, (order + delay, signals), and predict."""
     length, signals = history.shape
     prediction = np.zeros(signals, np.complex128)

@@ -1,0 +1,45 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+CONFIG ?= paper-fig5
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+KERNEL_SOURCES := $(shell grep -rl --include='*.py' '@kernel' airlink controller sim_backend ue_agent)
+
+.PHONY: run test lint bench clean
+
+run: .venv/installed .venv/kernels
+	$(BIN)/mimoloop run $(CONFIG) $(ARGS)
+
+test: .venv/installed-dev .venv/kernels
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed .venv/kernels
+	$(BIN)/python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf .venv .hypothesis .*_cache
+	find . -name __pycache__ -prune -exec rm -r {} +
+
+$(BIN)/pip:
+	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "mimoloop needs Python 3.11 or later: make PYTHON=/path/to/python3.11" >&2; exit 1; }
+	"$(PYTHON)" -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing mimoloop into .venv, which takes about a minute"
+	$(PIP) --editable .
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	$(PIP) --editable '.[dev]'
+	@touch $@
+
+# Numba does not notice when a kernel that another file's kernel calls has changed.
+.venv/kernels: $(KERNEL_SOURCES) | $(BIN)/pip
+	@find airlink controller sim_backend ue_agent -name '*.nb[ic]' -delete
+	@touch $@

@@ -1,0 +1,87 @@
+"""From a file, a preset or Python data, plus overrides, to a `Config`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from mimoloop.config.diagnosis import diagnose
+from mimoloop.config.overrides import override, plain, split_assignment
+from mimoloop.config.presets import PRESETS, find_preset
+from mimoloop.config.schema import Config
+from mimoloop.config.spelling import suggest
+from mimoloop.config.yaml_document import Document, read_document
+from mimoloop.errors import ConfigError
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Config
+
+
+def load_config(source: Source, overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read and check a config.
+
+    Args:
+        source: A YAML file, a preset's name, a dict with the keys of a file, or a config to vary.
+        overrides: Values by dotted key, as in `{"scheduler.rates": "outage", "users.*.predictor": "rls"}`.
+
+    Raises:
+        ConfigError: With the file, the line, the key and the cure.
+
+    >>> load_config("paper-fig5", {"snr_db": 10}).snr_db
+    10.0
+    >>> load_config({"antenas": 4})
+    Traceback (most recent call last):
+    mimoloop.errors.ConfigError: config: antenas: unknown key; did you mean 'antennas'?
+    """
+    return _load(source, (overrides or {}).items(), "overrides")
+
+
+def load_with_flags(source: str, assignments: Iterable[str]) -> Config:
+    """`load_config` for the command line's `--set KEY=VALUE` flags."""
+    return _load(source, map(split_assignment, assignments), "--set")
+
+
+def _load(source: Source, overrides: Iterable[tuple[str, Any]], origin: str) -> Config:
+    document = _open(source)
+    for key, value in overrides:
+        override(document, key, value, origin)
+    try:
+        return Config.model_validate(document.data)
+    except ValidationError as failure:
+        raise ConfigError(diagnose(failure, document)) from None
+
+
+def _open(source: Source) -> Document:
+    if isinstance(source, Config):
+        source = source.model_dump(by_alias=True)
+    if isinstance(source, Mapping):
+        return Document("config", plain(source))
+    path = _locate(os.fspath(source))
+    document = read_document(path)
+    if document.data is None:
+        raise ConfigError(
+            f"{path}: is empty; `mimoloop init {next(iter(PRESETS))}` writes a config to start from"
+        )
+    if not isinstance(document.data, dict):
+        raise ConfigError(
+            f"{path}:1: a config is a block of 'key: value' lines; put a space after each colon"
+        )
+    # A file name need not be valid Unicode.
+    document.data.setdefault("name", os.fsencode(path.stem).decode(errors="replace"))
+    return document
+
+
+def _locate(source: str) -> Path:
+    try:
+        path = Path(source).expanduser()
+        is_folder = path.is_dir()
+    except (OSError, RuntimeError) as error:
+        raise ConfigError(f"{source}: is not a usable path ({error})") from error
+    if path.exists() and not is_folder:
+        return path
+    if preset := find_preset(source):
+        return preset
+    if is_folder:
+        raise ConfigError(f"{source}: is a folder; give a YAML file, such as {path / 'config.yaml'}")
+    raise ConfigError(f"{source}: no such file or preset; check the path, or {suggest(source, PRESETS)}")

@@ -1,0 +1,11 @@
+"""The configs that ship with the package."""
+
+from pathlib import Path
+
+from mimoloop.config.spelling import choice_name
+
+PRESETS = {path.stem: path for path in sorted(Path(__file__).parent.with_name("presets").glob("*.yaml"))}
+
+
+def find_preset(name: str) -> Path | None:
+    return PRESETS.get(str(choice_name(name)))

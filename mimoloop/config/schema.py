@@ -1,0 +1,123 @@
+"""The config. docs/config.md gives the meaning of every key, and a test keeps the two in step."""
+
+import ipaddress
+import math
+from typing import Annotated, Literal, Self
+
+import yaml
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from mimoloop.config.section import AnySpelling, Decibels, Hertz, KeyProblemError, Real, Section, Whole
+from mimoloop.config.spelling import number
+from mimoloop.config.users import MAX_USERS, UserGroup, UserGroups
+
+FORMAT_VERSION = 1
+MAX_UE_PROCESSES = 128
+MAX_EXHAUSTIVE_SETS = 1_000_000
+# Noise at this SNR is lost in the rounding of a double.
+_NOISELESS_DB = 300.0
+
+
+def _known_version(version: int) -> int:
+    if version > FORMAT_VERSION:
+        raise ValueError(f"this mimoloop reads versions up to {FORMAT_VERSION}, not {version}; upgrade it")
+    return version
+
+
+def _loopback_address(address: str) -> str:
+    host, _, port = address.strip().removeprefix("tcp://").rpartition(":")
+    try:
+        loopback = ipaddress.IPv4Address(host).is_loopback
+    except ValueError:
+        loopback = False
+    if not loopback or not port.isdecimal() or int(port) > 65535:
+        raise ValueError(f"{address!r} is not a loopback address and port; write it like 127.0.0.1:5555")
+    return f"{host}:{int(port)}"
+
+
+def _finite_snr(snr_db: object) -> object:
+    return _NOISELESS_DB if snr_db in (math.inf, "inf") else snr_db
+
+
+class Scheduler(Section, title="under scheduler"):
+    policy: Annotated[Literal["two-class", "mismatched", "round-robin"], AnySpelling] = "two-class"
+    utility: Annotated[Literal["proportional-fair", "max-min"], AnySpelling] = "proportional-fair"
+    rates: Annotated[Literal["optimistic", "outage"], AnySpelling] = "optimistic"
+    selection: Annotated[Literal["greedy", "exhaustive"], AnySpelling] = "greedy"
+    v: Annotated[Real, Field(ge=1e-9, le=1e12)] | None = None
+    a_max: Annotated[Real, Field(ge=1e-9, le=1e12)] | None = None
+    averaging_slots: Annotated[Real, Field(ge=1, le=1e7)] = 1000
+    predictable_below_db: Annotated[Decibels, Field(ge=-100, le=100)] | None = None
+    hysteresis_db: Annotated[Decibels, Field(ge=0, le=100)] = 2
+
+
+class Network(Section, title="under network"):
+    address: Annotated[str, AfterValidator(_loopback_address)] = "127.0.0.1:0"
+    timeout_s: Annotated[float, number({"s": 1, "ms": 1e-3}), Field(ge=0.1, le=86_400)] = 10
+
+
+class Config(Section, title="at the top level"):
+    """A checked, unchangeable description of a run. Get one from `load_config`."""
+
+    format_version: Annotated[Whole, Field(ge=1), AfterValidator(_known_version)] = FORMAT_VERSION
+    name: Annotated[str, Field(max_length=255)] = "run"
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    antennas: Annotated[Whole, Field(ge=1, le=256)]
+    snr_db: Annotated[Decibels, Field(ge=-50, le=100)] = 20
+    pilot_snr_db: (
+        Annotated[Decibels, Field(ge=-50, le=_NOISELESS_DB), BeforeValidator(_finite_snr)] | None
+    ) = None
+    carrier_hz: Hertz = 2.6e9
+    symbol_rate_hz: Hertz = 15_000
+    symbols_per_slot: Annotated[Whole, Field(ge=1, le=10**9)] = 20
+    feedback_delay: Annotated[Whole, Field(ge=1, le=100_000)] = 1
+    drops: Annotated[Whole, Field(ge=1, le=10**6)] = 1
+    warmup_slots: Annotated[Whole, Field(ge=0, le=10**12)] = 1000
+    slots: Annotated[Whole, Field(ge=1, le=10**12)] = 2000
+    transport: Annotated[Literal["in-process", "zeromq"], AnySpelling] = "in-process"
+    users: UserGroups
+    scheduler: Scheduler = Scheduler()
+    network: Network = Network()
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        users = sum(group.count for group in self.users)
+        if users > MAX_USERS:
+            raise KeyProblemError(("users",), f"{users} users are too many; use at most {MAX_USERS}")
+        if self.transport == "zeromq" and users > MAX_UE_PROCESSES:
+            raise KeyProblemError(
+                ("transport",), f"zeromq starts at most {MAX_UE_PROCESSES} UEs, not {users}; use in-process"
+            )
+        if self.feedback_delay >= self.slots_per_drop:
+            raise KeyProblemError(
+                ("feedback_delay",),
+                f"no report would arrive within {self.slots_per_drop} slots; lower it, or raise slots",
+            )
+        if self.scheduler.selection == "exhaustive":
+            sets = sum(math.comb(users, size) for size in range(1, self.antennas + 1))
+            if sets > MAX_EXHAUSTIVE_SETS:
+                raise KeyProblemError(
+                    ("scheduler", "selection"),
+                    f"{users} users on {self.antennas} antennas make more than {MAX_EXHAUSTIVE_SETS:,} "
+                    "sets to try in every slot; use greedy",
+                )
+        return self
+
+    @property
+    def each_user(self) -> list[UserGroup]:
+        """The settings of UE 0, UE 1, and so on."""
+        return [group for group in self.users for _ in range(group.count)]
+
+    @property
+    def slots_per_drop(self) -> int:
+        return self.warmup_slots + self.slots
+
+    @property
+    def slot_s(self) -> float:
+        return self.symbols_per_slot / self.symbol_rate_hz
+
+    def to_yaml(self) -> str:
+        """Every key with its value, defaults included. Loading this gives an equal config."""
+        return yaml.safe_dump(
+            self.model_dump(mode="json", by_alias=True), sort_keys=False, allow_unicode=True
+        )

@@ -1,0 +1,63 @@
+"""Keys and values as people type them: any letter case, `-` or `_`, and numbers with their unit."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+from pydantic import BeforeValidator
+
+NUMBER = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+
+
+def key_name(key: object) -> str:
+    """
+    >>> key_name("Speed-KMH")
+    'speed_kmh'
+    """
+    return re.sub(r"[-\s]", "_", str(key).strip().lower())
+
+
+def choice_name(choice: object) -> object:
+    """
+    >>> choice_name("Two_Class")
+    'two-class'
+    """
+    return key_name(choice).replace("_", "-") if isinstance(choice, str) else choice
+
+
+def number(units: dict[str, float] | None = None) -> BeforeValidator:
+    """A validator that reads text such as "2.6e9" or, given the units and their factors, "2.6 GHz"."""
+    factors = {"": 1.0} | {unit.lower(): factor for unit, factor in (units or {}).items()}
+
+    def read(value: object) -> object:
+        if isinstance(value, bool):
+            raise ValueError(f"{str(value).lower()} is not a number")
+        if not isinstance(value, str):
+            return value
+        text = value.strip().replace("\N{MINUS SIGN}", "-")
+        if re.match(r"[-+]?\d+,\d", text):
+            raise ValueError(f"{value!r} has a comma; use a point for decimals, and nothing for thousands")
+        match = re.fullmatch(rf"({NUMBER})\s*(.*)", text)
+        if match is None or match[2].lower() not in factors:
+            hint = f"; write a plain number, or one in {', '.join(units)}" if units else ""
+            raise ValueError(f"{value!r} is not a number{hint}")
+        # Rounding makes 2.6 GHz exactly 2.6e9, so that both give one run.
+        return float(f"{float(match[1].replace('_', '')) * factors[match[2].lower()]:.15g}")
+
+    return BeforeValidator(read)
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """The cure for a word that is not among the known ones.
+
+    >>> suggest("snr", ["seed", "snr_db"])
+    "did you mean 'snr_db'?"
+    >>> suggest("fast", ["greedy", "exhaustive"])
+    'use one of: greedy, exhaustive'
+    """
+    known = list(known)
+    word = str(word)
+    close = difflib.get_close_matches(word, known, n=1, cutoff=0.75)
+    close = close or [name for name in known if len(word) > 2 and word in name]
+    close = close or difflib.get_close_matches(word, known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"use one of: {', '.join(known)}"

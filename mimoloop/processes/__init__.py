@@ -1,0 +1,1 @@
+"""UE processes and signals."""

@@ -1,0 +1,81 @@
+"""Per-slot records, and their HDF5 file."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from airlink.arrays import BoolArray, FloatArray, IntArray
+
+FORMAT_VERSION = 1
+_CHUNK_BYTES = 2**15
+_READ_BYTES = 2**20
+
+
+class Records(NamedTuple):
+    """Consecutive slots. Each field is a dataset of records.h5; docs/results.md defines them."""
+
+    # (slots,)
+    drop: IntArray
+    slot: IntArray
+    scored: BoolArray
+    # (slots, subbands, users)
+    power: FloatArray
+    space_time: BoolArray
+    codeword_rate: FloatArray
+    mutual_information: FloatArray
+    delivered: FloatArray
+    # (slots, users)
+    queue: FloatArray
+    predictable: BoolArray
+    channel_power: FloatArray
+    squared_error: FloatArray
+    reported_channel_power: FloatArray
+    reported_error_variance: FloatArray
+
+
+class RecordWriter:
+    """Appends to a new file."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = h5py.File(path, "x")
+        self._file.attrs["format_version"] = FORMAT_VERSION
+        self._datasets: dict[str, h5py.Dataset] = {}
+        self._slots = 0
+
+    def append(self, records: Records) -> None:
+        end = self._slots + len(records.slot)
+        for name, values in records._asdict().items():
+            # MATLAB would read HDF5's booleans as the words TRUE and FALSE.
+            values = values.astype(np.uint8) if values.dtype == bool else values
+            if name not in self._datasets:
+                row = values.shape[1:]
+                chunk = (max(1, _CHUNK_BYTES // values[:1].nbytes), *row)
+                self._datasets[name] = self._file.create_dataset(
+                    name, (0, *row), values.dtype, maxshape=(None, *row), chunks=chunk
+                )
+            self._datasets[name].resize(end, axis=0)
+            self._datasets[name][self._slots :] = values
+        self._slots = end
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def count_slots(path: Path) -> int:
+    with h5py.File(path, "r") as file:
+        return len(file["slot"])
+
+
+def read_records(path: Path) -> Iterator[Records]:
+    """Read a file in blocks, so that memory does not grow with its length."""
+    with h5py.File(path, "r") as file:
+        step = max(1, _READ_BYTES // file["power"][:1].nbytes)
+        for start in range(0, len(file["slot"]), step):
+            columns = [file[name][start : start + step] for name in Records._fields]
+            yield Records(
+                *(column.astype(bool) if column.dtype == np.uint8 else column for column in columns)
+            )

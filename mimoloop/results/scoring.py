@@ -1,0 +1,42 @@
+"""The one place where the controller's decisions meet the simulator's truth."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from airlink.arrays import ComplexArray, FloatArray
+from controller.base_station import Decision
+from mimoloop.results.records import Records
+from sim_backend.channel_air import Truth
+
+
+def score(slots: Sequence[tuple[Decision, Truth]], drop: int, first_slot: int, warmup_slots: int) -> Records:
+    """Turn consecutive slots of one drop into records."""
+    decisions, truths = zip(*slots, strict=True)
+    sent = [decision.transmission for decision in decisions]
+    known = [decision.csi for decision in decisions]
+    numbers = first_slot + np.arange(len(slots))
+    noise = np.array([csi.noise_variances for csi in known])
+    predictions = np.array([csi.channels for csi in known]) * np.sqrt(noise)[:, None, :, None]
+    channels = np.array([truth.channels for truth in truths])
+    return Records(
+        drop=np.full(len(slots), drop),
+        slot=numbers,
+        scored=numbers >= warmup_slots,
+        power=np.array([transmission.powers for transmission in sent]),
+        space_time=np.array([transmission.space_time for transmission in sent]),
+        codeword_rate=np.array([transmission.rates for transmission in sent]),
+        mutual_information=np.array([truth.mutual_information for truth in truths]),
+        delivered=np.array([truth.delivered for truth in truths]),
+        queue=np.array([decision.queues for decision in decisions]),
+        predictable=np.array([decision.predictable for decision in decisions]),
+        channel_power=_mean_power(channels),
+        squared_error=_mean_power(predictions - channels),
+        reported_channel_power=np.array([csi.channel_powers for csi in known]) * noise,
+        reported_error_variance=np.array([csi.error_variances for csi in known]) * noise,
+    )
+
+
+def _mean_power(channels: ComplexArray) -> FloatArray:
+    powers: FloatArray = (channels.real**2 + channels.imag**2).mean(axis=(1, 3))
+    return powers

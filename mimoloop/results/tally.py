@@ -1,0 +1,112 @@
+"""Running totals over the scored slots, and the summary that follows from them."""
+
+import platform
+from collections import defaultdict
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from airlink.arrays import FloatArray
+from mimoloop.config.schema import Config
+from mimoloop.results.cautions import cautions
+from mimoloop.results.records import Records
+from mimoloop.results.summary import Summary, UserSummary
+from mimoloop.wiring.station import queue_tuning
+
+
+def per_user_series(records: Records) -> dict[str, FloatArray]:
+    """What is averaged over slots, in the summary and in the report's curves. Each is (slots, users)."""
+    active = records.power > 0
+    lost = active & (records.delivered == 0) & (records.codeword_rate > 0)
+    return {
+        "rate": records.delivered.mean(axis=1),
+        "active": active.mean(axis=1),
+        "space_time": records.space_time.mean(axis=1),
+        "lost": lost.mean(axis=1),
+        "predictable": records.predictable.astype(float),
+        "queue": records.queue,
+        "channel_power": records.channel_power,
+        "squared_error": records.squared_error,
+        "reported_channel_power": records.reported_channel_power,
+        "reported_error_variance": records.reported_error_variance,
+    }
+
+
+def mode_series(records: Records) -> FloatArray:
+    """The share of each slot's subbands in ZFBF and in space-time coding, (slots, 2)."""
+    space_time = records.space_time.any(axis=2)
+    zero_forcing = (records.power > 0).any(axis=2) & ~space_time
+    return np.stack([zero_forcing.mean(axis=1), space_time.mean(axis=1)], axis=1)
+
+
+class Tally:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        users = len(config.each_user)
+        self.slots_run = 0
+        self._slots_scored = 0
+        self._totals: defaultdict[str, FloatArray] = defaultdict(lambda: np.zeros(users))
+        self._modes = np.zeros(2)
+        self._queue_growth = np.zeros(users)
+        self._last_queues = np.zeros(users)
+
+    def add(self, records: Records) -> None:
+        """Count records of one drop."""
+        self.slots_run += len(records.slot)
+        scored = records.scored
+        if not scored.any():
+            return
+        self._slots_scored += int(scored.sum())
+        for name, series in per_user_series(records).items():
+            self._totals[name] += series[scored].sum(axis=0)
+        self._modes += mode_series(records)[scored].sum(axis=0)
+        if records.slot[scored][0] == self._config.warmup_slots:
+            self._last_queues = records.queue[scored][0]
+        self._queue_growth += records.queue[-1] - self._last_queues
+        self._last_queues = records.queue[-1]
+
+    def summarise(self, seconds: float, folder: Path | None) -> Summary:
+        config, totals, slots = self._config, self._totals, self._slots_scored
+        complete = self.slots_run == config.drops * config.slots_per_drop
+        tuning = queue_tuning(config)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            figures = {
+                "rate": totals["rate"] / slots,
+                "activity": totals["active"] / slots,
+                "stc_share": totals["space_time"] / totals["active"],
+                "outage_share": totals["lost"] / totals["active"],
+                "predictable_share": totals["predictable"] / slots,
+                "nmse_db": 10 * np.log10(totals["squared_error"] / totals["channel_power"]),
+                "reported_nmse_db": 10
+                * np.log10(totals["reported_error_variance"] / totals["reported_channel_power"]),
+            }
+            sum_log_rate = float(np.log(figures["rate"]).sum())
+            zfbf_share, stc_share = (self._modes / slots).tolist()
+        users = [
+            UserSummary(
+                id=index,
+                channel=user.describe_channel(),
+                predictor=user.predictor.name,
+                **{name: float(values[index]) for name, values in figures.items()},
+            )
+            for index, user in enumerate(config.each_user)
+        ]
+        return Summary(
+            name=config.name,
+            complete=complete,
+            slots=slots,
+            slots_per_second=self.slots_run / seconds,
+            sum_rate=float(figures["rate"].sum()),
+            sum_log_rate=sum_log_rate,
+            min_rate=float(figures["rate"].min()),
+            zfbf_share=zfbf_share,
+            stc_share=stc_share,
+            users=users,
+            warnings=cautions(config, self.slots_run, totals["rate"], self._queue_growth),
+            v=tuning.v if tuning else None,
+            a_max=tuning.a_max.tolist() if tuning else None,
+            folder=None if folder is None else str(folder),
+            versions={"python": platform.python_version()}
+            | {name: version(name) for name in ("mimoloop", "numpy", "scipy", "numba")},
+        )

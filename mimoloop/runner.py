@@ -1,0 +1,102 @@
+"""One run from start to end: compile, connect, loop over the drops, and keep the results."""
+
+import itertools
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from airlink.link import Link, PeerError
+from mimoloop.config.schema import Config
+from mimoloop.errors import RunError
+from mimoloop.processes.interrupts import deferred_interrupts
+from mimoloop.progress import ShowProgress, show_progress
+from mimoloop.results.records import Records
+from mimoloop.results.run_folder import RunFolder
+from mimoloop.results.scoring import score
+from mimoloop.results.summary import Summary
+from mimoloop.results.tally import Tally
+from mimoloop.wiring.station import build_station
+from mimoloop.wiring.transport import in_process_link, open_link
+from mimoloop.wiring.world import build_air
+
+_BLOCK_SLOTS = 500
+
+
+def execute(
+    config: Config, out: Path | None, *, progress: bool, announce: Callable[[str], None] | None = None
+) -> Summary:
+    """Run `config`. With `announce`, wait for UEs that the user starts (see `open_link`)."""
+    folder = None if out is None else RunFolder(out.expanduser(), config)
+    try:
+        # One BLAS thread, as in the UE processes: the rounding of a product depends on the thread count.
+        with show_progress(config.drops * config.slots_per_drop, progress) as show, threadpool_limits(1):
+            return _Run(config, folder, show).execute(announce)
+    except (PeerError, OSError) as error:
+        failure = RunError(getattr(error, "strerror", None) or str(error))
+        failure.__notes__ = getattr(error, "__notes__", [])
+        raise failure from error
+
+
+class _Run:
+    def __init__(self, config: Config, folder: RunFolder | None, show: ShowProgress) -> None:
+        self._config = config
+        self._folder = folder
+        self._show = show
+        self._tally = Tally(config)
+        self._started = self._seconds = 0.0
+
+    def execute(self, announce: Callable[[str], None] | None) -> Summary:
+        try:
+            self._show("Loading the kernels (the first run compiles them)", 0)
+            self._rehearse()
+            self._show("Connecting the UEs", 0)
+            with deferred_interrupts() as check, open_link(self._config, check, announce) as link:
+                self._started = time.perf_counter()
+                for drop in range(self._config.drops):
+                    self._run_drop(drop, link, check)
+        except BaseException as error:
+            # A disk that is full must not hide the error that ended the run.
+            with suppress(OSError, RuntimeError):
+                if self._folder and self._tally.slots_run:
+                    self._finish()
+                    error.add_note(f"The {self._tally.slots_run:,} slots so far are in {self._folder.path}.")
+                elif self._folder:
+                    self._folder.abandon()
+            raise
+        return self._finish()
+
+    def _rehearse(self) -> None:
+        """Run one slot aside, so that each kernel is compiled once, before any UE starts."""
+        config = self._config
+        next(build_station(config).run(build_air(config, 0), in_process_link(config), 1))
+
+    def _run_drop(self, drop: int, link: Link, check_interrupt: Callable[[], None]) -> None:
+        config = self._config
+        air = build_air(config, drop)
+        decisions = build_station(config).run(air, link, config.slots_per_drop)
+        for first_slot in range(0, config.slots_per_drop, _BLOCK_SLOTS):
+            block = []
+            try:
+                for decision in itertools.islice(decisions, _BLOCK_SLOTS):
+                    block.append((decision, air.truth))
+                    check_interrupt()
+            finally:
+                # Also when the run ends early: the slots carried so far are kept.
+                if block:
+                    self._keep(score(block, drop, first_slot, config.warmup_slots))
+
+    def _keep(self, records: Records) -> None:
+        if self._folder:
+            self._folder.append(records)
+        self._tally.add(records)
+        self._seconds = time.perf_counter() - self._started
+        self._show("Slots", self._tally.slots_run)
+
+    def _finish(self) -> Summary:
+        summary = self._tally.summarise(self._seconds, self._folder.path if self._folder else None)
+        if self._folder:
+            self._folder.finish(summary)
+        return summary

@@ -1,0 +1,50 @@
+"""The transport of a config, at the controller's end."""
+
+import math
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from airlink.link import InProcessLink, Link
+from airlink.zeromq_hub import ZeroMqHub
+from mimoloop.config.schema import Config
+from mimoloop.processes.launcher import UeProcesses
+from mimoloop.processes.ue import shared_settings
+from mimoloop.wiring.agents import build_agent
+
+
+def in_process_link(config: Config) -> Link:
+    return InProcessLink([build_agent(config, user) for user in config.each_user])
+
+
+@contextmanager
+def open_link(
+    config: Config, while_waiting: Callable[[], None], announce: Callable[[str], None] | None
+) -> Iterator[Link]:
+    """Connect to every UE.
+
+    Args:
+        while_waiting: Called while the UEs are quiet. It may raise to end the wait.
+        announce: If given, the user starts the UEs, and this is told the address that they must join.
+    """
+    if config.transport == "in-process" and announce is None:
+        yield in_process_link(config)
+        return
+    users, network = len(config.each_user), config.network
+
+    def check() -> None:
+        while_waiting()
+        processes.check_alive()
+
+    with (
+        UeProcesses() as processes,
+        ZeroMqHub(network.address, users, shared_settings(config), network.timeout_s, check) as hub,
+    ):
+        if announce:
+            announce(hub.address)
+            hub.admit(network.timeout_s)
+        else:
+            processes.start(config, hub.address)
+            # Interpreters that share a core start that much more slowly.
+            hub.admit(network.timeout_s * math.ceil(users / (4 * (os.cpu_count() or 1))))
+        yield hub
