@@ -34,10 +34,10 @@ def space_time_rate(mean_snr: float, shape: float, outage: bool) -> SpaceTimeRat
 
     def rate_at(log_odds: float) -> float:
         """The rate whose outage probability has these log odds."""
-        return math.log1p(mean_snr / shape * gammaincinv(shape, expit(log_odds))) / math.log(2)
+        return math.log1p(mean_snr / shape * gammaincinv(shape, float(expit(log_odds)))) / math.log(2)
 
     if outage:
-        best = minimize_scalar(lambda x: -rate_at(x) * expit(-float(x)), bounds=(-20, 8), method="bounded")
+        best = minimize_scalar(lambda x: -rate_at(x) * expit(-x), bounds=(-20, 8), method="bounded")
         return SpaceTimeRate(rate_at(float(best.x)), -float(best.fun))
     # Over log odds the integrand is smooth and decays fast, where the trapezoid rule excels.
     ergodic = sum(rate_at(x) * float(expit(x) * expit(-x)) for x in range(-20, 21))

@@ -1,0 +1,31 @@
+"""What a benchmark returns, and how it times."""
+
+import statistics
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Ratio(NamedTuple):
+    """A measured ratio, which must lie between `least` and `most`."""
+
+    work: str
+    detail: str
+    value: float
+    least: float = 0
+    most: float = float("inf")
+
+    @property
+    def met(self) -> bool:
+        return self.least <= self.value <= self.most
+
+
+def median_seconds(*jobs: Callable[[], object], rounds: int = 7) -> list[float]:
+    """Time the jobs in turn, so that a change in the machine's load hits all alike."""
+    times: list[list[float]] = [[] for _ in jobs]
+    for _ in range(rounds):
+        for job, taken in zip(jobs, times, strict=True):
+            started = time.perf_counter()
+            job()
+            taken.append(time.perf_counter() - started)
+    return [statistics.median(taken) for taken in times]
