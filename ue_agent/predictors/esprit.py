@@ -55,7 +55,8 @@ def doppler_shifts(series: ComplexArray) -> FloatArray:
     folded = np.hstack([head + mirrored_tail, -1j * (head - mirrored_tail)])
     parts = np.vstack([folded.real, folded.imag])
     eigenvalues, eigenvectors = np.linalg.eigh(parts.T @ parts)
-    order = model_order(eigenvalues[::-1], len(parts))
+    # A window read backwards holds no new samples, so each counts once.
+    order = model_order(eigenvalues[::-1], len(snapshots))
     if order == 0:
         return np.zeros(0)
     even, odd = eigenvectors[:half, -order:], eigenvectors[half:, -order:]
