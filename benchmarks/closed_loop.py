@@ -15,7 +15,9 @@ def measure() -> Iterator[Ratio]:
 
 
 def _beside_real_time(transport: str, rates: str, least: float) -> Ratio:
-    config = mimoloop.load_config("paper-fig5", {"transport": transport, "scheduler.rates": rates, "drops": 2})
+    config = mimoloop.load_config(
+        "paper-fig5", {"transport": transport, "scheduler.rates": rates, "drops": 2}
+    )
     speeds = []
     for _ in range(3):
         with tempfile.TemporaryDirectory() as folder:

@@ -1,5 +1,6 @@
 """What a benchmark returns, and how it times."""
 
+import math
 import statistics
 import time
 from collections.abc import Callable
@@ -13,11 +14,17 @@ class Ratio(NamedTuple):
     detail: str
     value: float
     least: float = 0
-    most: float = float("inf")
+    most: float = math.inf
 
     @property
     def met(self) -> bool:
         return self.least <= self.value <= self.most
+
+    def __str__(self) -> str:
+        bounds = [f"at least {self.least:g}"] if self.least else []
+        bounds += [f"at most {self.most:g}"] if self.most < math.inf else []
+        verdict = f"; target {' and '.join(bounds)}: {'met' if self.met else 'MISSED'}" if bounds else ""
+        return f"{self.work}\n    {self.value:.4g} ({self.detail}){verdict}"
 
 
 def median_seconds(*jobs: Callable[[], object], rounds: int = 7) -> list[float]:

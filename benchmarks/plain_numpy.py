@@ -18,13 +18,15 @@ def evaluate(
     channels: ComplexArray, weights: FloatArray, power: float, users: list[int]
 ) -> tuple[float, ComplexArray, FloatArray]:
     """The weighted sum rate of serving `users`, their beams before scaling, and their powers."""
-    beams = np.linalg.pinv(channels[users].conj()).T
+    beams = np.asarray(np.linalg.pinv(channels[users].conj()).T, np.complex128)
     costs = (np.abs(beams) ** 2).sum(axis=1)
     powers = waterfill(costs, weights[users], power)
     return float(weights[users] @ np.log2(1 + powers / costs)), beams, powers
 
 
-def greedy(channels: ComplexArray, weights: FloatArray, power: float) -> tuple[list[int], ComplexArray, FloatArray]:
+def greedy(
+    channels: ComplexArray, weights: FloatArray, power: float
+) -> tuple[list[int], ComplexArray, FloatArray]:
     """The chosen users, their beams and their powers."""
     chosen: list[int] = []
     value, beams, powers = 0.0, channels[:0], np.zeros(0)
