@@ -1,0 +1,78 @@
+"""The docs say what the code does."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+import mimoloop
+from mimoloop.config.section import Section
+from mimoloop.results.records import Records
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(code, id=f"{page.stem}-{index}")
+        for page in PAGES
+        for index, code in enumerate(re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL))
+    ]
+
+
+def test_the_config_page_lists_every_key_with_its_default():
+    rows = re.findall(r"^\| `(\w+)` \| ?(.*?) \|", (ROOT / "docs/config.md").read_text(), re.MULTILINE)
+    fields = [
+        (field.alias or name, field)
+        for section in Section.__subclasses__()
+        for name, field in section.model_fields.items()
+        if name not in ("model", "name") or section is mimoloop.Config
+    ]
+    assert sorted(key for key, _ in rows) == sorted(key for key, _ in fields)
+    for key, field in fields:
+        if not isinstance(field.default, Section):
+            documented = [
+                yaml.safe_load(text.strip("`").replace("e9", "e+9")) for name, text in rows if name == key
+            ]
+            assert ("required" if field.is_required() else field.default) in documented, key
+
+
+def test_the_results_page_lists_every_field():
+    page = (ROOT / "docs/results.md").read_text()
+    names = [*mimoloop.Summary.__struct_fields__, *mimoloop.UserSummary.__struct_fields__, *Records._fields]
+    assert [name for name in names if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_file_names_lead_somewhere(page):
+    text = page.read_text()
+    targets = [page.parent / link for link in re.findall(r"\]\((?!https:)([^)#]+)", text)]
+    targets += [ROOT / path for path in re.findall(r"`(\w+/[\w/]+\.py)`", text)]
+    assert [target for target in targets if not target.exists()] == []
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_examples_run(code, tmp_path):
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)
+
+
+@pytest.mark.parametrize("session", blocks("console"))
+def test_console_examples_run(session, tmp_path):
+    for line in re.findall(r"^\$ (.*)", session, re.MULTILINE):
+        assert subprocess.check_output([sys.executable, "-m", *shlex.split(line)], cwd=tmp_path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    blocks("yaml")
+    + [pytest.param(path.read_text(), id=path.name) for path in sorted(ROOT.glob("configs/*"))],
+)
+def test_example_configs_run(text, tmp_path):
+    (tmp_path / "example.yaml").write_text(text)
+    config = mimoloop.load_config(tmp_path / "example.yaml", {"drops": 1, "slots": 500})
+    assert mimoloop.run(config).min_rate > 0
