@@ -29,11 +29,16 @@ class Truth(NamedTuple):
 
 
 class ChannelAir:
-    """The `Air` of one drop. After each `carry`, `truth` describes that slot."""
+    """The `Air` of one drop. After each `carry`, `truth` describes that slot.
+
+    Attributes:
+        mean_powers: (users,). Each user's path gain, which a real base station learns when the UE attaches.
+    """
 
     truth: Truth
 
     def __init__(self, users: Sequence[SimulatedUser], drop: int, outage: bool) -> None:
+        self.mean_powers = np.array([user.mean_power for user in users])
         self._drop = drop
         self._outage = outage
         self._slots = enumerate(_slots(users))

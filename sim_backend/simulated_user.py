@@ -25,7 +25,7 @@ class SimulatedUser:
     """Generates a drop chunk by chunk, so that memory does not grow with its length.
 
     Args:
-        gain: The path gain, as a power ratio.
+        gain: A power ratio, on top of the channel's own gain.
         genie: "perfect" hands the UE its true future channel, and "blind" an independent draw (Section V-A).
         streams: This user's random stream for each purpose.
     """
@@ -40,16 +40,17 @@ class SimulatedUser:
         feedback_delay: int,
     ) -> None:
         self._channel = channel
-        self._gain = gain
+        self._amplitude = math.sqrt(gain)
+        self.mean_power = gain * channel.gain
         self._genie = genie
         self._pilot_amplitude = math.sqrt(pilot_power)
         self._pilot_noise = streams(Purpose.PILOT_NOISE)
         self._noise_measurement = streams(Purpose.NOISE_MEASUREMENT)
         self._guesses = streams(Purpose.BLIND_GUESS)
-        self._ahead = math.sqrt(gain) * channel.generate(feedback_delay)
+        self._ahead = self._amplitude * channel.generate(feedback_delay)
 
     def generate(self, slots: int) -> Chunk:
-        future = math.sqrt(self._gain) * self._channel.generate(slots)
+        future = self._amplitude * self._channel.generate(slots)
         channels, self._ahead = np.split(np.concatenate([self._ahead, future]), [slots])
         pilots = self._pilot_amplitude * channels.conj() + complex_normal(self._pilot_noise, *channels.shape)
         noise_powers = self._noise_measurement.gamma(NOISE_SAMPLES, 1 / NOISE_SAMPLES, slots)
@@ -59,6 +60,6 @@ class SimulatedUser:
         if self._genie == "perfect":
             return [Genie(channel, 0.0, 1.0) for channel in future]
         if self._genie == "blind":
-            guesses = math.sqrt(self._gain) * complex_normal(self._guesses, *future.shape)
-            return [Genie(guess, 2 * self._gain, 1.0) for guess in guesses]
+            guesses = math.sqrt(self.mean_power) * complex_normal(self._guesses, *future.shape)
+            return [Genie(guess, 2 * self.mean_power, 1.0) for guess in guesses]
         return [None] * len(future)

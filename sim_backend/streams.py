@@ -12,6 +12,7 @@ class Purpose(enum.IntEnum):
     PILOT_NOISE = 1
     NOISE_MEASUREMENT = 2
     BLIND_GUESS = 3
+    TRAFFIC = 4
 
 
 def stream(seed: int, drop: int, user: int, purpose: Purpose) -> np.random.Generator:

@@ -5,7 +5,8 @@ import numpy as np
 
 import mimoloop
 from airlink.arrays import complex_normal, from_db
-from sim_backend.channels.sinusoids import PAPER_ANGLES, Sinusoids, wavelengths_per_slot
+from sim_backend.channels.sinusoids import PAPER_ANGLES, sinusoids
+from sim_backend.channels.wavefronts import wavelengths
 
 
 def rayleigh_users(count, predictor, **keys):
@@ -31,8 +32,8 @@ def stored_records(folder):
 
 def paper_channel(rng, angles, speed_kmh, pilot_snr_db, slots, subbands=1):
     """A true channel of 4 antennas with the constants of Table I, and its noisy estimates."""
-    step = wavelengths_per_slot(speed_kmh, 2.6e9, 20 / 15e3)
-    channel = Sinusoids(rng, subbands, 4, PAPER_ANGLES[angles], step).generate(slots)
+    step = wavelengths(speed_kmh / 3.6 * 20 / 15e3, 2.6e9)
+    channel = sinusoids(rng, subbands, 4, PAPER_ANGLES[angles], step).generate(slots)
     return channel, channel + complex_normal(rng, *channel.shape) / np.sqrt(from_db(pilot_snr_db))
 
 

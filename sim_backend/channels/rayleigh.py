@@ -14,6 +14,7 @@ class Rayleigh:
     rng: np.random.Generator
     subbands: int
     antennas: int
+    gain = 1.0
 
     def generate(self, slots: int) -> ComplexArray:
         return complex_normal(self.rng, slots, self.subbands, self.antennas)

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from airlink.arrays import ComplexArray, complex_normal
-
-SPEED_OF_LIGHT_M_S = 299_792_458.0
+from airlink.arrays import complex_normal
+from sim_backend.channels.wavefronts import Wavefronts
 
 # Tables II and III of Shirani-Mehr, Caire and Neely (arXiv:0904.1409): the angles of arrival, and the
 # user's heading, in radians.
@@ -29,33 +28,14 @@ _TABLES = {
 PAPER_ANGLES = {name: [angle - heading for angle in angles] for name, (angles, heading) in _TABLES.items()}
 
 
-def wavelengths_per_slot(speed_kmh: float, carrier_hz: float, slot_s: float) -> float:
-    """How far a user moves in a slot, which is also its largest Doppler shift in cycles per slot.
-
-    >>> round(wavelengths_per_slot(75, 2.6e9, 20 / 15e3), 3)
-    0.241
-    """
-    return speed_kmh / 3.6 * slot_s * carrier_hz / SPEED_OF_LIGHT_M_S
-
-
-class Sinusoids:
-    """h[t] = sum_r A_r exp(2j pi step cos(angle_r) t), with Gaussian A_r independent for each antenna.
-
-    Args:
-        angles: The angles of arrival, in radians from the user's heading.
-        step: The user's `wavelengths_per_slot`.
-    """
-
-    def __init__(
-        self, rng: np.random.Generator, subbands: int, antennas: int, angles: Sequence[float], step: float
-    ) -> None:
-        self._shape = (subbands, antennas)
-        self._doppler_shifts = step * np.cos(angles)
-        self._amplitudes = complex_normal(rng, subbands * antennas, len(angles)).T / np.sqrt(len(angles))
-        self._slot = 0
-
-    def generate(self, slots: int) -> ComplexArray:
-        times = self._slot + np.arange(slots)
-        self._slot += slots
-        channel: ComplexArray = np.exp(2j * np.pi * np.outer(times, self._doppler_shifts)) @ self._amplitudes
-        return channel.reshape(slots, *self._shape)
+def sinusoids(
+    rng: np.random.Generator,
+    subbands: int,
+    antennas: int,
+    angles: Sequence[float],
+    step: float,
+    scatterer_distance: float | None = None,
+) -> Wavefronts:
+    """`Wavefronts` with Gaussian amplitudes that are independent for each antenna and subband."""
+    amplitudes = complex_normal(rng, subbands, antennas, len(angles)) / np.sqrt(len(angles))
+    return Wavefronts(np.moveaxis(amplitudes, 2, 0), np.array(angles), step, scatterer_distance)

@@ -1,0 +1,108 @@
+"""A sector of a cell: where its users stand, and the channels from its array to them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from airlink.arrays import FloatArray, from_db
+from sim_backend.channels.scm.rays import Rays, draw_rays
+from sim_backend.channels.scm.scenarios import Macrocell, Microcell
+from sim_backend.channels.wavefronts import Wavefronts
+
+_HALF_WIDTH_DEG = 60
+_LINE_OF_SIGHT_RANGE_M = 300
+
+
+class Placement(NamedTuple):
+    """Where a user is, and where it goes. What is None is drawn anew in each drop.
+
+    Attributes:
+        bearing_deg: From the array's broadside.
+        direction_deg: The heading: 0 is towards the base station.
+    """
+
+    distance_m: float | None = None
+    bearing_deg: float | None = None
+    direction_deg: float | None = None
+
+
+def sector_pattern(angles_deg: FloatArray) -> FloatArray:
+    """The power gain of a three-sector antenna, relative to its broadside.
+
+    >>> (10 * np.log10(sector_pattern(np.array([35, 325, 180])))).round(1)
+    array([ -3.,  -3., -20.])
+    """
+    wrapped = (angles_deg + 180) % 360 - 180
+    return 10 ** (-np.minimum(12 * (wrapped / 70) ** 2, 20) / 10)
+
+
+@dataclass(frozen=True)
+class Sector:
+    """A uniform linear array that serves 120 degrees.
+
+    Attributes:
+        spacing: Between the antennas, in wavelengths.
+        frequencies_hz: (subbands,). Each subband's offset from the carrier.
+        path_loss: Scale each channel by its path loss, shadowing and antenna gain, relative to an unshadowed
+            user at the edge on broadside. Without it every channel has unit power.
+    """
+
+    antennas: int
+    spacing: float
+    has_pattern: bool
+    frequencies_hz: FloatArray
+    path_loss: bool
+    nearest_m: float
+    radius_m: float
+
+    def drop_user(
+        self,
+        rng: np.random.Generator,
+        scenario: Macrocell | Microcell,
+        step: float,
+        placement: Placement,
+        line_of_sight: bool,
+    ) -> Wavefronts:
+        """Draw one user's channel. `line_of_sight` gives a microcell user one with chance 1 - d/300."""
+        # All is drawn even if it is fixed or unused, so that changing one setting changes nothing else.
+        drawn = (
+            np.sqrt(rng.uniform(self.nearest_m**2, self.radius_m**2)),
+            rng.uniform(-_HALF_WIDTH_DEG, _HALF_WIDTH_DEG),
+            rng.uniform(0, 360),
+        )
+        distance_m, bearing_deg, direction_deg = (
+            chance if fixed is None else fixed for fixed, chance in zip(placement, drawn, strict=True)
+        )
+        in_sight = distance_m < rng.uniform(0, _LINE_OF_SIGHT_RANGE_M)
+        rays, propagation = draw_rays(rng, scenario), scenario.propagation
+        if line_of_sight and in_sight and isinstance(scenario, Microcell):
+            rays, propagation = rays.with_direct_ray(distance_m), scenario.line_of_sight
+        gain_db = scenario.propagation.loss_db(self.radius_m) - propagation.loss_db(distance_m)
+        gain = from_db(gain_db + propagation.shadowing_db * rays.shadowing)
+        return self.channel(rng, rays, bearing_deg, direction_deg, step, gain)
+
+    def channel(
+        self,
+        rng: np.random.Generator,
+        rays: Rays,
+        bearing_deg: float,
+        direction_deg: float,
+        step: float,
+        gain: float,
+    ) -> Wavefronts:
+        """Give the rays random phases, and sum them (TR 25.996, Section 5.4)."""
+        departures_deg = bearing_deg + rays.departures_deg
+        powers = rays.powers * sector_pattern(departures_deg) if self.has_pattern else rays.powers
+        powers = powers * gain if self.path_loss else powers / powers.sum()
+        cycles = (
+            rng.uniform(0, 1, len(powers))[:, None, None]
+            - np.outer(rays.delays_s, self.frequencies_hz)[:, :, None]
+            + np.outer(np.sin(np.radians(departures_deg)), self.spacing * np.arange(self.antennas))[
+                :, None, :
+            ]
+        )
+        amplitudes = np.sqrt(powers)[:, None, None] * np.exp(2j * np.pi * cycles)
+        return Wavefronts(
+            amplitudes, np.radians(rays.arrivals_deg - direction_deg), step, gain=float(powers.sum())
+        )
