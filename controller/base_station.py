@@ -1,29 +1,27 @@
 """The base station's slot loop."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from airlink.air import Air, Transmission
-from airlink.arrays import BoolArray, FloatArray
+from airlink.arrays import BoolArray
 from airlink.link import Link
-from airlink.messages import Report
 from controller.classes import Classifier
 from controller.csi import Csi
-from controller.fairness import Fairness
+from controller.fairness import Fairness, Ledger
 from controller.policies import Policy
 
 
 class Decision(NamedTuple):
-    """One slot's transmission, and the CSI, classes and queues that it was planned from."""
+    """One slot's transmission, and the CSI and classes that it was planned from."""
 
     transmission: Transmission
     csi: Csi
     predictable: BoolArray
-    queues: FloatArray
 
 
 @dataclass
@@ -41,25 +39,24 @@ class BaseStation:
     fairness: Fairness
     classifier: Classifier
 
-    def run(self, air: Air, link: Link, slots: int) -> Iterator[Decision]:
-        """Yield each slot's decision just after the air has carried it."""
+    def run(self, air: Air, link: Link, slots: int) -> Iterator[tuple[Decision, Ledger]]:
+        """Yield each slot's decision and queues just after the air has carried it."""
         planned = deque(self._stay_silent() for _ in range(self.feedback_delay))
         for _ in range(slots):
             decision = planned.popleft()
-            reports = link.exchange(air.carry(decision.transmission))
-            planned.append(self._decide(reports))
-            yield decision
+            csi = Csi.gather(link.exchange(air.carry(decision.transmission)))
+            ledger = self.fairness.acknowledge(csi.delivered)
+            planned.append(self._decide(csi))
+            yield decision, ledger
 
-    def _decide(self, reports: Sequence[Report]) -> Decision:
-        csi = Csi.gather(reports)
-        self.fairness.acknowledge(csi.delivered)
+    def _decide(self, csi: Csi) -> Decision:
         predictable = self.classifier.classify(csi)
         transmission, goodputs = self.policy.plan(csi, self.fairness.weights(), predictable)
         self.fairness.book(goodputs.sum(axis=0) / len(goodputs))
-        return Decision(transmission, csi, predictable, self.fairness.queues)
+        return Decision(transmission, csi, predictable)
 
     def _stay_silent(self) -> Decision:
         users = self.shape[1]
         self.fairness.book(np.zeros(users))
         silence = Transmission.silence(*self.shape)
-        return Decision(silence, Csi.unknown(*self.shape), np.zeros(users, bool), self.fairness.queues)
+        return Decision(silence, Csi.unknown(*self.shape), np.zeros(users, bool))

@@ -9,8 +9,8 @@ from airlink.arrays import BoolArray, FloatArray, from_db
 from airlink.kernel import kernel
 from controller.csi import Csi
 
-# Above this NMSE a prediction is more error than channel.
-_USELESS_NMSE = 0.5
+# At low SNR leaks do no harm, and a prediction helps as long as it is clearly better than none.
+_USELESS_NMSE = 0.75
 
 
 @kernel

@@ -1,6 +1,7 @@
-"""Where the scheduler's weights come from: virtual queues, or averaged rates."""
+"""Where the scheduler's weights come from: queues, or averaged rates."""
 
 from collections import deque
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,12 +10,15 @@ from airlink.arrays import FloatArray
 from controller.utilities import Utility
 
 
+class Ledger(NamedTuple):
+    """Q(t) and A(t) of one slot, (users,), in bit per channel use. NaN if there are no queues."""
+
+    queues: FloatArray
+    arrivals: FloatArray
+
+
 class Fairness(Protocol):
     """Each slot is weighed, then booked, and acknowledged one feedback delay later. Arrays are (users,)."""
-
-    @property
-    def queues(self) -> FloatArray:
-        """The queues after the last acknowledged slot, in bit per channel use. NaN if there are none."""
 
     def weights(self) -> FloatArray:
         """The weights for the next slot to be planned."""
@@ -22,69 +26,93 @@ class Fairness(Protocol):
     def book(self, expected: FloatArray) -> None:
         """Note what the slot just planned is expected to deliver."""
 
-    def acknowledge(self, delivered: FloatArray) -> None:
-        """Note what the oldest slot in flight did deliver."""
+    def acknowledge(self, delivered: FloatArray) -> Ledger:
+        """Note what the oldest slot in flight did deliver, and close its books."""
 
 
 class QueueTuning(NamedTuple):
-    """The constants of eq. 11.
+    """The constants of eq. 11, for the users that have an infinite backlog.
 
     Attributes:
         a_max: (users,).
         emphasis: (users,). A user's weight is its queue times this. All ones gives the paper's algorithm.
+        traffic_emphasis: The same for the real queues beside them.
     """
 
     v: float
     a_max: FloatArray
     emphasis: FloatArray
+    traffic_emphasis: float = 1.0
+
+    def with_v(self, v: float) -> "QueueTuning":
+        """The same algorithm: only the ratio of V to the emphasis matters."""
+        return QueueTuning(v, self.a_max, self.emphasis * (v / self.v), self.traffic_emphasis * (v / self.v))
 
 
-class VirtualQueues:
-    """Q(t + 1) = max(0, Q(t) - R(t)) + A(t) (eq. 8), with A from the utility (eq. 11).
+class Queues:
+    """Q(t + 1) = max(0, Q(t) - R(t)) + A(t) (eq. 8).
+
+    A user in `traffic` has a real queue, fed from there. The others have virtual ones, fed by the utility
+    (eq. 11), which covers those users alone.
 
     Slots in flight count at their expected rates. Without that, a long feedback delay would serve the
     same users again and again until their first acknowledgement came.
     """
 
-    def __init__(self, utility: Utility, tuning: QueueTuning) -> None:
+    def __init__(self, utility: Utility, tuning: QueueTuning, traffic: Mapping[int, Iterator[float]]) -> None:
+        users = len(tuning.a_max) + len(traffic)
         self._utility = utility
         self._tuning = tuning
-        self.queues: FloatArray = np.zeros(len(tuning.a_max))
+        self._traffic = traffic
+        self._virtual = np.setdiff1d(np.arange(users), np.array(list(traffic), int))
+        self._emphasis: FloatArray = np.full(users, tuning.traffic_emphasis)
+        self._emphasis[self._virtual] = tuning.emphasis
+        self._queues: FloatArray = np.zeros(users)
         self._in_flight: deque[tuple[FloatArray, FloatArray]] = deque()
-        self._growth_in_flight = np.zeros(len(tuning.a_max))
+        self._growth_in_flight = np.zeros(users)
 
     def weights(self) -> FloatArray:
-        queues = np.maximum(self.queues + self._growth_in_flight, 0) if self._in_flight else self.queues
-        return queues * self._tuning.emphasis
+        queues = np.maximum(self._queues + self._growth_in_flight, 0) if self._in_flight else self._queues
+        return queues * self._emphasis
 
     def book(self, expected: FloatArray) -> None:
-        arrivals = self._utility.arrivals(self.weights(), self._tuning.v, self._tuning.a_max)
+        # Real arrivals are not known until their slot has passed.
+        arrivals = np.zeros(len(expected))
+        if len(self._virtual):
+            weights = self.weights()[self._virtual]
+            arrivals[self._virtual] = self._utility.arrivals(weights, self._tuning.v, self._tuning.a_max)
         growth = arrivals - expected
         self._in_flight.append((arrivals, growth))
         self._growth_in_flight += growth
 
-    def acknowledge(self, delivered: FloatArray) -> None:
+    def acknowledge(self, delivered: FloatArray) -> Ledger:
         arrivals, growth = self._in_flight.popleft()
         self._growth_in_flight -= growth
-        self.queues = np.maximum(self.queues - delivered, 0) + arrivals
+        for user, source in self._traffic.items():
+            arrivals[user] = next(source)
+        ledger = Ledger(self._queues, arrivals)
+        self._queues = np.maximum(self._queues - delivered, 0) + arrivals
+        return ledger
 
 
 class AveragedRates:
-    """The classic proportional-fair weights 1 / T, with T <- (1 - 1/t_c) T + R / t_c (Section V)."""
+    """The classic proportional-fair weights w / T, with T <- (1 - 1/t_c) T + R / t_c (Section V)."""
 
     # From a start near zero, T is a plain mean (times a factor common to all) for the first t_c slots.
     _FLOOR = 1e-9
 
-    def __init__(self, users: int, averaging_slots: float) -> None:
+    def __init__(self, user_weights: FloatArray, averaging_slots: float) -> None:
+        self._user_weights = user_weights
         self._step = 1 / averaging_slots
-        self._averages = np.zeros(users)
-        self.queues: FloatArray = np.full(users, np.nan)
+        self._averages = np.zeros(len(user_weights))
+        self._no_ledger = Ledger(*np.full((2, len(user_weights)), np.nan))
 
     def weights(self) -> FloatArray:
-        return 1 / (self._averages + self._FLOOR)
+        return self._user_weights / (self._averages + self._FLOOR)
 
     def book(self, expected: FloatArray) -> None:
         """Only acknowledged rates count."""
 
-    def acknowledge(self, delivered: FloatArray) -> None:
+    def acknowledge(self, delivered: FloatArray) -> Ledger:
         self._averages += self._step * (delivered - self._averages)
+        return self._no_ledger

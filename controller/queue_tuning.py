@@ -1,43 +1,79 @@
 """Default V and A_max, from the users' SNRs and the time that a run leaves its queues to settle.
 
-A large V gives a utility near the optimum (eq. 12) but slow queues. Both effects scale with the rates,
-so V is set in units of the rate s that space-time coding gives a user. A user that is 20 dB weaker
-than the rest would need a far smaller V than they do. Its queue is given more emphasis instead, which
-leaves the optimum where it is and lets all queues settle at one pace.
+A large V gives a utility near the optimum (eq. 12) but slow queues. Both effects scale with the rates, so
+the queues are sized in units of the rate s that space-time coding gives a user, in a cell where the users
+merely take turns. A user that is 20 dB weaker than the rest would need a far smaller V than they do. Its
+queue is given more emphasis instead, which leaves the optimum where it is and lets all settle at one pace.
 """
 
 import numpy as np
+from scipy.special import softmax
 
 from airlink.arrays import FloatArray
 from controller.fairness import QueueTuning
 from controller.space_time import space_time_rate
+from controller.utilities import Utility
+from controller.utilities.alpha_fair import AlphaFair
+from controller.utilities.closed_forms import MaxMin, ProportionalFair, SumRate
 
 # Keeps the constants finite for a user with no channel to speak of.
 _LEAST_SNR = 1e-6
+# The smallest and the largest queue, in slots' worth of service. For fair utilities, per user in the cell.
+_QUEUE_RANGE = (1, 100)
 
 
-def tune_proportional_fair(
-    snrs: FloatArray, antennas: int, outage: bool, settling_slots: float
+def tune(
+    utility: Utility, snrs: FloatArray, antennas: int, outage: bool, settling_slots: float
 ) -> QueueTuning:
-    """A queue relaxes in V / R^2 slots, and no user's rate R should end up far below s / users."""
-    scales, ceilings = _rate_scales(snrs, antennas, outage)
-    unit = scales.max()
-    v = np.clip(settling_slots / (2 * len(snrs) ** 2), 1, 100) * unit**2
-    return QueueTuning(float(v), ceilings, (unit / scales) ** 2)
-
-
-def tune_max_min(snrs: FloatArray, antennas: int, outage: bool, settling_slots: float) -> QueueTuning:
-    """The weights sum to V, and move between users at the common rate, which is at least 1 / sum(1 / s)."""
-    scales, ceilings = _rate_scales(snrs, antennas, outage)
-    unit = scales.max()
+    """Choose the constants for users of these mean SNRs, (users,)."""
     users = len(snrs)
-    emphasis = unit / scales
-    v = np.clip(settling_slots / 8, 2 * emphasis.sum(), 100 * emphasis.sum()) * unit
-    return QueueTuning(float(v), np.full(users, ceilings.min()), emphasis)
-
-
-def _rate_scales(snrs: FloatArray, antennas: int, outage: bool) -> tuple[FloatArray, FloatArray]:
-    """Each user's space-time goodput, and the most that it could get alone (Jensen), both (users,)."""
+    if users == 0:
+        return QueueTuning(1.0, snrs, snrs)
     snrs = np.maximum(snrs, _LEAST_SNR)
     scales = np.array([space_time_rate(snr, antennas, outage).goodput for snr in snrs])
-    return scales, np.log2(1 + antennas * snrs)
+    # By Jensen's inequality no user can get more than this, even alone.
+    ceilings = np.log2(1 + antennas * snrs)
+
+    # `slopes` is the gradient of g where the users take turns, and `queues` their size once settled.
+    if isinstance(utility, SumRate):
+        slopes, queues = utility.weights, ceilings * np.clip(settling_slots / 8, *_QUEUE_RANGE)
+    elif isinstance(utility, MaxMin):
+        # The queues trade bits at the common rate, and must hold at least what the strongest user is served.
+        common_rate = 1 / np.sum(utility.weights / scales)
+        size = np.clip(
+            settling_slots / 8 * common_rate * utility.weights.min(),
+            *np.multiply(_QUEUE_RANGE, 2 * scales.max()),
+        )
+        slopes, queues = common_rate / scales, np.full(users, size)
+    else:
+        # A proportional-fair queue relaxes in Q / R slots.
+        turns = _turns(utility, scales)
+        slopes = _gain_from_time(utility, turns * scales) / scales
+        queues = scales * np.clip(settling_slots * turns / 2, *np.multiply(_QUEUE_RANGE, users))
+    # At rest, emphasis * queue = V * slope.
+    v = np.max(queues / slopes)
+    # A real queue that holds a few slots' worth of data outweighs the virtual ones.
+    traffic_emphasis = v * np.max(slopes * scales) / (4 * scales.max() ** 2)
+    return QueueTuning(float(v), ceilings, v * slopes / queues, float(traffic_emphasis))
+
+
+def _turns(utility: Utility, scales: FloatArray) -> FloatArray:
+    """The time shares that maximise g. For an unknown g, the best from equal time to equal rates."""
+    if isinstance(utility, ProportionalFair):
+        return softmax(np.log(utility.weights))
+    if isinstance(utility, AlphaFair):
+        return softmax(np.log(utility.weights * scales) / utility.alpha - np.log(scales))
+    candidates: list[FloatArray] = [softmax(-power * np.log(scales)) for power in np.linspace(0, 1, 11)]
+    return candidates[np.argmax([utility.value(turns * scales) for turns in candidates])]
+
+
+def _gain_from_time(utility: Utility, rates: FloatArray) -> float:
+    """The slope of g as all rates grow in proportion, which exists even where g has a kink."""
+    rates = np.maximum(rates, 1e-9 * rates.max())
+    # A utility that is saturated there is judged at lower rates.
+    for scale in np.geomspace(1, 1e-6, 21):
+        if (
+            slope := (utility.value(1.001 * scale * rates) - utility.value(scale * rates)) / np.log(1.001)
+        ) > 0:
+            return float(slope / scale)
+    return 1.0

@@ -1,26 +1,14 @@
+import itertools
+
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from controller.fairness import AveragedRates, QueueTuning, VirtualQueues
-from controller.utilities import MaxMin, ProportionalFair
-
-UTILITIES = [(ProportionalFair(), lambda a: np.log(a).sum(axis=-1)), (MaxMin(), lambda a: a.min(axis=-1))]
-
-
-@pytest.mark.parametrize(("utility", "g"), UTILITIES)
-@given(queues=st.lists(st.floats(0, 100), min_size=3, max_size=3), v=st.floats(0.1, 300))
-def test_arrivals_solve_eq_11(utility, g, queues, v):
-    queues = np.array(queues)
-    arrivals = utility.arrivals(queues, v, np.full(3, 5.0))
-    rivals = np.random.default_rng(0).uniform(1e-6, 5, (2000, 3))
-    assert ((arrivals >= 0) & (arrivals <= 5 + 1e-12)).all()
-    assert v * g(arrivals) - arrivals @ queues >= np.max(v * g(rivals) - rivals @ queues) - 1e-9
+from controller.fairness import AveragedRates, Queues, QueueTuning
+from controller.utilities.closed_forms import MaxMin, ProportionalFair
 
 
 def test_queues_follow_eq_8_and_15_whatever_was_expected(rng):
-    queues = VirtualQueues(ProportionalFair(), QueueTuning(20.0, np.full(3, 4.0), np.ones(3)))
+    queues = Queues(ProportionalFair(np.ones(3)), QueueTuning(20.0, np.full(3, 4.0), np.ones(3)), {})
     expected = np.zeros(3)
     for _ in range(200):
         np.testing.assert_allclose(queues.weights(), expected)
@@ -32,7 +20,7 @@ def test_queues_follow_eq_8_and_15_whatever_was_expected(rng):
 
 
 def test_slots_in_flight_count_at_their_expected_rate_until_acknowledged():
-    queues = VirtualQueues(MaxMin(), QueueTuning(1e9, np.full(2, 5.0), np.ones(2)))
+    queues = Queues(MaxMin(np.ones(2)), QueueTuning(1e9, np.full(2, 5.0), np.ones(2)), {})
     queues.book(np.zeros(2))
     queues.book(np.array([3.0, 0.0]))
     queues.acknowledge(np.zeros(2))
@@ -42,7 +30,18 @@ def test_slots_in_flight_count_at_their_expected_rate_until_acknowledged():
 
 
 def test_averaged_rates_follow_the_recursion_of_section_5():
-    fairness = AveragedRates(2, averaging_slots=10)
+    fairness = AveragedRates(np.ones(2), averaging_slots=10)
     for _ in range(7):
         fairness.acknowledge(np.array([1.0, 4.0]))
     np.testing.assert_allclose(1 / fairness.weights(), np.array([1, 4]) * (1 - 0.9**7), rtol=1e-6)
+
+
+def test_real_arrivals_are_unknown_until_their_slot_has_passed():
+    queues = Queues(
+        MaxMin(np.ones(1)), QueueTuning(1e9, np.full(1, 5.0), np.ones(1)), {0: itertools.count(1.0)}
+    )
+    for _ in range(3):
+        queues.book(np.zeros(2))
+    assert queues.weights() == pytest.approx([0, 15])
+    assert queues.acknowledge(np.zeros(2)).arrivals == pytest.approx([1, 5])
+    assert queues.weights() == pytest.approx([1, 15])
