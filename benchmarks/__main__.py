@@ -4,10 +4,10 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import agreement, closed_loop, decision
+from benchmarks import agreement, closed_loop, decision, long_runs
 
 SPEED = {"decision": decision.measure, "closed-loop": closed_loop.measure}
-BENCHMARKS = SPEED | {"agreement": agreement.measure}
+BENCHMARKS = SPEED | {"long-runs": long_runs.measure, "agreement": agreement.measure}
 
 
 def main() -> None:

@@ -12,8 +12,20 @@ from importlib.metadata import version
 from mimoloop.config.loading import load_config
 from mimoloop.config.schema import Config
 from mimoloop.errors import ConfigError, RunError, RunWarning
-from mimoloop.library import run
+from mimoloop.library import run, sweep
 from mimoloop.results.summary import Summary, UserSummary
+from mimoloop.sweeps.result import SweepResult
 
 __version__ = version("mimoloop")
-__all__ = ["Config", "ConfigError", "RunError", "RunWarning", "Summary", "UserSummary", "load_config", "run"]
+__all__ = [
+    "Config",
+    "ConfigError",
+    "RunError",
+    "RunWarning",
+    "Summary",
+    "SweepResult",
+    "UserSummary",
+    "load_config",
+    "run",
+    "sweep",
+]

@@ -2,11 +2,15 @@
 
 import os
 import warnings
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from mimoloop.config.schema import Config
 from mimoloop.errors import RunWarning
 from mimoloop.results.summary import Summary
+from mimoloop.sweeps.points import grid
+from mimoloop.sweeps.result import SweepResult
 
 
 def run(config: Config, *, out: str | os.PathLike[str] | None = None, progress: bool = False) -> Summary:
@@ -24,11 +28,53 @@ def run(config: Config, *, out: str | os.PathLike[str] | None = None, progress: 
     Warns:
         RunWarning: Once for each of the summary's `warnings`.
     """
-    if not isinstance(config, Config):
-        raise TypeError(f"run() takes a Config, not a {type(config).__name__}; pass it through load_config()")
+    _require_config(config)
     from mimoloop.runner import execute
 
     summary = execute(config, None if out is None else Path(out), progress=progress)
     for warning in summary.warnings:
         warnings.warn(warning, RunWarning, stacklevel=2)
     return summary
+
+
+def sweep(
+    config: Config,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    repeats: int = 3,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    cluster: str | None = None,
+    progress: bool = False,
+) -> SweepResult:
+    """Run every combination of the values, `repeats` times each, with the same seeds at every point.
+
+    Args:
+        vary: Values by dotted key, as in `{"snr_db": range(0, 31, 10), "scheduler.rates": [...]}`.
+        out: The folder to write, or to resume. Without it nothing is written.
+        workers: How many local processes to use. The default is one for each core.
+        cluster: The address of a Dask scheduler to use instead.
+
+    Raises:
+        ConfigError: A point's config or another argument is wrong. Nothing was run.
+        RunError: The cluster or the disk failed. A single run that fails does not raise.
+
+    Warns:
+        RunWarning: Once for each of the result's `failures` and `warnings`.
+    """
+    _require_config(config)
+    points = grid(config, vary.items(), repeats, "vary")
+    from mimoloop.sweeps.batch import Batch, Venue
+    from mimoloop.sweeps.sweep import execute_sweep
+
+    result = execute_sweep(
+        Batch(points, repeats), None if out is None else Path(out), Venue(workers, cluster), progress
+    )
+    for warning in result.failures + result.warnings:
+        warnings.warn(warning, RunWarning, stacklevel=2)
+    return result
+
+
+def _require_config(config: object) -> None:
+    if not isinstance(config, Config):
+        raise TypeError(f"expected a Config, not a {type(config).__name__}; pass it through load_config()")

@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal, and a few plain lines in a log."""
+"""Progress on standard error: a bar on a terminal, and a few plain lines in a log or a notebook."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,10 +12,10 @@ ShowProgress = Callable[[str, int], None]
 
 @contextmanager
 def show_progress(total: int, enabled: bool) -> Iterator[ShowProgress]:
-    console = Console(stderr=True, markup=False, highlight=False)
+    console = Console(stderr=True, force_jupyter=False, markup=False, highlight=False)
     if not enabled:
         yield lambda stage, done: None
-    elif console.is_interactive or console.is_jupyter:
+    elif console.is_interactive and console.file.isatty():
         columns = (TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
         with Progress(*columns, console=console, transient=True, refresh_per_second=5) as bar:
             task = bar.add_task("", total=total)

@@ -2,15 +2,16 @@
 
 import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from airlink.link import Link, PeerError
+from controller.base_station import Decision
+from controller.fairness import Ledger
 from mimoloop.config.schema import Config
 from mimoloop.errors import RunError
+from mimoloop.processes.blas import one_blas_thread
 from mimoloop.processes.interrupts import deferred_interrupts
 from mimoloop.progress import ShowProgress, show_progress
 from mimoloop.results.records import Records
@@ -20,7 +21,8 @@ from mimoloop.results.summary import Summary
 from mimoloop.results.tally import Tally
 from mimoloop.wiring.station import build_station
 from mimoloop.wiring.transport import in_process_link, open_link
-from mimoloop.wiring.world import build_air
+from mimoloop.wiring.world import build_air, build_traffic
+from sim_backend.channel_air import Truth
 
 _BLOCK_SLOTS = 500
 
@@ -31,8 +33,7 @@ def execute(
     """Run `config`. With `announce`, wait for UEs that the user starts (see `open_link`)."""
     folder = None if out is None else RunFolder(out.expanduser(), config)
     try:
-        # One BLAS thread, as in the UE processes: the rounding of a product depends on the thread count.
-        with show_progress(config.drops * config.slots_per_drop, progress) as show, threadpool_limits(1):
+        with show_progress(config.drops * config.slots_per_drop, progress) as show, one_blas_thread():
             return _Run(config, folder, show).execute(announce)
     except (PeerError, OSError) as error:
         failure = RunError(getattr(error, "strerror", None) or str(error))
@@ -54,6 +55,7 @@ class _Run:
             self._rehearse()
             self._show("Connecting the UEs", 0)
             with deferred_interrupts() as check, open_link(self._config, check, announce) as link:
+                check()
                 self._started = time.perf_counter()
                 for drop in range(self._config.drops):
                     self._run_drop(drop, link, check)
@@ -70,23 +72,21 @@ class _Run:
 
     def _rehearse(self) -> None:
         """Run one slot aside, so that each kernel is compiled once, before any UE starts."""
-        config = self._config
-        next(build_station(config).run(build_air(config, 0), in_process_link(config), 1))
+        next(_slots(self._config, 0, in_process_link(self._config)))
 
     def _run_drop(self, drop: int, link: Link, check_interrupt: Callable[[], None]) -> None:
         config = self._config
-        air = build_air(config, drop)
-        decisions = build_station(config).run(air, link, config.slots_per_drop)
+        slots = _slots(config, drop, link)
         for first_slot in range(0, config.slots_per_drop, _BLOCK_SLOTS):
             block = []
             try:
-                for decision in itertools.islice(decisions, _BLOCK_SLOTS):
-                    block.append((decision, air.truth))
+                for slot in itertools.islice(slots, _BLOCK_SLOTS):
+                    block.append(slot)
                     check_interrupt()
             finally:
                 # Also when the run ends early: the slots carried so far are kept.
                 if block:
-                    self._keep(score(block, drop, first_slot, config.warmup_slots))
+                    self._keep(score(block, config, drop, first_slot))
 
     def _keep(self, records: Records) -> None:
         if self._folder:
@@ -100,3 +100,10 @@ class _Run:
         if self._folder:
             self._folder.finish(summary)
         return summary
+
+
+def _slots(config: Config, drop: int, link: Link) -> Iterator[tuple[Decision, Ledger, Truth]]:
+    air = build_air(config, drop)
+    station = build_station(config, air.mean_powers, build_traffic(config, drop))
+    for decision, ledger in station.run(air, link, config.slots_per_drop):
+        yield decision, ledger, air.truth

@@ -12,6 +12,7 @@ import yaml
 import mimoloop
 from mimoloop.config.section import Section
 from mimoloop.results.records import Records
+from mimoloop.results.summary import Theorem2
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -44,7 +45,12 @@ def test_the_config_page_lists_every_key_with_its_default():
 
 def test_the_results_page_lists_every_field():
     page = (ROOT / "docs/results.md").read_text()
-    names = [*mimoloop.Summary.__struct_fields__, *mimoloop.UserSummary.__struct_fields__, *Records._fields]
+    names = [
+        *mimoloop.Summary.__struct_fields__,
+        *mimoloop.UserSummary.__struct_fields__,
+        *Theorem2.__struct_fields__,
+        *Records._fields,
+    ]
     assert [name for name in names if f"`{name}`" not in page] == []
 
 

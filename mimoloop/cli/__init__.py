@@ -1,6 +1,33 @@
-"""The command line."""
+"""The command line. Each command imports the heavy machinery only once its input has been checked."""
 
-from mimoloop.cli.commands import app
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from mimoloop.cli import run_commands, study_commands
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
+app.command()(run_commands.run)
+app.command()(run_commands.init)
+app.command()(study_commands.sweep)
+app.command()(study_commands.paper)
+app.command()(study_commands.report)
+app.command()(run_commands.controller)
+app.command()(run_commands.ue)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mimoloop {version('mimoloop')}")
+        raise typer.Exit
+
+
+@app.callback()
+def mimoloop(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """A closed-loop testbed for the multiuser-MIMO downlink. Try: mimoloop run paper-fig5"""
 
 
 def main() -> None:

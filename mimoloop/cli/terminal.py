@@ -1,38 +1,62 @@
-"""A finished run on the terminal."""
+"""Results on the terminal."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
+import rich.box
+import rich.console
+import rich.table
 
 from mimoloop.results import tables
 from mimoloop.results.summary import Summary
+from mimoloop.sweeps.result import SweepResult
+
+_MOST_NOTICES = 10
 
 
 def show_summary(summary: Summary, as_json: bool) -> None:
     if as_json:
         sys.stdout.buffer.write(summary.to_json().encode())
     else:
-        _show_table(summary)
-    for warning in summary.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        _show_table(tables.user_table(summary))
+        _show_table(tables.traffic_table(summary))
+        print("\n" + "   ".join(f"{label} {value}" for label, value in tables.headlines(summary).items()))
+        print(f"Report: {Path(summary.folder or '', 'report.html')}")
+    _show_notices("warning", summary.warnings)
 
 
-def _show_table(summary: Summary) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column in tables.USER_COLUMNS:
+def show_sweep(result: SweepResult, as_json: bool) -> None:
+    if as_json:
+        sys.stdout.buffer.write(result.to_json().encode())
+    else:
+        _show_table(tables.sweep_table(result))
+        folder = Path(result.folder or "")
+        print(f"\nNumbers: {folder / 'results.csv'}\nReport: {folder / 'report.html'}")
+    _show_notices("warning", result.warnings)
+    _show_notices("error", result.failures)
+
+
+def _show_table(content: tables.Table) -> None:
+    if not content.rows:
+        return
+    table = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, column in enumerate(content.header):
         table.add_column(
-            column, justify="left" if column in tables.TEXT_COLUMNS else "right", overflow="fold"
+            column, justify="left" if index in content.text_columns else "right", overflow="fold"
         )
-    for row in tables.user_rows(summary):
+    for row in content.rows:
         table.add_row(*row)
-    console = Console(markup=False, highlight=False, emoji=False)
+    # A log has no width to wrap at.
+    width = None if sys.stdout.isatty() else 200
+    console = rich.console.Console(markup=False, highlight=False, emoji=False, width=width)
     console.print("", table, "")
-    console.print(tables.USER_LEGEND, end="\n\n", style="dim")
-    console.print(
-        "   ".join(f"{label} {value}" for label, value in tables.headlines(summary).items()), style="bold"
-    )
-    if summary.folder is not None:
-        console.print(f"Report: {Path(summary.folder, 'report.html')}", soft_wrap=True)
+    console.print(content.legend, style="dim")
+
+
+def _show_notices(kind: str, lines: Sequence[str]) -> None:
+    sys.stdout.flush()
+    for line in lines[:_MOST_NOTICES]:
+        print(f"{kind}: {line}", file=sys.stderr)
+    if len(lines) > _MOST_NOTICES:
+        print(f"{kind}: and {len(lines) - _MOST_NOTICES} more, which the report lists", file=sys.stderr)

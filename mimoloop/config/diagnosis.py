@@ -10,7 +10,11 @@ from mimoloop.config.section import KeyPath, KeyProblemError
 from mimoloop.config.spelling import suggest
 from mimoloop.config.yaml_document import Document
 
-_EXAMPLES = {"antennas": "antennas: 4", "users": "users: [{count: 8, channel: rayleigh, predictor: perfect}]"}
+_EXAMPLES = {
+    "antennas": "antennas: 4",
+    "rate": "rate: 0.5",
+    "users": "users: [{count: 8, channel: rayleigh, predictor: perfect}]",
+}
 _BOUNDS = {
     "greater_than_equal": "is too small; use at least {ge:g}",
     "less_than_equal": "is too large; use at most {le:g}",
@@ -28,7 +32,7 @@ def diagnose(failure: ValidationError, document: Document) -> str:
     elif error["type"] == "missing":
         path += error["loc"][-1:]
     key = ".".join(map(str, path))
-    return ": ".join(part for part in (document.origin(path), key, _problem(error, key)) if part)
+    return ": ".join(part for part in (document.origin(path), key, _problem(error)) if part)
 
 
 def _written_path(location: KeyPath, data: Any) -> KeyPath:
@@ -42,13 +46,14 @@ def _written_path(location: KeyPath, data: Any) -> KeyPath:
     return path
 
 
-def _problem(error: ErrorDetails, key: str) -> str:
+def _problem(error: ErrorDetails) -> str:
     kind, context = error["type"], error.get("ctx", {})
     given = _shown(error["input"])
     if kind == "value_error":
         return str(context["error"])
     if kind == "missing":
-        return f"is missing; add a line such as '{_EXAMPLES[key]}'"
+        example = _EXAMPLES[str(error["loc"][-1])]
+        return f"is missing; add a line such as '{example}'"
     if kind == "union_tag_not_found":
         return f"does not say which kind it is; add the key {context['discriminator']}"
     if kind == "union_tag_invalid":
@@ -68,6 +73,8 @@ def _problem(error: ErrorDetails, key: str) -> str:
         return f"must be a list, not {given}; start each entry with '- ', or put the entries in [brackets]"
     if kind in ("model_type", "model_attributes_type"):
         return f"must be a block of 'key: value' lines, not {given}; put a space after each colon"
+    if kind.startswith("bool_"):
+        return f"{given} is neither true nor false"
     if kind.startswith("int_"):
         return f"{given} is not a whole number in range"
     if kind in ("float_type", "finite_number"):

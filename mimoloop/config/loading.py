@@ -34,31 +34,40 @@ def load_config(source: Source, overrides: Mapping[str, Any] | None = None) -> C
     Traceback (most recent call last):
     mimoloop.errors.ConfigError: config: antenas: unknown key; did you mean 'antennas'?
     """
-    return _load(source, (overrides or {}).items(), "overrides")
+    return load_with_overrides(source, (overrides or {}).items(), "overrides")
 
 
 def load_with_flags(source: str, assignments: Iterable[str]) -> Config:
     """`load_config` for the command line's `--set KEY=VALUE` flags."""
-    return _load(source, map(split_assignment, assignments), "--set")
+    return load_with_overrides(source, map(split_assignment, assignments), "--set")
 
 
-def _load(source: Source, overrides: Iterable[tuple[str, Any]], origin: str) -> Config:
+def load_stored(path: Path) -> Config:
+    """Read the config of a run folder, without importing any plug-in that it names."""
+    return load_with_overrides(path, [], "", plugins=False)
+
+
+def load_with_overrides(
+    source: Source, overrides: Iterable[tuple[str, Any]], origin: str, plugins: bool = True
+) -> Config:
+    """`origin` is what an error in the overrides is blamed on. Without `plugins`, none is imported."""
     document = _open(source)
     for key, value in overrides:
         override(document, key, value, origin)
     try:
-        return Config.model_validate(document.data)
+        return Config.model_validate(document.data, context={"folder": document.folder} if plugins else None)
     except ValidationError as failure:
         raise ConfigError(diagnose(failure, document)) from None
 
 
 def _open(source: Source) -> Document:
     if isinstance(source, Config):
-        source = source.model_dump(by_alias=True)
+        source = source.as_data()
     if isinstance(source, Mapping):
         return Document("config", plain(source))
     path = _locate(os.fspath(source))
     document = read_document(path)
+    document.folder = path.parent
     if document.data is None:
         raise ConfigError(
             f"{path}: is empty; `mimoloop init {next(iter(PRESETS))}` writes a config to start from"

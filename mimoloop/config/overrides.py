@@ -11,7 +11,7 @@ from mimoloop.config.yaml_document import Document, parse_document
 from mimoloop.errors import ConfigError
 
 # The key that a bare word stands for in these blocks.
-_TAGS = {"channel": "model", "predictor": "name"}
+_TAGS = {"channel": "model", "predictor": "name", "traffic": "model"}
 
 
 def split_assignment(assignment: str) -> tuple[str, Any]:
@@ -26,6 +26,26 @@ def split_assignment(assignment: str) -> tuple[str, Any]:
     return key.strip(), parse_document(text, f"--set {key}").data
 
 
+def split_variation(variation: str) -> tuple[str, Any]:
+    """Read KEY=A,B,C, with the values in YAML.
+
+    >>> split_variation("users.0.predictor=hold,{name: rls, order: 8}")
+    ('users.0.predictor', ['hold', {'name': 'rls', 'order': 8}])
+    """
+    key, equals, text = variation.partition("=")
+    if not equals or not key.strip():
+        raise ConfigError(f"--vary {variation}: write it as KEY=A,B,C, such as --vary snr_db=0,10,20")
+    return key.strip(), parse_document(f"[{text}]", f"--vary {key}").data
+
+
+def split_key(dotted_key: str) -> list[str]:
+    """
+    >>> split_key("Users[0].Gain-dB")
+    ['users', '0', 'gain_db']
+    """
+    return [key_name(key) for key in re.sub(r"\[(\w+|\*)\]", r".\1", dotted_key).split(".")]
+
+
 def plain(data: Any) -> Any:
     """A copy of data from Python in the form that a file gives: dicts with plain key names, and lists."""
     if isinstance(data, Mapping):
@@ -37,7 +57,6 @@ def plain(data: Any) -> Any:
 
 def override(document: Document, dotted_key: str, value: Any, origin: str) -> None:
     """Set a key. A list entry is named by its index from 0, and `*` names every entry."""
-    keys = [key_name(key) for key in re.sub(r"\[(\w+|\*)\]", r".\1", dotted_key).split(".")]
 
     def assign(block: Any, path: KeyPath, keys: list[str]) -> Any:
         if not keys:
@@ -66,7 +85,7 @@ def override(document: Document, dotted_key: str, value: Any, origin: str) -> No
             block[index] = assign(block[index], (*path, index), rest)
         return block
 
-    document.data = assign(document.data, (), keys)
+    document.data = assign(document.data, (), split_key(dotted_key))
 
 
 def _spelled_out(block: Any, path: KeyPath) -> Any:

@@ -7,12 +7,15 @@ from typing import Annotated, Literal, Self
 import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from mimoloop.config.section import AnySpelling, Decibels, Hertz, KeyProblemError, Real, Section, Whole
+from mimoloop.config.channels import Cell
+from mimoloop.config.scheduler import Scheduler
+from mimoloop.config.section import AnySpelling, Decibels, Hertz, KeyProblemError, Section, Whole
 from mimoloop.config.spelling import number
 from mimoloop.config.users import MAX_USERS, UserGroup, UserGroups
 
 FORMAT_VERSION = 1
 MAX_UE_PROCESSES = 128
+MAX_COEFFICIENTS = 2**18
 MAX_EXHAUSTIVE_SETS = 1_000_000
 # Noise at this SNR is lost in the rounding of a double.
 _NOISELESS_DB = 300.0
@@ -39,18 +42,6 @@ def _finite_snr(snr_db: object) -> object:
     return _NOISELESS_DB if snr_db in (math.inf, "inf") else snr_db
 
 
-class Scheduler(Section, title="under scheduler"):
-    policy: Annotated[Literal["two-class", "mismatched", "round-robin"], AnySpelling] = "two-class"
-    utility: Annotated[Literal["proportional-fair", "max-min"], AnySpelling] = "proportional-fair"
-    rates: Annotated[Literal["optimistic", "outage"], AnySpelling] = "optimistic"
-    selection: Annotated[Literal["greedy", "exhaustive"], AnySpelling] = "greedy"
-    v: Annotated[Real, Field(ge=1e-9, le=1e12)] | None = None
-    a_max: Annotated[Real, Field(ge=1e-9, le=1e12)] | None = None
-    averaging_slots: Annotated[Real, Field(ge=1, le=1e7)] = 1000
-    predictable_below_db: Annotated[Decibels, Field(ge=-100, le=100)] | None = None
-    hysteresis_db: Annotated[Decibels, Field(ge=0, le=100)] = 2
-
-
 class Network(Section, title="under network"):
     address: Annotated[str, AfterValidator(_loopback_address)] = "127.0.0.1:0"
     timeout_s: Annotated[float, number({"s": 1, "ms": 1e-3}), Field(ge=0.1, le=86_400)] = 10
@@ -68,6 +59,8 @@ class Config(Section, title="at the top level"):
         Annotated[Decibels, Field(ge=-50, le=_NOISELESS_DB), BeforeValidator(_finite_snr)] | None
     ) = None
     carrier_hz: Hertz = 2.6e9
+    subbands: Annotated[Whole, Field(ge=1, le=256)] = 1
+    bandwidth_hz: Hertz = 3.84e6
     symbol_rate_hz: Hertz = 15_000
     symbols_per_slot: Annotated[Whole, Field(ge=1, le=10**9)] = 20
     feedback_delay: Annotated[Whole, Field(ge=1, le=100_000)] = 1
@@ -76,6 +69,7 @@ class Config(Section, title="at the top level"):
     slots: Annotated[Whole, Field(ge=1, le=10**12)] = 2000
     transport: Annotated[Literal["in-process", "zeromq"], AnySpelling] = "in-process"
     users: UserGroups
+    cell: Cell = Cell()
     scheduler: Scheduler = Scheduler()
     network: Network = Network()
 
@@ -84,6 +78,11 @@ class Config(Section, title="at the top level"):
         users = sum(group.count for group in self.users)
         if users > MAX_USERS:
             raise KeyProblemError(("users",), f"{users} users are too many; use at most {MAX_USERS}")
+        if (coefficients := self.subbands * users * self.antennas) > MAX_COEFFICIENTS:
+            raise KeyProblemError(
+                ("users",),
+                f"users x subbands x antennas is {coefficients:,}; keep it to {MAX_COEFFICIENTS:,} or less",
+            )
         if self.transport == "zeromq" and users > MAX_UE_PROCESSES:
             raise KeyProblemError(
                 ("transport",), f"zeromq starts at most {MAX_UE_PROCESSES} UEs, not {users}; use in-process"

@@ -1,12 +1,12 @@
 """The base of every block of the config, and the kinds of value that the blocks share."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from mimoloop.config.spelling import choice_name, key_name, number, suggest
+from mimoloop.config.spelling import as_text, choice_name, key_name, number, suggest
 
 KeyPath = tuple[str | int, ...]
 
@@ -38,6 +38,17 @@ class Section(BaseModel):
                 raise KeyProblemError((key,), f"unknown key; {cls._cure(key, known)}")
         return block
 
+    def as_data(self) -> dict[str, Any]:
+        """The keys and values as in a file, except that loaded plug-ins stay loaded."""
+        return {
+            field.alias or name: _as_data(getattr(self, name))
+            for name, field in type(self).model_fields.items()
+        }
+
+    def flattened(self) -> dict[str, str]:
+        """Every value as text, by its dotted key."""
+        return dict(_flatten("", self.as_data()))
+
     @classmethod
     def _cure(cls, key: str, known: list[str]) -> str:
         if re.match(r"\d", key):
@@ -50,6 +61,20 @@ class Section(BaseModel):
             if key in block.model_fields and key not in ("name", "model")
         ]
         return f"it belongs {' or '.join(homes)}" if homes else suggest(key, known)
+
+
+def _as_data(value: object) -> object:
+    if isinstance(value, tuple):
+        return [_as_data(entry) for entry in value]
+    return value.as_data() if isinstance(value, Section) else value
+
+
+def _flatten(key: str, value: object) -> Iterator[tuple[str, str]]:
+    if isinstance(value, dict | list):
+        for name, entry in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _flatten(f"{key}.{name}" if key else str(name), entry)
+    else:
+        yield key, as_text(value)
 
 
 def named_by(tag: str) -> BeforeValidator:
@@ -72,4 +97,6 @@ AnySpelling = BeforeValidator(choice_name)
 Whole = Annotated[int, number()]
 Real = Annotated[float, number()]
 Decibels = Annotated[float, number({"dB": 1})]
+Metres = Annotated[float, number({"m": 1, "km": 1e3}), Field(ge=1, le=1e9)]
+Degrees = Annotated[float, number({"deg": 1, "\N{DEGREE SIGN}": 1}), Field(ge=-360, le=360)]
 Hertz = Annotated[float, number({"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}), Field(ge=1, le=1e13)]

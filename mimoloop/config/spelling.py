@@ -61,3 +61,20 @@ def suggest(word: object, known: Iterable[str]) -> str:
     close = close or [name for name in known if len(word) > 2 and word in name]
     close = close or difflib.get_close_matches(word, known, n=1)
     return f"did you mean {close[0]!r}?" if close else f"use one of: {', '.join(known)}"
+
+
+def as_text(value: object) -> str:
+    """A value as one would type it in a config, with all its digits.
+
+    >>> as_text({"name": "rls", "order": 8.0, "angles": [0.5, None]})
+    '{name: rls, order: 8, angles: [0.5, null]}'
+    """
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {as_text(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(as_text, value)) + "]"
+    if value is None or isinstance(value, bool):
+        return "null" if value is None else str(value).lower()
+    if callable(value):
+        return getattr(value, "__name__", type(value).__name__)
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -18,11 +18,12 @@ MAX_VALUES = 200_000
 
 @dataclass
 class Document:
-    """Config data, and where each part came from, as in "run.yaml:12"."""
+    """Config data, and where each part came from, as in "run.yaml:12". Paths in it start at `folder`."""
 
     source: str
     data: Any = None
     origins: dict[KeyPath, str] = field(default_factory=dict)
+    folder: Path = field(default_factory=Path)
 
     def origin(self, path: KeyPath) -> str:
         """The origin of this key, or else of the nearest block around it."""

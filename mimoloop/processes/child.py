@@ -1,29 +1,22 @@
 """The program of a UE process that `mimoloop run` starts: `python -m mimoloop.processes.child ID ADDRESS`.
 
-Standard input brings the config, as one line of JSON, and then stays open for as long as the parent lives.
+Standard input brings the config, as one line of JSON.
 """
 
-import os
 import sys
-import threading
 
 from mimoloop.config.schema import Config
 from mimoloop.errors import RunError
+from mimoloop.processes.interpreter import exit_with_parent
 from mimoloop.processes.ue import run_ue
 
 # The parent decides how long start-up may take.
 _PATIENCE_S = 86_400
 
 
-def _exit_with_parent() -> None:
-    while os.read(sys.stdin.fileno(), 1):
-        pass
-    os._exit(0)
-
-
 def main() -> None:
     config = Config.model_validate_json(sys.stdin.buffer.readline())
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    exit_with_parent()
     try:
         run_ue(config, int(sys.argv[1]), sys.argv[2], _PATIENCE_S)
     except RunError as error:

@@ -1,15 +1,13 @@
 """One UE in a process of its own."""
 
-import json
-from collections.abc import Iterator
-
-from threadpoolctl import threadpool_limits
-
 from airlink.link import PeerError, describe
 from airlink.zeromq_spoke import serve
 from mimoloop.config.schema import Config
 from mimoloop.errors import ConfigError, RunError
+from mimoloop.processes.blas import one_blas_thread
 from mimoloop.wiring.agents import build_agent
+
+_LOCAL_KEYS = ("name", "network", "transport")
 
 
 def run_ue(config: Config, user: int, address: str, timeout_s: float) -> None:
@@ -21,7 +19,7 @@ def run_ue(config: Config, user: int, address: str, timeout_s: float) -> None:
         )
     agent = build_agent(config, users[user])
     try:
-        with threadpool_limits(1):
+        with one_blas_thread():
             serve(agent, user, address, shared_settings(config), timeout_s)
     except PeerError as error:
         raise RunError(str(error)) from error
@@ -31,12 +29,4 @@ def run_ue(config: Config, user: int, address: str, timeout_s: float) -> None:
 
 def shared_settings(config: Config) -> dict[str, str]:
     """By dotted key, all that the controller and a UE must agree on."""
-    return dict(_flatten("", config.model_dump(by_alias=True, exclude={"name", "network", "transport"})))
-
-
-def _flatten(key: str, value: object) -> Iterator[tuple[str, str]]:
-    if isinstance(value, dict | tuple):
-        for name, entry in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _flatten(f"{key}.{name}" if key else str(name), entry)
-    else:
-        yield key, f"{value:.17g}" if isinstance(value, float) and value.is_integer() else json.dumps(value)
+    return {key: value for key, value in config.flattened().items() if key.split(".")[0] not in _LOCAL_KEYS}

@@ -16,6 +16,12 @@ class Curves(NamedTuple):
     slots: FloatArray
     means: dict[str, FloatArray]
 
+    def running_rates(self) -> FloatArray:
+        """Each user's mean rate over the scored slots so far, (bins, users). NaN before the first."""
+        with np.errstate(invalid="ignore"):
+            rates: FloatArray = self.means["scored_rate"].cumsum(axis=0) / self.means["scored"].cumsum(axis=0)
+        return rates
+
     def coarser(self, factor: int) -> "Curves":
         starts = np.arange(0, len(self.slots), factor)
         sizes = np.diff(starts, append=len(self.slots))

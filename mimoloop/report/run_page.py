@@ -2,22 +2,14 @@
 
 from pathlib import Path
 
-import jinja2
+import numpy as np
 
 from mimoloop.config.schema import Config
 from mimoloop.report import time_plots, user_plots
 from mimoloop.report.curves import read_curves
 from mimoloop.report.style import data_uri
-from mimoloop.results import tables
+from mimoloop.report.templating import render
 from mimoloop.results.summary import Summary
-
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("mimoloop.report"),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
 
 
 def render_page(config: Config, summary: Summary, records: Path) -> str:
@@ -31,11 +23,11 @@ def render_page(config: Config, summary: Summary, records: Path) -> str:
         "modes": time_plots.modes(smooth, config),
         "errors_over_time": time_plots.errors(smooth, config),
     }
-    if summary.v is not None:
+    if np.isfinite(curves.means["queue"]).any():
         figures["queues"] = time_plots.queues(curves, config)
-    return _TEMPLATES.get_template("run.html").render(
+    return render(
+        "run.html",
         config=config,
         summary=summary,
-        tables=tables,
         plots={name: data_uri(figure) for name, figure in figures.items()},
     )

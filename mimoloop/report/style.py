@@ -2,6 +2,10 @@
 
 import base64
 import io
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -14,13 +18,34 @@ NEUTRAL_COLOUR = "#718096"
 MOST_IN_LEGEND = 10
 
 
-def new_plot(x_label: str, y_label: str, width_in: float = 10) -> tuple[Figure, Axes]:
+def new_panels(
+    x_label: str, y_label: str, titles: Sequence[str], width_in: float = 10, height_in: float = 3.6
+) -> tuple[Figure, list[Axes]]:
+    """Plots side by side, on one vertical scale."""
     # Not pyplot, whose global state belongs to the user's notebook.
-    figure = Figure(figsize=(width_in, 3.2), layout="constrained")
-    axes = figure.add_subplot(xlabel=x_label, ylabel=y_label, axisbelow=True)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(axis="y", color="#e2e8f0")
+    figure = Figure(figsize=(width_in, height_in), layout="constrained")
+    panels = list(figure.subplots(1, len(titles), sharey=True, squeeze=False)[0])
+    for axes, title in zip(panels, titles, strict=True):
+        axes.set(xlabel=x_label, axisbelow=True)
+        axes.set_title(title, fontsize=10)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(axis="y", color="#e2e8f0")
+    panels[0].set_ylabel(y_label)
+    return figure, panels
+
+
+def new_plot(x_label: str, y_label: str, width_in: float = 10, height_in: float = 3.2) -> tuple[Figure, Axes]:
+    figure, (axes,) = new_panels(x_label, y_label, [""], width_in, height_in)
     return figure, axes
+
+
+def literal(text: str) -> str:
+    """A user's text for a label: not read as mathematics, and not so long that it squeezes the plot."""
+    lines = [
+        line if len(line) <= 50 else f"{line[:24]}\N{HORIZONTAL ELLIPSIS}{line[-25:]}"
+        for line in text.split("\n")
+    ]
+    return "\n".join(lines).replace("$", r"\$")
 
 
 def user_colour(user: int, users: int) -> ColorType:
@@ -42,7 +67,29 @@ def legend_above(figure: Figure) -> None:
         )
 
 
+def legend_beside(figure: Figure) -> None:
+    """Left out if it would not fit: the page's table then tells the lines apart."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    lines = sum(label.count("\n") + 1.3 for label in labels)
+    if 0 < lines <= 60:
+        figure.set_figheight(max(figure.get_figheight(), 0.18 * lines + 0.4))
+        figure.legend(handles, labels, loc="outside right upper", frameon=False, fontsize=9, handlelength=3)
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """Write STEM.png and STEM.pdf."""
+    _render(figure, stem.with_suffix(".png"), dpi=150)
+    _render(figure, stem.with_suffix(".pdf"))
+
+
 def data_uri(figure: Figure) -> str:
     image = io.BytesIO()
-    figure.savefig(image, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    _render(figure, image, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def _render(figure: Figure, target: Path | io.BytesIO, **options: Any) -> None:
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes. The page's tables still show it.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure.savefig(target, **options)

@@ -15,9 +15,7 @@ _MOST_SHADED_DROPS = 50
 
 def running_averages(curves: Curves, config: Config) -> Figure:
     figure, axes = _time_plot("bit per channel use", curves, config)
-    with np.errstate(invalid="ignore"):
-        averages = curves.means["scored_rate"].cumsum(axis=0) / curves.means["scored"].cumsum(axis=0)
-    _draw_users(figure, axes, curves.slots, averages)
+    _draw_users(figure, axes, curves.slots, curves.running_rates())
     axes.set_ylim(bottom=0)
     return figure
 

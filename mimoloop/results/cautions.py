@@ -2,29 +2,46 @@
 
 import numpy as np
 
-from airlink.arrays import BoolArray, FloatArray
+from airlink.arrays import BoolArray, FloatArray, from_db
+from mimoloop.config.predictors import EspritPredictor, RlsPredictor
 from mimoloop.config.schema import Config
-from mimoloop.config.users import EspritPredictor, RlsPredictor, UserGroup
+from mimoloop.config.users import UserGroup
 from ue_agent.error_tracker import WINDOW_SLOTS
 
 # A settled queue admits what it serves. This is the imbalance, as a share of the service, that is let pass.
 _SETTLED = 0.1
+_STABLE = 0.02
 
 
-def cautions(config: Config, slots_run: int, delivered: FloatArray, queue_growth: FloatArray) -> list[str]:
-    """`delivered` and `queue_growth` are totals over the scored slots, (users,)."""
+def cautions(
+    config: Config,
+    slots_run: int,
+    delivered: FloatArray,
+    queue_growth: FloatArray,
+    channel_powers: FloatArray,
+) -> list[str]:
+    """`delivered` and `queue_growth` are totals over the scored slots. All arrays are (users,)."""
     planned = config.drops * config.slots_per_drop
     if slots_run < planned:
         return [f"The run is incomplete: it stopped after {slots_run:,} of {planned:,} slots."]
     found = []
+    real = np.array([user.has_traffic for user in config.each_user])
     starved = delivered == 0
-    drifting = ~starved & (np.abs(queue_growth) > _SETTLED * delivered)
+    # A queue is never still: a slot's service or arrivals move it by up to about this much.
+    jitter = 2 * config.drops * np.log2(1 + config.antennas * from_db(config.snr_db) * channel_powers)
+    drifting = ~real & ~starved & (np.abs(queue_growth) > np.maximum(_SETTLED * delivered, jitter))
+    overloaded = real & (queue_growth > np.maximum(_STABLE * delivered, 5 * jitter))
     if drifting.any():
         worst = np.max(np.abs(queue_growth[drifting]) / delivered[drifting])
         cure = "" if config.scheduler.v is None else ", or lower scheduler.v"
         found.append(
             f"The run was too short to settle: the queue of {_names(drifting)} still moved by up to "
             f"{worst:.0%} of what it served. Raise warmup_slots or slots{cure}."
+        )
+    if overloaded.any():
+        found.append(
+            f"The backlog of {_names(overloaded)} was still growing, so its delay has no steady value. "
+            "Lower traffic.rate, or raise warmup_slots if the load should fit."
         )
     training = config.feedback_delay + max(map(_training_slots, config.users))
     if training - config.warmup_slots > config.slots / 100:
@@ -34,7 +51,7 @@ def cautions(config: Config, slots_run: int, delivered: FloatArray, queue_growth
     if starved.any():
         found.append(
             f"{_names(starved)} received nothing, so the sum log rate is not finite. "
-            "Check gain_db and pilot_snr_db, or raise slots."
+            "Check its gain_db and traffic, or raise slots."
         )
     return found
 

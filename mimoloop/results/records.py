@@ -11,7 +11,7 @@ from airlink.arrays import BoolArray, FloatArray, IntArray
 
 FORMAT_VERSION = 1
 _CHUNK_BYTES = 2**15
-_READ_BYTES = 2**20
+_READ_BYTES = 2**18
 
 
 class Records(NamedTuple):
@@ -29,6 +29,8 @@ class Records(NamedTuple):
     delivered: FloatArray
     # (slots, users)
     queue: FloatArray
+    arrivals: FloatArray
+    served: FloatArray
     predictable: BoolArray
     channel_power: FloatArray
     squared_error: FloatArray
@@ -40,7 +42,7 @@ class RecordWriter:
     """Appends to a new file."""
 
     def __init__(self, path: Path) -> None:
-        self._file = h5py.File(path, "x")
+        self._file = h5py.File(path, "x", rdcc_nbytes=4 * _CHUNK_BYTES)
         self._file.attrs["format_version"] = FORMAT_VERSION
         self._datasets: dict[str, h5py.Dataset] = {}
         self._slots = 0
@@ -66,13 +68,16 @@ class RecordWriter:
 
 
 def count_slots(path: Path) -> int:
+    """Raises `ValueError` for a file of a later format."""
     with h5py.File(path, "r") as file:
+        if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+            raise ValueError(f"it has format version {version}; upgrade mimoloop")
         return len(file["slot"])
 
 
 def read_records(path: Path) -> Iterator[Records]:
     """Read a file in blocks, so that memory does not grow with its length."""
-    with h5py.File(path, "r") as file:
+    with h5py.File(path, "r", rdcc_nbytes=0) as file:
         step = max(1, _READ_BYTES // file["power"][:1].nbytes)
         for start in range(0, len(file["slot"]), step):
             columns = [file[name][start : start + step] for name in Records._fields]

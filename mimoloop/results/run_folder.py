@@ -11,9 +11,18 @@ from mimoloop.results.records import Records, RecordWriter
 from mimoloop.results.summary import Summary
 
 
+def folder_name(name: str) -> str:
+    """A config's name, cut down to what is safe in a path.
+
+    >>> folder_name("../lab 3: $HOME")
+    'lab-3-HOME'
+    """
+    return re.sub(r"[^-_A-Za-z0-9]+", "-", name).strip("-")[:80] or "run"
+
+
 def fresh_folder(name: str) -> Path:
     """Make runs/NAME-DATE-TIME, with a number added if another run has taken that."""
-    stem = f"{re.sub(r'[^-_A-Za-z0-9]+', '-', name).strip('-')[:80] or 'run'}-{datetime.now():%Y%m%d-%H%M%S}"
+    stem = f"{folder_name(name)}-{datetime.now():%Y%m%d-%H%M%S}"
     try:
         Path("runs").mkdir(exist_ok=True)
         for attempt in itertools.count(1):
@@ -57,7 +66,7 @@ class RunFolder:
         self._writer.append(records)
 
     def finish(self, summary: Summary) -> None:
-        from mimoloop.report.page import render_page
+        from mimoloop.report.run_page import render_page
 
         if self._writer:
             self._writer.close()

@@ -6,29 +6,39 @@ import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray
 from controller.base_station import Decision
+from controller.fairness import Ledger
+from mimoloop.config.schema import Config
 from mimoloop.results.records import Records
 from sim_backend.channel_air import Truth
 
 
-def score(slots: Sequence[tuple[Decision, Truth]], drop: int, first_slot: int, warmup_slots: int) -> Records:
+def score(
+    slots: Sequence[tuple[Decision, Ledger, Truth]], config: Config, drop: int, first_slot: int
+) -> Records:
     """Turn consecutive slots of one drop into records."""
-    decisions, truths = zip(*slots, strict=True)
+    decisions, ledgers, truths = zip(*slots, strict=True)
     sent = [decision.transmission for decision in decisions]
     known = [decision.csi for decision in decisions]
     numbers = first_slot + np.arange(len(slots))
     noise = np.array([csi.noise_variances for csi in known])
     predictions = np.array([csi.channels for csi in known]) * np.sqrt(noise)[:, None, :, None]
     channels = np.array([truth.channels for truth in truths])
+    delivered = np.array([truth.delivered for truth in truths])
+    queues = np.array([ledger.queues for ledger in ledgers])
+    # What a real queue cannot fill of a codeword is padding.
+    available = np.where([user.has_traffic for user in config.each_user], queues, np.inf)
     return Records(
         drop=np.full(len(slots), drop),
         slot=numbers,
-        scored=numbers >= warmup_slots,
+        scored=numbers >= config.warmup_slots,
         power=np.array([transmission.powers for transmission in sent]),
         space_time=np.array([transmission.space_time for transmission in sent]),
         codeword_rate=np.array([transmission.rates for transmission in sent]),
         mutual_information=np.array([truth.mutual_information for truth in truths]),
-        delivered=np.array([truth.delivered for truth in truths]),
-        queue=np.array([decision.queues for decision in decisions]),
+        delivered=delivered,
+        queue=queues,
+        arrivals=np.array([ledger.arrivals for ledger in ledgers]),
+        served=np.minimum(delivered.mean(axis=1), available),
         predictable=np.array([decision.predictable for decision in decisions]),
         channel_power=_mean_power(channels),
         squared_error=_mean_power(predictions - channels),

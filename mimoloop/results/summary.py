@@ -1,5 +1,9 @@
 """The result of a run, which is also its summary.json. docs/results.md defines each figure."""
 
+import json
+import math
+from typing import Self
+
 import msgspec
 
 FORMAT_VERSION = 1
@@ -18,6 +22,22 @@ class UserSummary(msgspec.Struct, frozen=True, kw_only=True):
     predictable_share: float
     nmse_db: float
     reported_nmse_db: float
+    offered_rate: float
+    backlog: float
+    delay_slots: float
+    delay_ms: float
+
+
+class Theorem2(msgspec.Struct, frozen=True, kw_only=True):
+    """The paper's bounds beside what was measured. They are proved only for runs that are `covered`."""
+
+    c: float
+    utility: float
+    utility_gap_bound: float
+    optimum_bound: float
+    weighted_queues: float
+    weighted_queues_bound: float
+    covered: bool
 
 
 class Summary(msgspec.Struct, frozen=True, kw_only=True):
@@ -31,15 +51,33 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     sum_rate: float
     sum_log_rate: float
     min_rate: float
+    delay_slots: float
     zfbf_share: float
     stc_share: float
     users: list[UserSummary]
     warnings: list[str]
     v: float | None
     a_max: list[float] | None
+    theorem_2: Theorem2 | None
     folder: str | None
     versions: dict[str, str]
 
     def to_json(self) -> str:
         """The text of summary.json. A value that is not finite is null."""
         return msgspec.json.format(msgspec.json.encode(self)).decode() + "\n"
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        """Read summary.json back, with NaN for the figures that are null, or raise `ValueError`."""
+        try:
+            fields = json.loads(text, object_hook=_restore_nans)
+            if fields["format_version"] > FORMAT_VERSION:
+                raise ValueError(f"it has format version {fields['format_version']}; upgrade mimoloop")
+            return msgspec.convert(fields, cls)
+        except (msgspec.ValidationError, KeyError, TypeError) as error:
+            raise ValueError(f"it is not a summary ({error})") from error
+
+
+def _restore_nans(block: dict[str, object]) -> dict[str, object]:
+    optional = ("v", "a_max", "theorem_2", "folder")
+    return {key: math.nan if value is None and key not in optional else value for key, value in block.items()}

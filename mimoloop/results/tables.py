@@ -1,34 +1,28 @@
-"""A summary as text cells, for the terminal and the report alike."""
+"""Results as text cells, for the terminal and the pages alike."""
 
 import math
+from collections.abc import Container
+from typing import Any, NamedTuple
 
-from mimoloop.results.summary import Summary
+from mimoloop.config.spelling import as_text
+from mimoloop.results.summary import Summary, Theorem2
+from mimoloop.sweeps.result import SweepResult
 
-USER_COLUMNS = ("UE", "Channel", "Predictor", "Rate", "Active", "STC", "Outage", "NMSE", "Reported")
-TEXT_COLUMNS = ("Channel", "Predictor")
-USER_LEGEND = (
-    "Rate is in bit per channel use. STC (space-time coded) and Outage are shares of the active slots. "
-    "NMSE is the prediction error in dB, true and as the UE reported it."
-)
+SWEEP_METRICS = {
+    "sum_rate": "Sum rate",
+    "sum_log_rate": "Sum log rate",
+    "min_rate": "Least rate",
+    "delay_slots": "Mean delay (slots)",
+}
 
 
-def user_rows(summary: Summary) -> list[list[str]]:
-    return [
-        [
-            str(user.id),
-            user.channel,
-            user.predictor,
-            cell(user.rate, "#.3g"),
-            cell(user.activity, ".0%"),
-            cell(user.stc_share, ".0%"),
-            cell(user.outage_share, ".0%"),
-            *(
-                "exact" if nmse == -math.inf else cell(nmse, ".1f")
-                for nmse in (user.nmse_db, user.reported_nmse_db)
-            ),
-        ]
-        for user in summary.users
-    ]
+class Table(NamedTuple):
+    """`text_columns` holds the indices of the columns that are not numbers."""
+
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: Container[int] = ()
+    legend: str = ""
 
 
 def headlines(summary: Summary) -> dict[str, str]:
@@ -40,5 +34,82 @@ def headlines(summary: Summary) -> dict[str, str]:
     }
 
 
-def cell(value: float, style: str) -> str:
+def user_table(summary: Summary) -> Table:
+    rows = [
+        [
+            str(user.id),
+            user.channel,
+            user.predictor,
+            cell(user.rate, "#.3g"),
+            *(cell(share, ".0%") for share in (user.activity, user.stc_share, user.outage_share)),
+            *(
+                "exact" if user.predictor == "perfect" else cell(nmse, ".1f")
+                for nmse in (user.nmse_db, user.reported_nmse_db)
+            ),
+        ]
+        for user in summary.users
+    ]
+    return Table(
+        ["UE", "Channel", "Predictor", "Rate", "Active", "STC", "Outage", "NMSE", "Reported"],
+        rows,
+        (1, 2),
+        "Rate is in bit per channel use. STC (space-time coded) and Outage are shares of the active slots. "
+        "NMSE is the prediction error in dB, true and as the UE reported it.",
+    )
+
+
+def traffic_table(summary: Summary) -> Table:
+    """It has no rows if no user has traffic."""
+    rows = [
+        [str(user.id), cell(user.offered_rate, "#.3g"), cell(user.rate, "#.3g")]
+        + [cell(value, ",.1f") for value in (user.backlog, user.delay_slots, user.delay_ms)]
+        for user in summary.users
+        if math.isfinite(user.offered_rate)
+    ]
+    header = ["UE", "Offered", "Served", "Backlog", "Delay (slots)", "Delay (ms)"]
+    return Table(header, rows, legend="Means. One slot at a rate of 1 takes 1 off the backlog.")
+
+
+def theorem_table(theorem: Theorem2) -> Table:
+    rows = [
+        ["(12) Utility, and the most that any scheduler can reach", theorem.utility, theorem.optimum_bound],
+        ["(14) Sum of rate times weighted queue", theorem.weighted_queues, theorem.weighted_queues_bound],
+    ]
+    caveat = (
+        " They are proved for independent slots, an exact search and a delay of 1; here they are a guide."
+    )
+    return Table(
+        ["", "Measured", "Bound"],
+        [[str(row[0]), *(cell(value, ".5g") for value in row[1:])] for row in rows],
+        (0,),
+        f"The paper's bounds, with C = {cell(theorem.c, '.4g')} and C/V = {cell(theorem.utility_gap_bound, '.3g')}."
+        + ("" if theorem.covered else caveat),
+    )
+
+
+def sweep_table(result: SweepResult) -> Table:
+    points: dict[tuple[str, ...], dict[str, Any]] = {}
+    for row in result.rows:
+        if row["user"] == "all" and row["metric"] in SWEEP_METRICS:
+            points.setdefault(tuple(as_text(row[key]) for key in result.keys), {})[row["metric"]] = row
+    metrics = [metric for metric in SWEEP_METRICS if any(metric in rows for rows in points.values())]
+    return Table(
+        [*result.keys, *(SWEEP_METRICS[metric] for metric in metrics), "Runs"],
+        [
+            [*labels, *(_interval(rows.get(metric)) for metric in metrics), str(rows["sum_rate"]["repeats"])]
+            for labels, rows in points.items()
+        ],
+        range(len(result.keys)),
+        "Means over the repeats, with 95% confidence intervals. Rates are in bit per channel use.",
+    )
+
+
+def _interval(row: dict[str, Any] | None) -> str:
+    if row is None:
+        return "-"
+    margin = row["ci_high"] - row["mean"]
+    return cell(row["mean"], "#.4g") + (f" \N{PLUS-MINUS SIGN} {margin:.2g}" if math.isfinite(margin) else "")
+
+
+def cell(value: Any, style: str) -> str:
     return format(value, style) if math.isfinite(value) else "-"

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from airlink.arrays import FloatArray
+from airlink.arrays import FloatArray, from_db
 from mimoloop.config.schema import Config
 from mimoloop.results.cautions import cautions
 from mimoloop.results.records import Records
 from mimoloop.results.summary import Summary, UserSummary
-from mimoloop.wiring.station import queue_tuning
+from mimoloop.results.theorem import theorem_2
+from mimoloop.wiring.queues import nominal_tuning
 
 
 def per_user_series(records: Records) -> dict[str, FloatArray]:
@@ -20,7 +21,8 @@ def per_user_series(records: Records) -> dict[str, FloatArray]:
     active = records.power > 0
     lost = active & (records.delivered == 0) & (records.codeword_rate > 0)
     return {
-        "rate": records.delivered.mean(axis=1),
+        "rate": records.served,
+        "arrivals": records.arrivals,
         "active": active.mean(axis=1),
         "space_time": records.space_time.mean(axis=1),
         "lost": lost.mean(axis=1),
@@ -60,6 +62,8 @@ class Tally:
         self._slots_scored += int(scored.sum())
         for name, series in per_user_series(records).items():
             self._totals[name] += series[scored].sum(axis=0)
+        snrs = from_db(self._config.snr_db) * self._config.antennas * records.channel_power[scored]
+        self._totals["squared_capacity"] += (np.log2(1 + snrs) ** 2).sum(axis=0)
         self._modes += mode_series(records)[scored].sum(axis=0)
         if records.slot[scored][0] == self._config.warmup_slots:
             self._last_queues = records.queue[scored][0]
@@ -69,7 +73,9 @@ class Tally:
     def summarise(self, seconds: float, folder: Path | None) -> Summary:
         config, totals, slots = self._config, self._totals, self._slots_scored
         complete = self.slots_run == config.drops * config.slots_per_drop
-        tuning = queue_tuning(config)
+        tuning = nominal_tuning(config)
+        real = np.array([user.has_traffic for user in config.each_user])
+        backlogs = np.where(real, totals["queue"], np.nan)
         with np.errstate(divide="ignore", invalid="ignore"):
             figures = {
                 "rate": totals["rate"] / slots,
@@ -80,7 +86,13 @@ class Tally:
                 "nmse_db": 10 * np.log10(totals["squared_error"] / totals["channel_power"]),
                 "reported_nmse_db": 10
                 * np.log10(totals["reported_error_variance"] / totals["reported_channel_power"]),
+                "offered_rate": np.where(real, totals["arrivals"], np.nan) / slots,
+                "backlog": backlogs / slots,
+                # Little's law.
+                "delay_slots": backlogs / totals["rate"],
+                "delay_ms": 1000 * config.slot_s * backlogs / totals["rate"],
             }
+            delay_slots = float(backlogs[real].sum() / totals["rate"][real].sum())
             sum_log_rate = float(np.log(figures["rate"]).sum())
             zfbf_share, stc_share = (self._modes / slots).tolist()
         users = [
@@ -100,12 +112,22 @@ class Tally:
             sum_rate=float(figures["rate"].sum()),
             sum_log_rate=sum_log_rate,
             min_rate=float(figures["rate"].min()),
+            delay_slots=delay_slots,
             zfbf_share=zfbf_share,
             stc_share=stc_share,
             users=users,
-            warnings=cautions(config, self.slots_run, totals["rate"], self._queue_growth),
+            warnings=cautions(
+                config,
+                self.slots_run,
+                totals["rate"],
+                self._queue_growth,
+                totals["channel_power"] / max(slots, 1),
+            ),
             v=tuning.v if tuning else None,
             a_max=tuning.a_max.tolist() if tuning else None,
+            theorem_2=theorem_2(config, {name: total / slots for name, total in totals.items()})
+            if slots
+            else None,
             folder=None if folder is None else str(folder),
             versions={"python": platform.python_version()}
             | {name: version(name) for name in ("mimoloop", "numpy", "scipy", "numba")},

@@ -3,9 +3,6 @@
 from airlink.arrays import from_db
 from mimoloop.config.schema import Config
 
-# The paper's channel is flat.
-SUBBANDS = 1
-
 
 def pilot_power(config: Config) -> float:
     return from_db(config.snr_db if config.pilot_snr_db is None else config.pilot_snr_db)

@@ -4,9 +4,10 @@ import functools
 
 import numpy as np
 
+from mimoloop.config.predictors import EspritPredictor, RlsPredictor
 from mimoloop.config.schema import Config
-from mimoloop.config.users import EspritPredictor, RlsPredictor, UserGroup
-from mimoloop.wiring import SUBBANDS, pilot_power
+from mimoloop.config.users import UserGroup
+from mimoloop.wiring import pilot_power
 from ue_agent.agent import UeAgent
 from ue_agent.predictors import Predictor
 from ue_agent.predictors.esprit import BlockEsprit
@@ -16,7 +17,7 @@ from ue_agent.predictors.hold import Hold
 def build_agent(config: Config, user: UserGroup) -> UeAgent:
     new_predictor = functools.partial(_build_predictor, user, config.feedback_delay)
     # Loads any kernel now, and not in slot 0.
-    new_predictor().step(np.zeros((SUBBANDS, config.antennas), complex))
+    new_predictor().step(np.zeros((config.subbands, config.antennas), complex))
     return UeAgent(new_predictor, config.feedback_delay, pilot_power(config))
 
 

@@ -1,13 +1,13 @@
 """The transport of a config, at the controller's end."""
 
 import math
-import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from airlink.link import InProcessLink, Link
 from airlink.zeromq_hub import ZeroMqHub
 from mimoloop.config.schema import Config
+from mimoloop.processes.interpreter import usable_cores
 from mimoloop.processes.launcher import UeProcesses
 from mimoloop.processes.ue import shared_settings
 from mimoloop.wiring.agents import build_agent
@@ -37,7 +37,7 @@ def open_link(
         processes.check_alive()
 
     with (
-        UeProcesses() as processes,
+        closing(UeProcesses()) as processes,
         ZeroMqHub(network.address, users, shared_settings(config), network.timeout_s, check) as hub,
     ):
         if announce:
@@ -46,5 +46,5 @@ def open_link(
         else:
             processes.start(config, hub.address)
             # Interpreters that share a core start that much more slowly.
-            hub.admit(network.timeout_s * math.ceil(users / (4 * (os.cpu_count() or 1))))
+            hub.admit(network.timeout_s * math.ceil(users / (4 * usable_cores())))
         yield hub

@@ -1,17 +1,24 @@
-"""The simulated air of a config."""
+"""The simulated air and traffic of a config."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
 from airlink.arrays import from_db
+from mimoloop.config.channels import RayleighChannel, ScmChannel, SinusoidsChannel
 from mimoloop.config.schema import Config
-from mimoloop.config.users import RayleighChannel, SinusoidsChannel, UserGroup
-from mimoloop.wiring import SUBBANDS, pilot_power
+from mimoloop.config.traffic import ConstantTraffic, OnOffTraffic, PoissonTraffic
+from mimoloop.config.users import UserGroup
+from mimoloop.wiring import pilot_power
+from sim_backend import traffic
 from sim_backend.channel_air import ChannelAir
 from sim_backend.channels import Channel
 from sim_backend.channels.rayleigh import Rayleigh
-from sim_backend.channels.sinusoids import PAPER_ANGLES, Sinusoids, wavelengths_per_slot
+from sim_backend.channels.scm.scenarios import SCENARIOS
+from sim_backend.channels.scm.sector import Placement, Sector
+from sim_backend.channels.sinusoids import PAPER_ANGLES, sinusoids
+from sim_backend.channels.wavefronts import wavelengths
 from sim_backend.simulated_user import SimulatedUser
 from sim_backend.streams import Purpose, stream
 
@@ -31,11 +38,47 @@ def build_air(config: Config, drop: int) -> ChannelAir:
     return ChannelAir(users, drop, outage=config.scheduler.rates == "outage")
 
 
+def build_traffic(config: Config, drop: int) -> dict[int, Iterator[float]]:
+    """The arrivals of each user that has traffic."""
+    sources = {}
+    for index, user in enumerate(config.each_user):
+        rng = stream(config.seed, drop, index, Purpose.TRAFFIC)
+        match user.traffic:
+            case ConstantTraffic(rate=rate):
+                sources[index] = traffic.constant(rate)
+            case PoissonTraffic(rate=rate, packet=packet):
+                sources[index] = traffic.poisson(rng, rate, packet)
+            case OnOffTraffic(rate=rate, on_slots=on_slots, off_slots=off_slots):
+                sources[index] = traffic.on_off(rng, rate, on_slots, off_slots)
+    return sources
+
+
 def _build_channel(config: Config, user: UserGroup, rng: np.random.Generator) -> Channel:
-    match user.channel:
-        case RayleighChannel():
-            return Rayleigh(rng, SUBBANDS, config.antennas)
-        case SinusoidsChannel(angles=angles, speed_kmh=speed_kmh):
-            step = wavelengths_per_slot(speed_kmh, config.carrier_hz, config.slot_s)
+    channel = user.channel
+    if isinstance(channel, RayleighChannel):
+        return Rayleigh(rng, config.subbands, config.antennas)
+    step = wavelengths(channel.speed_kmh / 3.6 * config.slot_s, config.carrier_hz)
+    match channel:
+        case SinusoidsChannel(angles=angles, scatterer_distance_m=distance_m):
             radians = PAPER_ANGLES[angles] if isinstance(angles, str) else angles
-            return Sinusoids(rng, SUBBANDS, config.antennas, radians, step)
+            distance = None if distance_m is None else wavelengths(distance_m, config.carrier_hz)
+            return sinusoids(rng, config.subbands, config.antennas, radians, step, distance)
+        case ScmChannel():
+            placement = Placement(channel.distance_m, channel.bearing_deg, channel.direction_deg)
+            return _sector(config).drop_user(
+                rng, SCENARIOS[channel.scenario], step, placement, channel.line_of_sight
+            )
+
+
+def _sector(config: Config) -> Sector:
+    cell = config.cell
+    centres = (np.arange(config.subbands) + 0.5) / config.subbands - 0.5
+    return Sector(
+        antennas=config.antennas,
+        spacing=cell.spacing_wavelengths,
+        has_pattern=cell.sector_pattern,
+        frequencies_hz=centres * config.bandwidth_hz,
+        path_loss=cell.path_loss,
+        nearest_m=cell.nearest_m,
+        radius_m=cell.radius_m,
+    )

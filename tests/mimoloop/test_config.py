@@ -98,6 +98,29 @@ def test_other_spellings_give_the_same_config(load, clean, typed):
         ("  - count", "    count", "4: users: must be a list"),
         ("slots: 10000", "feedback_delay: 0", "3: feedback_delay: 0 is too small; use at least 1"),
         ("slots: 10000", "feedback_delay: 5000", "3: feedback_delay: no report would arrive"),
+        ("two-class", "two-class\n  utility: absent.py:g", "10: scheduler.utility: "),
+        (
+            "two-class",
+            "two-class\n  utility: math:tan2",
+            "10: scheduler.utility: math has no function or class",
+        ),
+        (
+            "two-class",
+            "two-class\n  utility: maxmin",
+            "10: scheduler.utility: 'maxmin' is unknown; did you mean",
+        ),
+        (
+            "count: 2",
+            "traffic: poisson",
+            "5: users.0.traffic.rate: is missing; add a line such as 'rate: 0.5'",
+        ),
+        (
+            "sinusoids, angles: packed",
+            "scm, line_of_sight: yes",
+            "6: users.0.channel.line_of_sight: TR 25.996",
+        ),
+        ("slots: 10000", "cell: {path_loss: maybe}", "3: cell.path_loss: 'maybe' is neither true nor false"),
+        ("slots: 10000", "cell: {radius_m: 20 m}", "3: cell.radius_m: is less than nearest_m"),
         ("slots: 10000", "format_version: 2", "3: format_version: this mimoloop reads versions up to 1"),
         (
             "slots: 10000",

@@ -43,10 +43,11 @@ def survivors(processes):
     return [process for process in left if process.status() != psutil.STATUS_ZOMBIE]
 
 
-@pytest.mark.parametrize(("delay", "mode"), [(1, "optimistic"), (3, "outage")])
-def test_both_transports_give_the_same_records(delay, mode, tmp_path):
+@pytest.mark.parametrize(("delay", "subbands", "mode"), [(1, 1, "optimistic"), (3, 2, "outage")])
+def test_both_transports_give_the_same_records(delay, subbands, mode, tmp_path):
     users = [{"predictor": name} for name in ("esprit", "rls", "hold")]
     users += [rayleigh_users(1, "perfect", gain_db=-7.3), rayleigh_users(1, "blind")]
+    users += [{"channel": "scm", "predictor": "rls", "traffic": {"model": "poisson", "rate": 0.3}}]
     for transport in ("in-process", "zeromq"):
         keys = {
             "drops": 2,
@@ -55,7 +56,7 @@ def test_both_transports_give_the_same_records(delay, mode, tmp_path):
             "feedback_delay": delay,
             "scheduler": {"rates": mode},
         }
-        simulate(users, tmp_path / transport, transport=transport, **keys)
+        simulate(users, tmp_path / transport, transport=transport, subbands=subbands, **keys)
     np.testing.assert_equal(stored_records(tmp_path / "zeromq"), stored_records(tmp_path / "in-process"))
     assert not psutil.Process().children()
 

@@ -81,8 +81,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(folder):
 
 
 def test_the_plotted_running_average_ends_at_the_rate(folder):
-    means = read_curves(folder / "records.h5", bins=100).means
-    ends = means["scored_rate"].sum(axis=0) / means["scored"].sum()
+    ends = read_curves(folder / "records.h5", bins=100).running_rates()[-1]
     assert ends == pytest.approx([user["rate"] for user in stored_summary(folder)["users"]])
 
 

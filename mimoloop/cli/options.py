@@ -1,0 +1,26 @@
+"""The arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mimoloop.config.presets import PRESETS
+
+PRESET_NAMES = ", ".join(PRESETS)
+Source = Annotated[str, typer.Argument(metavar="CONFIG", help=f"A YAML file, or a preset: {PRESET_NAMES}.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a key, as in scheduler.rates=outage. Repeatable."
+    ),
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The new run folder.", show_default="runs/NAME-DATE-TIME")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
+Debug = Annotated[bool, typer.Option("--debug", help="Show a traceback with an error.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local worker processes.", show_default="one a core")
+]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")]

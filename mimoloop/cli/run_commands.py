@@ -1,0 +1,104 @@
+"""The commands for one run."""
+
+import shlex
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mimoloop.cli.failures import reported_failures
+from mimoloop.cli.options import PRESET_NAMES, AsJson, Assignments, Debug, Out, Source
+from mimoloop.cli.terminal import show_summary
+from mimoloop.config.loading import load_with_flags
+from mimoloop.config.presets import PRESETS, find_preset
+from mimoloop.config.schema import Config
+from mimoloop.config.spelling import suggest
+from mimoloop.errors import ConfigError
+
+
+def run(
+    source: Source,
+    assignments: Assignments = None,
+    out: Out = None,
+    as_json: AsJson = False,
+    debug: Debug = False,
+) -> None:
+    """Start every process, run, and write a run folder."""
+    with reported_failures(debug):
+        _run(load_with_flags(source, assignments or []), out, as_json, None)
+
+
+def init(
+    preset: Annotated[str, typer.Argument(metavar="PRESET", help=f"One of {PRESET_NAMES}.")] = "paper-fig5",
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The new file.", show_default="PRESET.yaml")
+    ] = None,
+    debug: Debug = False,
+) -> None:
+    """Write a preset as a commented config, to edit."""
+    with reported_failures(debug):
+        source = find_preset(preset)
+        if source is None:
+            raise ConfigError(f"{preset}: no such preset; {suggest(preset, PRESETS)}")
+        target = out or Path(source.name)
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with target.open("xb") as file:
+                file.write(source.read_bytes())
+        except OSError as error:
+            raise ConfigError(
+                f"{target}: not written ({error.strerror}); name a new file with --out"
+            ) from error
+        print(f"Wrote {target}. Edit it, then: mimoloop run {shlex.quote(str(target))}")
+
+
+def controller(
+    source: Source,
+    assignments: Assignments = None,
+    out: Out = None,
+    as_json: AsJson = False,
+    debug: Debug = False,
+) -> None:
+    """Run the base station and the simulated air, for UEs that you start."""
+    with reported_failures(debug):
+        config = load_with_flags(source, [*(assignments or []), "transport=zeromq"])
+
+        def announce(address: str) -> None:
+            flags = [
+                word
+                for flag in [*(assignments or []), f"network.address={address}"]
+                for word in ("--set", flag)
+            ]
+            print(
+                f"Listening for {config.network.timeout_s:g} s. "
+                f"For each K from 0 to {len(config.each_user) - 1}, start:\n"
+                f"  {shlex.join(['mimoloop', 'ue', source, *flags])} --id K",
+                file=sys.stderr,
+            )
+
+        _run(config, out, as_json, announce)
+
+
+def ue(
+    source: Source,
+    user: Annotated[int, typer.Option("--id", metavar="K", help="Which user of the config, counted from 0.")],
+    assignments: Assignments = None,
+    debug: Debug = False,
+) -> None:
+    """Run one UE agent, for a controller that you start."""
+    with reported_failures(debug):
+        config = load_with_flags(source, assignments or [])
+        if config.network.address.endswith(":0"):
+            raise ConfigError(f"{source}: network.address: names no port; set it to the controller's address")
+        from mimoloop.processes.ue import run_ue
+
+        run_ue(config, user, config.network.address, config.network.timeout_s)
+
+
+def _run(config: Config, out: Path | None, as_json: bool, announce: Callable[[str], None] | None) -> None:
+    from mimoloop.results.run_folder import fresh_folder
+    from mimoloop.runner import execute
+
+    show_summary(execute(config, out or fresh_folder(config.name), progress=True, announce=announce), as_json)

@@ -1,0 +1,78 @@
+"""The `channel` block of a user, and the `cell` block that SCM channels share."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from mimoloop.config.section import AnySpelling, Degrees, KeyProblemError, Metres, Real, Section, named_by
+from mimoloop.config.spelling import number
+
+Speed = Annotated[float, number({"km/h": 1, "kmh": 1, "m/s": 3.6}), Field(ge=0, le=1e5)]
+
+
+def _kind_of_angles(angles: object) -> str:
+    return "<table>" if isinstance(angles, str) else "<list>"
+
+
+class RayleighChannel(Section, title="in a rayleigh channel"):
+    model: Literal["rayleigh"] = "rayleigh"
+
+    def __str__(self) -> str:
+        return self.model
+
+
+class SinusoidsChannel(Section, title="in a sinusoids channel"):
+    model: Literal["sinusoids"] = "sinusoids"
+    angles: Annotated[
+        Annotated[Literal["separated", "packed"], AnySpelling, Tag("<table>")]
+        | Annotated[tuple[Real, ...], Field(min_length=1, max_length=1000), Tag("<list>")],
+        Discriminator(_kind_of_angles),
+    ] = "separated"
+    speed_kmh: Speed = 75
+    scatterer_distance_m: Metres | None = None
+
+    def __str__(self) -> str:
+        angles = self.angles if isinstance(self.angles, str) else f"{len(self.angles)} angles"
+        return f"{angles}, {self.speed_kmh:g} km/h"
+
+
+class ScmChannel(Section, title="in an scm channel"):
+    model: Literal["scm"] = "scm"
+    scenario: Annotated[
+        Literal["suburban-macro", "urban-macro-8", "urban-macro-15", "urban-micro"], AnySpelling
+    ] = "urban-macro-15"
+    line_of_sight: bool = False
+    speed_kmh: Speed = 30
+    direction_deg: Degrees | None = None
+    bearing_deg: Degrees | None = None
+    distance_m: Metres | None = None
+
+    @model_validator(mode="after")
+    def _line_of_sight_needs_a_microcell(self) -> Self:
+        if self.line_of_sight and self.scenario != "urban-micro":
+            raise KeyProblemError(
+                ("line_of_sight",), "TR 25.996 has it only in urban-micro; set that scenario"
+            )
+        return self
+
+    def __str__(self) -> str:
+        return f"{self.scenario}, {self.speed_kmh:g} km/h"
+
+
+AnyChannel = Annotated[
+    RayleighChannel | SinusoidsChannel | ScmChannel, Discriminator("model"), named_by("model")
+]
+
+
+class Cell(Section, title="under cell"):
+    spacing_wavelengths: Annotated[Real, Field(ge=0, le=1000)] = 0.5
+    sector_pattern: bool = True
+    path_loss: bool = False
+    nearest_m: Metres = 35
+    radius_m: Metres = 500
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if self.nearest_m > self.radius_m:
+            raise KeyProblemError(("radius_m",), f"is less than nearest_m, {self.nearest_m:g}; raise it")
+        return self

@@ -1,0 +1,47 @@
+"""The plots and the page of a sweep."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from mimoloop.config.schema import Config
+from mimoloop.config.spelling import as_text
+from mimoloop.report.estimate_plots import Row, draw_bars, draw_line, groups
+from mimoloop.report.style import data_uri, legend_beside, literal, new_plot, save, user_colour
+from mimoloop.report.templating import render
+from mimoloop.results.tables import SWEEP_METRICS, sweep_table
+from mimoloop.sweeps.points import describe
+from mimoloop.sweeps.result import SweepResult
+
+
+def write_sweep_page(folder: Path, result: SweepResult, config: Config) -> None:
+    plots = {}
+    for metric, title in SWEEP_METRICS.items():
+        rows = [row for row in result.rows if (row["user"], row["metric"]) == ("all", metric)]
+        if rows and result.keys:
+            figure = _plot(rows, result.keys, title)
+            save(figure, folder / metric)
+            plots[title] = data_uri(figure)
+    page = render("sweep.html", result=result, config=config, table=sweep_table(result), plots=plots)
+    (folder / "report.html").write_text(page, encoding="utf-8")
+
+
+def _plot(rows: Sequence[Row], keys: Sequence[str], title: str) -> Figure:
+    """Lines against the first key that is a number, or else bars against the first key."""
+    numeric = [key for key in keys if not any(isinstance(row[key], str) for row in rows)]
+    x = (numeric or keys)[0]
+    others = [key for key in keys if key != x]
+    series = groups(rows, lambda row: literal("\n".join(describe({key: row[key]}) for key in others)))
+    colours = [user_colour(index, len(series)) for index in range(len(series))]
+    figure, axes = new_plot(x, title, height_in=4)
+    if numeric:
+        for (label, line), colour in zip(series.items(), colours, strict=True):
+            draw_line(axes, line, x, label=label, color=colour)
+        values = sorted({row[x] for row in rows})
+        if values[0] > 0 and values[-1] / values[0] >= 50:
+            axes.set_xscale("log")
+    else:
+        draw_bars(axes, series, list(groups(rows, lambda row: literal(as_text(row[x])))), colours)
+    legend_beside(figure)
+    return figure

@@ -1,0 +1,32 @@
+"""Theorem 2 beside a run's measured means."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from airlink.arrays import FloatArray
+from controller.guarantees import drift_constant, queue_bound
+from mimoloop.config.schema import Config
+from mimoloop.results.summary import Theorem2
+from mimoloop.wiring.queues import build_utility, nominal_tuning
+
+
+def theorem_2(config: Config, means: Mapping[str, FloatArray]) -> Theorem2 | None:
+    """None unless every user has a virtual queue, with the same constants in every drop."""
+    tuning = nominal_tuning(config)
+    if tuning is None or config.cell.path_loss or any(user.has_traffic for user in config.users):
+        return None
+    # A user's own utility need not be defined at zero.
+    utility, rates = build_utility(config), np.maximum(means["rate"], 1e-12)
+    c, reached = drift_constant(tuning, means["squared_capacity"]), utility.value(rates)
+    scheduler = config.scheduler
+    return Theorem2(
+        c=c,
+        utility=reached,
+        utility_gap_bound=c / tuning.v,
+        optimum_bound=reached + c / tuning.v,
+        weighted_queues=float(rates @ (tuning.emphasis * means["queue"])),
+        weighted_queues_bound=queue_bound(utility, tuning.v, c, rates),
+        covered=all(user.channel.model == "rayleigh" for user in config.users)
+        and (scheduler.policy, scheduler.selection, config.feedback_delay) == ("two-class", "exhaustive", 1),
+    )

@@ -1,0 +1,63 @@
+"""Workers on this machine.
+
+The standard process pools need a main guard, and lose every pending task when one worker dies.
+"""
+
+from collections import deque
+from collections.abc import Generator, Mapping
+from contextlib import suppress
+from multiprocessing import Pipe
+from multiprocessing.connection import wait
+
+from mimoloop.processes.interpreter import Interpreter
+from mimoloop.sweeps.task import Outcome
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self.connection, theirs = Pipe()
+        with theirs:
+            self._process = Interpreter("mimoloop.sweeps.worker", theirs.fileno(), pass_fds=[theirs.fileno()])
+        self.task_name = ""
+        self.alive = True
+
+    def start(self, name: str, task: bytes) -> None:
+        self.task_name = name
+        # A worker that is dead already shows that when its outcome is collected.
+        with suppress(OSError):
+            self.connection.send_bytes(task)
+
+    def collect(self) -> Outcome:
+        try:
+            outcome: Outcome = self.connection.recv()
+        except (EOFError, OSError):
+            self.alive = False
+            return Outcome(None, f"its worker died {self._process.cause_of_death(wait_s=5)}")
+        return outcome
+
+    def close(self) -> None:
+        self._process.close()
+        self.connection.close()
+
+
+def run_locally(tasks: Mapping[str, bytes], workers: int) -> Generator[tuple[str, Outcome], None, None]:
+    """A `Pool` of up to `workers` processes. One that dies fails its own task, and is replaced."""
+    waiting = deque(tasks.items())
+    busy: list[_Worker] = []
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                busy.append(_Worker())
+                busy[-1].start(*waiting.popleft())
+            ready = wait([worker.connection for worker in busy])
+            for worker in [worker for worker in busy if worker.connection in ready]:
+                finished = (worker.task_name, worker.collect())
+                if worker.alive and waiting:
+                    worker.start(*waiting.popleft())
+                else:
+                    busy.remove(worker)
+                    worker.close()
+                yield finished
+    finally:
+        for worker in busy:
+            worker.close()
