@@ -19,12 +19,12 @@ users:
     channel: {model: sinusoids, angles: packed, speed_kmh: 75}      # or a list of radians from the heading
     predictor: esprit      # or hold, or {name: rls, order: 32}
   - count: 6
-    channel: {model: sinusoids, angles: separated, speed_kmh: 75}
+    channel: {model: sinusoids, angles: separated, speed_kmh: 75}   # or {model: scm, speed_kmh: 30}
     predictor: esprit
     gain_db: 0             # path gain
 
 scheduler:
   policy: two-class            # or mismatched, round-robin
-  utility: proportional-fair   # or max-min
+  utility: proportional-fair   # or max-min, alpha-fair, sum-rate
   rates: optimistic            # or outage
   selection: greedy            # or exhaustive

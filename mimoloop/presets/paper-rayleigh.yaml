@@ -19,6 +19,6 @@ users:
 
 scheduler:
   policy: two-class            # or mismatched, round-robin
-  utility: proportional-fair   # or max-min
+  utility: proportional-fair   # or max-min, alpha-fair, sum-rate
   rates: optimistic            # or outage
   selection: exhaustive        # or greedy

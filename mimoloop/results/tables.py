@@ -75,9 +75,7 @@ def theorem_table(theorem: Theorem2) -> Table:
         ["(12) Utility, and the most that any scheduler can reach", theorem.utility, theorem.optimum_bound],
         ["(14) Sum of rate times weighted queue", theorem.weighted_queues, theorem.weighted_queues_bound],
     ]
-    caveat = (
-        " They are proved for independent slots, an exact search and a delay of 1; here they are a guide."
-    )
+    caveat = " Their proof assumes independent slots, an exact search and a delay of 1, unlike this run."
     return Table(
         ["", "Measured", "Bound"],
         [[str(row[0]), *(cell(value, ".5g") for value in row[1:])] for row in rows],
