@@ -1,5 +1,6 @@
 # Real arrivals in place of the infinite backlog. Rates are in bit per channel use.
 antennas: 4
+warmup_slots: 4000         # to clear what piles up while the predictors learn
 slots: 10000
 
 users:

@@ -30,7 +30,8 @@ def cautions(
     # A queue is never still: a slot's service or arrivals move it by up to about this much.
     jitter = 2 * config.drops * np.log2(1 + config.antennas * from_db(config.snr_db) * channel_powers)
     drifting = ~real & ~starved & (np.abs(queue_growth) > np.maximum(_SETTLED * delivered, jitter))
-    overloaded = real & (queue_growth > np.maximum(_STABLE * delivered, 5 * jitter))
+    unsteady = real & (np.abs(queue_growth) > np.maximum(_STABLE * delivered, 5 * jitter))
+    overloaded, draining = unsteady & (queue_growth > 0), unsteady & (queue_growth < 0)
     if drifting.any():
         worst = np.max(np.abs(queue_growth[drifting]) / delivered[drifting])
         cure = "" if config.scheduler.v is None else ", or lower scheduler.v"
@@ -42,6 +43,11 @@ def cautions(
         found.append(
             f"The backlog of {_names(overloaded)} was still growing, so its delay has no steady value. "
             "Lower traffic.rate, or raise warmup_slots if the load should fit."
+        )
+    if draining.any():
+        found.append(
+            f"The backlog of {_names(draining)} was still draining after the warm-up, which inflates its delay. "
+            "Raise warmup_slots."
         )
     training = config.feedback_delay + max(map(_training_slots, config.users))
     if training - config.warmup_slots > config.slots / 100:

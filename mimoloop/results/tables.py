@@ -72,7 +72,7 @@ def traffic_table(summary: Summary) -> Table:
 
 def theorem_table(theorem: Theorem2) -> Table:
     rows = [
-        ["(12) Utility, and the most that any scheduler can reach", theorem.utility, theorem.optimum_bound],
+        ["(12) Utility, and the most that its optimum can be", theorem.utility, theorem.optimum_bound],
         ["(14) Sum of rate times weighted queue", theorem.weighted_queues, theorem.weighted_queues_bound],
     ]
     caveat = " Their proof assumes independent slots, an exact search and a delay of 1, unlike this run."
@@ -80,7 +80,7 @@ def theorem_table(theorem: Theorem2) -> Table:
         ["", "Measured", "Bound"],
         [[str(row[0]), *(cell(value, ".5g") for value in row[1:])] for row in rows],
         (0,),
-        f"The paper's bounds, with C = {cell(theorem.c, '.4g')} and C/V = {cell(theorem.utility_gap_bound, '.3g')}."
+        f"The paper's bounds, with C = {theorem.c:.4g} and C/V = {theorem.utility_gap_bound:.3g}."
         + ("" if theorem.covered else caveat),
     )
 

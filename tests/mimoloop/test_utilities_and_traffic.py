@@ -111,3 +111,9 @@ def test_traffic_is_carried_beside_users_with_an_infinite_backlog():
     assert rates(summary) == pytest.approx([1, (ALONE[1] - 1) / 2, (ALONE[1] - 1) / 2], rel=0.03)
     assert summary.users[0].delay_slots < 40
     assert np.isnan(summary.users[1].delay_slots)
+
+
+def test_a_backlog_left_over_from_the_warm_up_is_warned_of():
+    # Until ESPRIT has its first block, only space-time coding is possible, which cannot carry this load.
+    users = [{"count": 4, "predictor": "esprit", "traffic": {"model": "constant", "rate": 4}}]
+    assert "still draining" in simulate(users, warmup_slots=450, slots=500).warnings[0]
