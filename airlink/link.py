@@ -10,6 +10,10 @@ class PeerError(RuntimeError):
     """The other end never came, died, failed or broke the protocol. The message names it."""
 
 
+class ExplainedError(RuntimeError):
+    """An error whose message says all, so that its type need not be shown."""
+
+
 class Agent(Protocol):
     """A UE, as a transport sees it."""
 
@@ -29,7 +33,7 @@ class Link(Protocol):
 
 def describe(error: BaseException) -> str:
     """Put an agent's exception in the words that both transports use."""
-    return f"{type(error).__name__}: {error}"
+    return str(error) if isinstance(error, ExplainedError) else f"{type(error).__name__}: {error}"
 
 
 class InProcessLink:

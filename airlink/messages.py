@@ -43,6 +43,9 @@ class Genie(msgspec.Struct, array_like=True, frozen=True, gc=False):
 
     channel: ComplexArray
     error_variance: float
+    trust: float
+    error_along: float
+    error_across: float
     noise_variance: float
 
 
@@ -52,6 +55,7 @@ class Observation(_Message, frozen=True, tag="observation"):
     Attributes:
         drop: The channel draw. Nothing that a UE learned holds in the next one.
         pilots: (subbands, antennas). The sample received while each antenna sent its pilot alone.
+            NaN if the pilots were lost.
         noise_power: The mean power of `NOISE_SAMPLES` samples of an empty carrier.
         delivered: The data received, in bit per channel use.
         genie: Set only for the `perfect` and `blind` predictors.
@@ -71,6 +75,9 @@ class Report(_Message, frozen=True, tag="report"):
     Attributes:
         channel: (subbands, antennas). The prediction for `slot` plus the feedback delay.
         error_variance: The UE's estimate of that prediction's error, per coefficient.
+        trust: The factor that turns the prediction into the channel's conditional mean, up to a phase.
+        error_along: The variance that is then left in the direction of the prediction.
+        error_across: The variance in each direction across it.
         noise_variance: The UE's estimate of its receiver noise.
         channel_power: The long-run mean of |h|^2 / antennas.
         channel_power_variance: The long-run variance of |h|^2 / antennas.
@@ -80,6 +87,9 @@ class Report(_Message, frozen=True, tag="report"):
     slot: int
     channel: ComplexArray
     error_variance: float
+    trust: float
+    error_along: float
+    error_across: float
     noise_variance: float
     channel_power: float
     channel_power_variance: float

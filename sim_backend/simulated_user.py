@@ -28,6 +28,7 @@ class SimulatedUser:
         gain: A power ratio, on top of the channel's own gain.
         genie: "perfect" hands the UE its true future channel, and "blind" an independent draw (Section V-A).
         streams: This user's random stream for each purpose.
+        pilot_loss: The probability that a slot's pilots are lost.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class SimulatedUser:
         streams: Callable[[Purpose], np.random.Generator],
         pilot_power: float,
         feedback_delay: int,
+        pilot_loss: float = 0.0,
     ) -> None:
         self._channel = channel
         self._amplitude = math.sqrt(gain)
@@ -46,6 +48,7 @@ class SimulatedUser:
         self._pilot_amplitude = math.sqrt(pilot_power)
         self._pilot_noise = streams(Purpose.PILOT_NOISE)
         self._noise_measurement = streams(Purpose.NOISE_MEASUREMENT)
+        self._pilot_loss, self._losses = pilot_loss, streams(Purpose.PILOT_LOSS)
         self._guesses = streams(Purpose.BLIND_GUESS)
         self._ahead = self._amplitude * channel.generate(feedback_delay)
 
@@ -53,13 +56,15 @@ class SimulatedUser:
         future = self._amplitude * self._channel.generate(slots)
         channels, self._ahead = np.split(np.concatenate([self._ahead, future]), [slots])
         pilots = self._pilot_amplitude * channels.conj() + complex_normal(self._pilot_noise, *channels.shape)
+        pilots[self._losses.random(slots) < self._pilot_loss] = np.nan
         noise_powers = self._noise_measurement.gamma(NOISE_SAMPLES, 1 / NOISE_SAMPLES, slots)
         return Chunk(channels, pilots, noise_powers.tolist(), self._genies(future))
 
     def _genies(self, future: ComplexArray) -> list[Genie] | list[None]:
         if self._genie == "perfect":
-            return [Genie(channel, 0.0, 1.0) for channel in future]
+            return [Genie(channel, 0.0, 1.0, 0.0, 0.0, 1.0) for channel in future]
         if self._genie == "blind":
             guesses = math.sqrt(self.mean_power) * complex_normal(self._guesses, *future.shape)
-            return [Genie(guess, 2 * self.mean_power, 1.0) for guess in guesses]
+            power = self.mean_power
+            return [Genie(guess, 2 * power, 0.0, power, power, 1.0) for guess in guesses]
         return [None] * len(future)

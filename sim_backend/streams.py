@@ -13,6 +13,7 @@ class Purpose(enum.IntEnum):
     NOISE_MEASUREMENT = 2
     BLIND_GUESS = 3
     TRAFFIC = 4
+    PILOT_LOSS = 5
 
 
 def stream(seed: int, drop: int, user: int, purpose: Purpose) -> np.random.Generator:

@@ -14,6 +14,8 @@ def rayleigh_users(count, predictor, **keys):
 
 
 def simulate(users, out=None, antennas=4, **keys):
+    """Runs the paper's policy unless the keys name another."""
+    keys["scheduler"] = {"policy": "two-class"} | keys.get("scheduler", {})
     return mimoloop.run(mimoloop.load_config({"antennas": antennas, "users": users, **keys}), out=out)
 
 
@@ -32,9 +34,16 @@ def stored_records(folder):
 
 def paper_channel(rng, angles, speed_kmh, pilot_snr_db, slots, subbands=1):
     """A true channel of 4 antennas with the constants of Table I, and its noisy estimates."""
-    step = wavelengths(speed_kmh / 3.6 * 20 / 15e3, 2.6e9)
-    channel = sinusoids(rng, subbands, 4, PAPER_ANGLES[angles], step).generate(slots)
+    channel = sinusoids(rng, subbands, 4, PAPER_ANGLES[angles], step_at(speed_kmh)).generate(slots)
+    return with_estimates(rng, channel, pilot_snr_db)
+
+
+def with_estimates(rng, channel, pilot_snr_db):
     return channel, channel + complex_normal(rng, *channel.shape) / np.sqrt(from_db(pilot_snr_db))
+
+
+def step_at(speed_kmh):
+    return wavelengths(speed_kmh / 3.6 * 20 / 15e3, 2.6e9)
 
 
 def predictions(predictor, estimates):

@@ -6,6 +6,7 @@ import numpy as np
 
 from airlink.arrays import ComplexArray
 from airlink.messages import NOISE_SAMPLES
+from ue_agent.predictors import is_missing
 
 MEMORY_SLOTS = 2000
 
@@ -15,7 +16,7 @@ class LinkStatistics:
 
     def __init__(self) -> None:
         self.noise_variance = 0.0
-        self._slots = 0
+        self._slots = self._pilots = 0
         self._subbands = self._antennas = 1
         self._mean = self._variance = 0.0
 
@@ -24,7 +25,10 @@ class LinkStatistics:
         self._slots = min(self._slots + 1, MEMORY_SLOTS)
         self._subbands, self._antennas = estimate.shape
         self.noise_variance += (noise_power - self.noise_variance) / self._slots
-        samples = (self._slots - 1) * self._subbands
+        if is_missing(estimate):
+            return
+        self._pilots = min(self._pilots + 1, MEMORY_SLOTS)
+        samples = (self._pilots - 1) * self._subbands
         for energy in np.vecdot(estimate, estimate).tolist():
             samples += 1
             deviation = energy.real / self._antennas - self._mean
@@ -40,7 +44,7 @@ class LinkStatistics:
 
         A channel that cannot be told from noise has power zero, so that no slots are spent on it.
         """
-        samples = self._slots * self._subbands
+        samples = max(self._pilots, 1) * self._subbands
         mean = self._mean - estimate_noise
         uncertainty = math.sqrt(1 / (samples * self._antennas) + 1 / (self._slots * NOISE_SAMPLES))
         if mean <= 4 * estimate_noise * uncertainty:

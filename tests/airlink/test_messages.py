@@ -21,7 +21,7 @@ from airlink.messages import (
     encode,
 )
 
-REPORT = Report(5, np.array([[1 + 2j]]), 0.5, 1.0, 2.0, 3.0, 4.0)
+REPORT = Report(5, np.array([[1 + 2j]]), 0.5, 0.6, 0.7, 0.8, 1.0, 2.0, 3.0, 4.0)
 
 
 @pytest.mark.parametrize("message", [Hello(3, {"seed": "1"}), Ping(), Stop(), Stop("why")])
@@ -31,14 +31,14 @@ def test_control_messages_survive_the_wire(message):
 
 def test_arrays_survive_the_wire_bit_for_bit(rng):
     pilots, channel = complex_normal(rng, 4, 3).T, complex_normal(rng, 3, 4)
-    received = decode(encode(Observation(1, 2, pilots, 0.1, 0.7, Genie(channel, 0.0, 1.0))))
+    received = decode(encode(Observation(1, 2, pilots, 0.1, 0.7, Genie(channel, 0.0, 1.0, 0.0, 0.0, 1.0))))
     np.testing.assert_array_equal(received.pilots, pilots)
     np.testing.assert_array_equal(received.genie.channel, channel)
     assert (received.drop, received.slot, received.noise_power, received.delivered) == (1, 2, 0.1, 0.7)
 
 
 def test_the_wire_format_is_the_documented_one():
-    fields = ["report", 5, [1, struct.pack("<dd", 1, 2)], 0.5, 1.0, 2.0, 3.0, 4.0]
+    fields = ["report", 5, [1, struct.pack("<dd", 1, 2)], 0.5, 0.6, 0.7, 0.8, 1.0, 2.0, 3.0, 4.0]
     assert encode(REPORT) == b"\x01" + msgspec.msgpack.encode(fields)
 
 
@@ -50,10 +50,10 @@ def test_another_version_is_named():
 @pytest.mark.parametrize("array", [[2, bytes(16)], [1, bytes(15)], [0, b""], "text", [1, 2], None])
 def test_a_malformed_array_is_refused(array):
     with pytest.raises(MessageError, match="malformed"):
-        decode(b"\x01" + msgspec.msgpack.encode(["report", 5, array, 0.5, 1.0, 2.0, 3.0, 4.0]))
+        decode(b"\x01" + msgspec.msgpack.encode(["report", 5, array, 0.5, 0.6, 0.7, 0.8, 1.0, 2.0, 3.0, 4.0]))
 
 
-@given(st.integers(0, 80), st.binary(max_size=8), st.integers(0, 8))
+@given(st.integers(0, 110), st.binary(max_size=8), st.integers(0, 8))
 def test_a_damaged_frame_gives_a_message_or_a_message_error(position, noise, lost):
     frame = encode(REPORT)
     with contextlib.suppress(MessageError):

@@ -14,7 +14,9 @@ SETTINGS = {"seed": "1"}
 
 class Echo:
     def respond(self, observation):
-        return Report(observation.slot, observation.pilots, 0.0, 1.0, 1.0, 0.0, observation.delivered)
+        return Report(
+            observation.slot, observation.pilots, 0.0, 1.0, 0.0, 0.0, 1.0, 1.0, 0.0, observation.delivered
+        )
 
 
 class Broken:
@@ -156,7 +158,7 @@ def test_a_ue_that_hangs_is_named(bare_peer, start):
     [
         (b"\x01\xc1", "malformed"),
         (encode(Echo().respond(observations(1, slot=3)[0])), "other than its report on slot 0"),
-        (encode(Report(0, np.zeros((1, 3), complex), 0.0, 1.0, 1.0, 0.0, 0.0)), "shape"),
+        (encode(Report(0, np.zeros((1, 3), complex), 0.0, 1.0, 0.0, 0.0, 1.0, 1.0, 0.0, 0.0)), "shape"),
     ],
 )
 def test_a_wrong_report_is_named(frame, complaint, bare_peer):

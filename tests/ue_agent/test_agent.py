@@ -6,6 +6,7 @@ from airlink.messages import NOISE_SAMPLES, Observation
 from tests.scenarios import paper_channel
 from ue_agent.agent import UeAgent
 from ue_agent.error_tracker import WINDOW_SLOTS, ErrorTracker
+from ue_agent.predictors.auto import Auto
 from ue_agent.predictors.esprit import BlockEsprit
 from ue_agent.predictors.hold import Hold
 from ue_agent.predictors.rls import Rls
@@ -70,6 +71,33 @@ def test_a_new_drop_forgets_the_last(rng):
 
 def test_a_huge_early_error_leaves_no_trace_after_one_window():
     tracker, estimate = ErrorTracker(1), np.zeros((1, 4), complex)
-    for slot in range(WINDOW_SLOTS + 60):
+    for slot in range(WINDOW_SLOTS + 80):
         error = tracker.step(estimate, estimate + (1e9 if slot == 50 else 1e-6), 0.0)
-    assert error == pytest.approx(1e-12, rel=1e-9, abs=0)
+    assert error.error_variance == pytest.approx(1e-12, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("angles", "speed_kmh", "pilot_snr_db", "delay"),
+    [("packed", 75, 20, 1), ("packed", 5, 10, 1), ("separated", 5, 30, 4), ("packed", 75, 0, 16)],
+)
+def test_auto_reports_its_error_within_1_5_db(angles, speed_kmh, pilot_snr_db, delay, rng):
+    channel, _ = paper_channel(rng, angles, speed_kmh, pilot_snr_db, 3000)
+    power = from_db(pilot_snr_db)
+    reports = reports_on(UeAgent(lambda: Auto(delay), delay, power), channel, power, rng)[1000:-delay]
+    true = np.mean(np.abs(np.array([report.channel for report in reports]) - channel[1000 + delay :]) ** 2)
+    assert true > 0.08 / power
+    assert abs(10 * np.log10(np.mean([report.error_variance for report in reports]) / true)) < 1.5
+
+
+def test_the_error_is_split_along_and_across_the_prediction(rng):
+    tracker = ErrorTracker(1)
+    predictions = complex_normal(rng, 3300, 1, 4)
+    units = predictions / np.linalg.norm(predictions, axis=2, keepdims=True)
+    white = complex_normal(rng, 3300, 1, 4)
+    across = white - units * np.vecdot(units, white)[..., None]
+    channel = 0.5j * predictions + 0.3 * units * complex_normal(rng, 3300, 1, 1) + 0.1 * across
+    for estimate, prediction in zip(
+        channel + 0.1 * complex_normal(rng, 3300, 1, 4), predictions[1:], strict=False
+    ):
+        error = tracker.step(estimate, prediction, 0.01)
+    assert error[1:] == pytest.approx((0.5, 0.09, 0.01), rel=0.15)

@@ -3,12 +3,18 @@ import pytest
 
 from airlink.arrays import complex_normal
 from tests.scenarios import nmse_db, paper_channel, predictions
+from ue_agent.predictors.auto import Auto
 from ue_agent.predictors.esprit import BlockEsprit, doppler_shifts
 from ue_agent.predictors.hold import Hold
 from ue_agent.predictors.rls import Rls
+from ue_agent.predictors.signal_subspace import signal_subspace
+from ue_agent.predictors.subspace import Subspace, Tones
 
 LEARNERS = [
     pytest.param(lambda delay: BlockEsprit(delay, 50), id="esprit"),
+    pytest.param(lambda delay: Subspace(delay, 20, 100), id="subspace"),
+    pytest.param(lambda delay: Tones(delay, 20, 100), id="tones"),
+    pytest.param(Auto, id="auto"),
     pytest.param(lambda delay: Rls(delay, 8, 0.99), id="rls"),
 ]
 
@@ -76,3 +82,13 @@ def test_rls_is_as_good_after_a_million_slots_as_at_the_start(order, speed_kmh, 
     predicted = predictions(Rls(1, order, 0.999), estimates)
     for start in range(20_000, 990_000, 10_000):
         assert nmse_db(predicted[start - 1 : start + 9999], channel[start : start + 10_000]) < worst_db
+
+
+def test_the_signal_subspace_is_that_of_the_forward_backward_covariance(rng):
+    series = (tones(rng, [0.1, -0.2, 0.33], 90) + 0.1 * complex_normal(rng, 90, 1, 4))[:, 0]
+    windows = np.lib.stride_tricks.sliding_window_view(series, 20, axis=0).reshape(-1, 20)
+    windows = np.vstack([windows, windows[:, ::-1].conj()])
+    covariance = windows.T @ windows.conj()
+    eigenvalues, basis = signal_subspace(series, 20)
+    np.testing.assert_allclose(eigenvalues, np.linalg.eigvalsh(covariance)[-3:])
+    np.testing.assert_allclose(covariance @ basis, basis * eigenvalues, atol=1e-8)

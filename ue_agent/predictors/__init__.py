@@ -1,5 +1,6 @@
 """Channel predictors."""
 
+import cmath
 from typing import Protocol
 
 from airlink.arrays import ComplexArray
@@ -13,3 +14,8 @@ class Predictor(Protocol):
 
         Returns zeros while it knows too little. Changes neither the estimate nor an earlier prediction.
         """
+
+
+def is_missing(estimate: ComplexArray) -> bool:
+    """A slot whose pilots were lost has NaN for its estimate."""
+    return cmath.isnan(estimate.item(0))

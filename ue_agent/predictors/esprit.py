@@ -1,12 +1,9 @@
 """Block ESPRIT: fit a sum of sinusoids (eq. 23) to a block of pilots, and extrapolate it."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from airlink.arrays import ComplexArray, FloatArray
-
-# Eigenvalues this far below the largest are rounding errors, which are not white.
-_EIGENVALUE_FLOOR = 1e-13
+from airlink.arrays import ComplexArray, FloatArray, IntArray
+from ue_agent.predictors.signal_subspace import signal_subspace
 
 
 class BlockEsprit:
@@ -23,19 +20,10 @@ class BlockEsprit:
         if len(self._estimates) == self._block:
             series = np.array(self._estimates).reshape(self._block, -1)
             slots = self._block - 1 + self._delay + np.arange(self._block)
-            forecast = extrapolate(series, slots.astype(float))
+            forecast = extrapolate(series, doppler_shifts(series), slots)
             self._forecast = list(forecast.reshape(self._block, *estimate.shape))
             self._estimates.clear()
         return self._forecast[len(self._estimates)] if self._forecast else np.zeros_like(estimate)
-
-
-def extrapolate(series: ComplexArray, slots: FloatArray) -> ComplexArray:
-    """Fit sinusoids to `series`, (slots, signals), which starts at slot 0, and evaluate them at `slots`."""
-    frequencies = 2j * np.pi * doppler_shifts(series)
-    fitted = np.exp(np.outer(np.arange(len(series)), frequencies))
-    amplitudes = np.linalg.lstsq(fitted, series, rcond=1e-10)[0]
-    forecast: ComplexArray = np.exp(np.outer(slots, frequencies)) @ amplitudes
-    return forecast
 
 
 def doppler_shifts(series: ComplexArray) -> FloatArray:
@@ -48,33 +36,21 @@ def doppler_shifts(series: ComplexArray) -> FloatArray:
     >>> np.sort(doppler_shifts(tones)).round(6)
     array([-0.25,  0.1 ])
     """
-    half = len(series) // 4
-    snapshots = sliding_window_view(series, 2 * half, axis=0).reshape(-1, 2 * half)
-    # A unitary change of basis makes the forward-backward covariance real, and so much cheaper to factor.
-    head, mirrored_tail = snapshots[:, :half], snapshots[:, : half - 1 : -1]
-    folded = np.hstack([head + mirrored_tail, -1j * (head - mirrored_tail)])
-    parts = np.vstack([folded.real, folded.imag])
-    eigenvalues, eigenvectors = np.linalg.eigh(parts.T @ parts)
-    # A window read backwards holds no new samples, so each counts once.
-    order = model_order(eigenvalues[::-1], len(snapshots))
-    if order == 0:
+    return shifts_of(signal_subspace(series, 2 * (len(series) // 4))[1])
+
+
+def shifts_of(basis: ComplexArray) -> FloatArray:
+    """The frequencies of the rotation that moves a signal subspace, (window, order), on by one slot."""
+    if not basis.size:
         return np.zeros(0)
-    even, odd = eigenvectors[:half, -order:], eigenvectors[half:, -order:]
-    subspace = np.vstack([even + 1j * odd, (even - 1j * odd)[::-1]])
-    rotation = np.linalg.lstsq(subspace[:-1], subspace[1:])[0]
+    rotation = np.linalg.lstsq(basis[:-1], basis[1:])[0]
     shifts: FloatArray = np.angle(np.linalg.eigvals(rotation)) / (2 * np.pi)
     return shifts
 
 
-def model_order(eigenvalues: FloatArray, snapshots: int) -> int:
-    """Count the signals by minimum description length (Wax and Kailath). The largest eigenvalue is first."""
-    if eigenvalues[0] <= 0:
-        return 0
-    levels = np.maximum(eigenvalues / eigenvalues[0], _EIGENVALUE_FLOOR)
-    size = len(levels)
-    orders = np.arange(size)
-    left = size - orders
-    log_arithmetic_mean = np.log(np.cumsum(levels[::-1])[::-1] / left)
-    log_geometric_mean = np.cumsum(np.log(levels[::-1]))[::-1] / left
-    misfit = snapshots * left * (log_arithmetic_mean - log_geometric_mean)
-    return int(np.argmin(misfit + 0.5 * orders * (2 * size - orders) * np.log(snapshots)))
+def extrapolate(series: ComplexArray, shifts: FloatArray, slots: IntArray) -> ComplexArray:
+    """Fit sinusoids to `series`, (slots, signals), which starts at slot 0, and evaluate them at `slots`."""
+    fitted = np.vander(np.exp(2j * np.pi * shifts), len(series), increasing=True).T
+    amplitudes = np.linalg.lstsq(fitted, series, rcond=1e-10)[0]
+    forecast: ComplexArray = np.exp(2j * np.pi * np.outer(slots, shifts)) @ amplitudes
+    return forecast

@@ -85,7 +85,7 @@ def _learn(factor: ComplexArray, history: ComplexArray, slot: int, delay: int, f
 def _absorb(factor: ComplexArray, equations: ComplexArray, fade: float) -> None:
     """Fade the factor, and fold the equations into it with one Householder reflection a column."""
     order, columns = factor.shape
-    rows = len(equations)
+    rows, scratch = len(equations), np.empty(columns, np.complex128)
     for pivot in range(order):
         diagonal = fade * factor[pivot, pivot].real
         energy = 0.0
@@ -96,16 +96,21 @@ def _absorb(factor: ComplexArray, equations: ComplexArray, fade: float) -> None:
             continue
         factor[pivot, pivot] = norm
         inverse_norm, inverse_lead = 1 / norm, 1 / (norm + diagonal)
-        for column in range(pivot + 1, columns):
-            old = fade * factor[pivot, column]
-            new = diagonal * old
-            for row in range(rows):
-                new += equations[row, pivot].conjugate() * equations[row, column]
-            new *= inverse_norm
-            factor[pivot, column] = new
-            reflected = (old + new) * inverse_lead
-            for row in range(rows):
-                equations[row, column] -= reflected * equations[row, pivot]
+        # Loops along the rows, from zero, are the ones that the compiler vectorises.
+        upper, new = factor[pivot, pivot + 1 :], scratch[pivot + 1 :]
+        for column in range(len(new)):
+            new[column] = diagonal * fade * upper[column]
+        for row in range(rows):
+            lead, rest = equations[row, pivot].conjugate(), equations[row, pivot + 1 :]
+            for column in range(len(new)):
+                new[column] += lead * rest[column]
+        for column in range(len(new)):
+            old, upper[column] = fade * upper[column], new[column] * inverse_norm
+            new[column] = (old + upper[column]) * inverse_lead
+        for row in range(rows):
+            lead, rest = equations[row, pivot], equations[row, pivot + 1 :]
+            for column in range(len(new)):
+                rest[column] -= lead * new[column]
 
 
 @kernel

@@ -1,0 +1,68 @@
+"""The mixture of several predictions that would have done best over the last slots."""
+
+import numpy as np
+
+from airlink.arrays import ComplexArray, FloatArray
+from airlink.kernel import kernel
+
+BLOCK_SLOTS = 16
+# A window, not an exponential average, so that a member that has just learned is soon trusted.
+_BLOCKS = 8
+
+
+class Blend:
+    """Non-negative weights that sum to at most one. What is left over goes to predicting zero."""
+
+    def __init__(self, members: int) -> None:
+        self.weights = np.zeros(members)
+        self._with_zero = np.append(self.weights, 1.0)
+        # For each block, the inner products of the members' misses.
+        self._products = np.zeros((_BLOCKS, members + 1, members + 1))
+        self._blocks = self._slots = 0
+
+    def score(self, predictions: ComplexArray, estimate: ComplexArray) -> FloatArray | None:
+        """Compare (members, signals) with (signals,). At a block's end, return each member's squared miss."""
+        products = self._products[self._blocks % _BLOCKS]
+        if self._slots == 0:
+            products[:] = 0
+        _add_products(products, predictions, estimate)
+        self._slots = (self._slots + 1) % BLOCK_SLOTS
+        if self._slots:
+            return None
+        self._blocks += 1
+        _minimise(self._products.sum(axis=0), self._with_zero)
+        self.weights = self._with_zero[:-1]
+        return np.array(products.diagonal()[:-1])
+
+
+@kernel
+def _add_products(products: FloatArray, predictions: ComplexArray, estimate: ComplexArray) -> None:
+    members = len(predictions)
+    for signal in range(len(estimate)):
+        for row in range(members + 1):
+            miss = (predictions[row, signal] if row < members else 0) - estimate[signal]
+            for column in range(members + 1):
+                other = (predictions[column, signal] if column < members else 0) - estimate[signal]
+                products[row, column] += miss.real * other.real + miss.imag * other.imag
+
+
+@kernel
+def _minimise(products: FloatArray, weights: FloatArray) -> None:
+    """Minimise w' products w on the simplex, by moving weight between pairs, from the best single member."""
+    size, best = len(weights), 0
+    for member in range(size):
+        weights[member] = 0
+        if products[member, member] <= products[best, best]:
+            best = member
+    weights[best] = 1
+    for _ in range(10):
+        for giver in range(size):
+            for taker in range(giver):
+                curvature = products[giver, giver] + products[taker, taker] - 2 * products[giver, taker]
+                if curvature > 0:
+                    slope = 0.0
+                    for member in range(size):
+                        slope += (products[giver, member] - products[taker, member]) * weights[member]
+                    moved = min(max(slope / curvature, -weights[taker]), weights[giver])
+                    weights[giver] -= moved
+                    weights[taker] += moved
