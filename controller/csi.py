@@ -17,6 +17,7 @@ class Csi(NamedTuple):
     Attributes:
         channels: (subbands, users, antennas). The predictions.
         error_variances: (users,). Of each predicted coefficient.
+        trusts, errors_along, errors_across: (users,). The error in more detail; see `Report`.
         channel_powers: (users,). The long-run mean of |h|^2 / antennas.
         channel_power_variances: (users,). Its long-run variance.
         noise_variances: (users,). The reported noise, which the other fields were divided by.
@@ -25,10 +26,13 @@ class Csi(NamedTuple):
 
     channels: ComplexArray
     error_variances: FloatArray
+    errors_along: FloatArray
+    errors_across: FloatArray
     channel_powers: FloatArray
     channel_power_variances: FloatArray
     noise_variances: FloatArray
     delivered: FloatArray
+    trusts: FloatArray
 
     @classmethod
     def gather(cls, reports: Sequence[Report]) -> Self:
@@ -36,10 +40,13 @@ class Csi(NamedTuple):
         figures = np.array(
             [
                 [report.error_variance for report in reports],
+                [report.error_along for report in reports],
+                [report.error_across for report in reports],
                 [report.channel_power for report in reports],
                 [report.channel_power_variance for report in reports],
                 [report.noise_variance for report in reports],
                 [report.delivered for report in reports],
+                [report.trust for report in reports],
             ],
             np.float64,
         )
@@ -49,26 +56,26 @@ class Csi(NamedTuple):
                 f"UE {culprit} reported a value that is not finite, or out of range, "
                 f"on slot {reports[culprit].slot}"
             )
-        return cls(channels, figures[0], figures[1], figures[2], figures[3], figures[4])
+        return cls(channels, *figures)
 
     @classmethod
     def unknown(cls, subbands: int, users: int, antennas: int) -> Self:
         """What the base station knows before the first report."""
         nothing = np.zeros(users)
         channels = np.zeros((subbands, users, antennas), complex)
-        return cls(channels, nothing, nothing, nothing, np.ones(users), nothing)
+        return cls(channels, nothing, nothing, nothing, nothing, nothing, np.ones(users), nothing, nothing)
 
 
 @kernel
 def _normalise(reported: ComplexArray, figures: FloatArray) -> tuple[ComplexArray, int]:
-    """Scale `figures` in place. Return the scaled channels, and the first user at fault or -1."""
+    """Scale `figures`, the rest of `Csi`, in place. Return the channels, and the user at fault or -1."""
     users, subbands, antennas = reported.shape
     channels = np.empty((subbands, users, antennas), np.complex128)
     for user in range(users):
-        noise = figures[3, user]
-        figures[0, user] /= noise
-        figures[1, user] /= noise
-        figures[2, user] /= noise * noise
+        noise = figures[5, user]
+        for row in range(4):
+            figures[row, user] /= noise
+        figures[4, user] /= noise * noise
         for row in range(len(figures)):
             if not 0 <= figures[row, user] < np.inf:
                 return channels, user

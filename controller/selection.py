@@ -1,13 +1,15 @@
-"""User selection: the zero-forcing set with the largest weighted sum rate (eq. 21).
+"""User selection: the zero-forcing set with the largest weighted sum rate.
 
 Both searches take channels, (users, antennas), scaled to unit noise, and weights, (users,). A user of
-zero weight is left out. Both return the indices of the chosen users.
+zero weight is left out. With an `Outlook` they maximise the expected rate (eq. 18), and without one they take
+the channels as exact (eq. 21). Both return the indices of the chosen users.
 """
 
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray, IntArray
 from airlink.kernel import kernel
+from controller.expected_rate.outlook import Outlook, expected_sum_rate
 from controller.factorisation import add_user, price_user
 from controller.waterfilling import weighted_sum_rate
 
@@ -16,7 +18,9 @@ _BETTER = 1 + 1e-12
 
 
 @kernel
-def select_greedy(channels: ComplexArray, weights: FloatArray, power: float) -> IntArray:
+def select_greedy(
+    channels: ComplexArray, weights: FloatArray, power: float, outlook: Outlook | None
+) -> IntArray:
     """Add the user that raises the weighted sum rate most, until none does (Dimic and Sidiropoulos)."""
     users, antennas = channels.shape
     most = min(users, antennas)
@@ -25,28 +29,31 @@ def select_greedy(channels: ComplexArray, weights: FloatArray, power: float) -> 
     waiting = weights.copy()
     chosen = np.empty(most, np.int64)
     costs, trial_costs, trial_weights = np.empty(most), np.empty(most), np.empty(most)
-    best_value = 0.0
+    best_value, best_size = 0.0, 0
     for size in range(most):
-        best = -1
+        pick, pick_value = -1, 0.0
         for user in range(users):
             if waiting[user] > 0 and price_user(channels, residuals, shares, costs, size, user, trial_costs):
-                trial_weights[size] = weights[user]
-                value = weighted_sum_rate(trial_costs, trial_weights, size + 1, power)
-                if value > best_value * _BETTER:
-                    best, best_value = user, value
-        if best < 0:
-            return chosen[:size]
-        chosen[size] = best
-        waiting[best] = 0.0
-        trial_weights[size] = weights[best]
-        price_user(channels, residuals, shares, costs, size, best, costs)
+                chosen[size], trial_weights[size] = user, weights[user]
+                value = _value(trial_costs, trial_weights, chosen, size + 1, power, outlook)
+                if value > pick_value * _BETTER:
+                    pick, pick_value = user, value
+        if pick_value > best_value * _BETTER:
+            best_value, best_size = pick_value, size + 1
+        # The first leak costs a lone user so much that two may do worse than one, and three better again.
+        elif pick < 0 or outlook is None or best_size < size:
+            break
+        chosen[size], trial_weights[size], waiting[pick] = pick, weights[pick], 0.0
+        price_user(channels, residuals, shares, costs, size, pick, costs)
         if size + 1 < most:
-            add_user(residuals, shares, size, best, 0)
-    return chosen
+            add_user(residuals, shares, size, pick, 0)
+    return chosen[:best_size]
 
 
 @kernel
-def select_exhaustive(channels: ComplexArray, weights: FloatArray, power: float) -> IntArray:
+def select_exhaustive(
+    channels: ComplexArray, weights: FloatArray, power: float, outlook: Outlook | None
+) -> IntArray:
     """Try every set, depth first, with one factorisation for each depth."""
     users, antennas = channels.shape
     most = min(users, antennas)
@@ -67,7 +74,7 @@ def select_exhaustive(channels: ComplexArray, weights: FloatArray, power: float)
         ):
             trial[size] = user
             trial_weights[size] = weights[user]
-            value = weighted_sum_rate(costs[size + 1], trial_weights, size + 1, power)
+            value = _value(costs[size + 1], trial_weights, trial, size + 1, power, outlook)
             if value > best_value * _BETTER:
                 best_value, best_size = value, size + 1
                 for member in range(best_size):
@@ -79,6 +86,21 @@ def select_exhaustive(channels: ComplexArray, weights: FloatArray, power: float)
                 size += 1
         user += 1
     return chosen[:best_size]
+
+
+@kernel
+def _value(
+    costs: FloatArray,
+    weights: FloatArray,
+    members: IntArray,
+    size: int,
+    power: float,
+    outlook: Outlook | None,
+) -> float:
+    # Numba compiles only the branch that the type of `outlook` takes.
+    if outlook is None:
+        return weighted_sum_rate(costs, weights, size, power)
+    return expected_sum_rate(costs, weights, members, size, power, outlook)
 
 
 @kernel

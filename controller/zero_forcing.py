@@ -31,14 +31,14 @@ def zero_forcing_beams(channels: ComplexArray) -> tuple[ComplexArray, FloatArray
     # Row by row, the residuals turn into the columns of the pseudo-inverse.
     for user in range(users):
         add_user(beams, shares, user, user, user + 1)
-        _scale_row(beams, user, 1.0 / row_energy(beams, user))
+        scale_row(beams, user, 1.0 / row_energy(beams, user))
         for earlier in range(user):
             for antenna in range(antennas):
                 beams[earlier, antenna] -= shares[user, earlier].conjugate() * beams[user, antenna]
     costs = np.empty(users)
     for user in range(users):
         costs[user] = row_energy(beams, user)
-        _scale_row(beams, user, 1.0 / math.sqrt(costs[user]))
+        scale_row(beams, user, 1.0 / math.sqrt(costs[user]))
     return beams, costs
 
 
@@ -62,9 +62,9 @@ def plan_zero_forcing(
     powers, rates = np.zeros((subbands, users)), np.zeros((subbands, users))
     for subband in range(subbands):
         if exhaustive:
-            chosen = select_exhaustive(channels[subband], weights, power)
+            chosen = select_exhaustive(channels[subband], weights, power, None)
         else:
-            chosen = select_greedy(channels[subband], weights, power)
+            chosen = select_greedy(channels[subband], weights, power, None)
         _serve(channels[subband], weights, power, chosen, beams[subband], powers[subband], rates[subband])
     return beams, powers, rates
 
@@ -83,12 +83,10 @@ def _serve(
     size = len(chosen)
     # A later pick can leave an earlier one dry. Its null is then wasted, so plan again without it.
     while True:
-        chosen_channels, chosen_weights = np.empty((size, antennas), np.complex128), np.empty(size)
+        chosen_weights = np.empty(size)
         for member in range(size):
             chosen_weights[member] = weights[chosen[member]]
-            for antenna in range(antennas):
-                chosen_channels[member, antenna] = channels[chosen[member], antenna]
-        chosen_beams, costs = zero_forcing_beams(chosen_channels)
+        chosen_beams, costs = zero_forcing_beams(rows_of(channels, chosen[:size]))
         chosen_powers = waterfill(costs, chosen_weights, power)
         wet = 0
         for member in range(size):
@@ -107,6 +105,16 @@ def _serve(
 
 
 @kernel
-def _scale_row(matrix: ComplexArray, row: int, factor: float) -> None:
+def rows_of(matrix: ComplexArray, rows: IntArray) -> ComplexArray:
+    """`matrix[rows]`, which Numba is slow to compile."""
+    picked = np.empty((len(rows), matrix.shape[1]), np.complex128)
+    for index in range(len(rows)):
+        for column in range(matrix.shape[1]):
+            picked[index, column] = matrix[rows[index], column]
+    return picked
+
+
+@kernel
+def scale_row(matrix: ComplexArray, row: int, factor: float) -> None:
     for column in range(matrix.shape[1]):
         matrix[row, column] *= factor

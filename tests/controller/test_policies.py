@@ -13,7 +13,10 @@ from controller.space_time import space_time_rate
 def csi_of(channels, errors, noise=1.0):
     """`channels` is (users, subbands, antennas), with the statistics of Rayleigh fading on 4 antennas."""
     return Csi.gather(
-        [Report(0, h, error, noise, 1.0, 0.25, 0.0) for h, error in zip(channels, errors, strict=True)]
+        [
+            Report(0, h, error, 1.0, error, error, noise, 1.0, 0.25, 0.0)
+            for h, error in zip(channels, errors, strict=True)
+        ]
     )
 
 

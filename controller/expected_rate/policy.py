@@ -1,0 +1,43 @@
+"""The `expected-rate` policy."""
+
+from dataclasses import dataclass
+
+from airlink.air import Transmission
+from airlink.arrays import BoolArray, FloatArray
+from controller.csi import Csi
+from controller.expected_rate.outer_loop import OuterLoop
+from controller.expected_rate.planning import plan_by_expected_rate
+from controller.expected_rate.prospects import RateRule
+from controller.policies import Plan
+
+
+@dataclass
+class ExpectedRate:
+    """The ZFBF set of any size, or the space-time coded user, with the largest expected weighted rate."""
+
+    power: float
+    exhaustive: bool
+    rule: RateRule
+    outer_loop: OuterLoop
+
+    def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
+        if self.rule.outage:
+            self.outer_loop.acknowledge(csi.delivered)
+        beams, powers, space_time, rates, goodputs = plan_by_expected_rate(
+            csi.channels,
+            csi.trusts,
+            csi.errors_along,
+            csi.errors_across,
+            csi.channel_powers,
+            csi.channel_power_variances,
+            weights,
+            self.outer_loop.offsets,
+            self.power,
+            self.exhaustive,
+            # Numba takes a plain tuple much faster than a named one.
+            self.rule[:],
+        )
+        plan = Plan(Transmission(beams, powers, space_time, rates), goodputs)
+        if self.rule.outage:
+            self.outer_loop.book(plan)
+        return plan
