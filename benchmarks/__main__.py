@@ -4,9 +4,9 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import agreement, closed_loop, decision, long_runs
+from benchmarks import agreement, closed_loop, decision, long_runs, policies
 
-SPEED = {"decision": decision.measure, "closed-loop": closed_loop.measure}
+SPEED = {"decision": decision.measure, "policies": policies.measure, "closed-loop": closed_loop.measure}
 BENCHMARKS = SPEED | {"long-runs": long_runs.measure, "agreement": agreement.measure}
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from airlink.link import Link, PeerError
+from airlink.link import ExplainedError, Link, PeerError
 from controller.base_station import Decision
 from controller.fairness import Ledger
 from mimoloop.config.schema import Config
@@ -35,7 +35,7 @@ def execute(
     try:
         with show_progress(config.drops * config.slots_per_drop, progress) as show, one_blas_thread():
             return _Run(config, folder, show).execute(announce)
-    except (PeerError, OSError) as error:
+    except (PeerError, ExplainedError, OSError) as error:
         failure = RunError(getattr(error, "strerror", None) or str(error))
         failure.__notes__ = getattr(error, "__notes__", [])
         raise failure from error

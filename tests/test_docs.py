@@ -38,7 +38,9 @@ def test_the_config_page_lists_every_key_with_its_default():
     for key, field in fields:
         if not isinstance(field.default, Section):
             documented = [
-                yaml.safe_load(text.strip("`").replace("e9", "e+9")) for name, text in rows if name == key
+                yaml.safe_load(text.strip("`").replace("e9", "e+9").replace("e6", "e+6"))
+                for name, text in rows
+                if name == key
             ]
             assert ("required" if field.is_required() else field.default) in documented, key
 

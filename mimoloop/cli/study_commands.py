@@ -51,6 +51,9 @@ def paper(
     quick: Annotated[
         bool, typer.Option("--quick", help="Fewer and shorter runs, in under a minute.")
     ] = False,
+    beyond: Annotated[
+        bool, typer.Option("--beyond", help="Instead, compare expected-rate with the paper's policies.")
+    ] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help=_RESUMABLE, show_default="runs/paper-DATE-TIME")
     ] = None,
@@ -60,14 +63,14 @@ def paper(
 ) -> None:
     """Draw the paper's figures from real runs."""
     with reported_failures(debug):
-        from mimoloop.paper.experiments import FULL, QUICK
-        from mimoloop.paper.reproduce import reproduce
+        from mimoloop.paper.reproduce import go_beyond, reproduce
         from mimoloop.results.run_folder import fresh_folder
         from mimoloop.sweeps.batch import Venue
 
         venue = Venue(workers, cluster)
         venue.check()
-        print(f"Report: {reproduce(out or fresh_folder('paper'), QUICK if quick else FULL, venue)}")
+        page = (go_beyond if beyond else reproduce)(out or fresh_folder("paper"), quick, venue)
+        print(f"Report: {page}")
 
 
 def report(

@@ -4,7 +4,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from mimoloop.config.section import AnySpelling, Degrees, KeyProblemError, Metres, Real, Section, named_by
+from mimoloop.config.plugins import AnyPlugin, Options
+from mimoloop.config.section import (
+    AnySpelling,
+    Degrees,
+    KeyProblemError,
+    Metres,
+    Real,
+    Section,
+    kind_or_plugin,
+    named_by,
+)
 from mimoloop.config.spelling import number
 
 Speed = Annotated[float, number({"km/h": 1, "kmh": 1, "m/s": 3.6}), Field(ge=0, le=1e5)]
@@ -59,8 +69,19 @@ class ScmChannel(Section, title="in an scm channel"):
         return f"{self.scenario}, {self.speed_kmh:g} km/h"
 
 
+class PluginChannel(Section, title="in a channel of your own"):
+    model: AnyPlugin
+    options: Options = Field(default={})
+
+    def __str__(self) -> str:
+        return self.model.short_name
+
+
+_BuiltIn = Annotated[RayleighChannel | SinusoidsChannel | ScmChannel, Discriminator("model")]
 AnyChannel = Annotated[
-    RayleighChannel | SinusoidsChannel | ScmChannel, Discriminator("model"), named_by("model")
+    Annotated[_BuiltIn, Tag("<built-in>")] | Annotated[PluginChannel, Tag("<plugin>")],
+    kind_or_plugin("model"),
+    named_by("model"),
 ]
 
 

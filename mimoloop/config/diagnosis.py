@@ -71,7 +71,7 @@ def _problem(error: ErrorDetails) -> str:
         return f"has too many entries; use at most {context['max_length']}"
     if kind == "tuple_type":
         return f"must be a list, not {given}; start each entry with '- ', or put the entries in [brackets]"
-    if kind in ("model_type", "model_attributes_type"):
+    if kind in ("dict_type", "model_type", "model_attributes_type"):
         return f"must be a block of 'key: value' lines, not {given}; put a space after each colon"
     if kind.startswith("bool_"):
         return f"{given} is neither true nor false"

@@ -1,15 +1,17 @@
 """Code of the user's, named in a config as `module:name` or `path/to/file.py:name`."""
 
 import importlib
+import re
 import sys
-import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Annotated, Any
 
-from pydantic import PlainValidator, ValidationInfo
+from pydantic import AfterValidator, PlainSerializer, PlainValidator, ValidationInfo
+
+from mimoloop.config.spelling import NUMBER
 
 
 @dataclass(frozen=True)
@@ -17,10 +19,14 @@ class Plugin:
     """`target` is None in a config that was only read, as from a run folder: reading never imports."""
 
     reference: str
-    target: Callable[..., Any] | None = field(default=None, repr=False)
+    target: Callable[..., Any] | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         return self.reference
+
+    @property
+    def short_name(self) -> str:
+        return self.reference.rpartition(":")[2].rpartition(".")[2]
 
 
 def is_plugin(value: object) -> bool:
@@ -52,7 +58,7 @@ def _load(reference: str, folder: Path) -> Plugin:
 
 
 def _run_file(path: Path) -> ModuleType:
-    name = f"mimoloop_plugin_{uuid.uuid4().hex}"
+    name = f"mimoloop_plugin_{path.stem}"
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
     try:
@@ -60,8 +66,33 @@ def _run_file(path: Path) -> ModuleType:
         exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
     finally:
         # What is not in sys.modules is sent to sweep workers by value, so they need no copy of the file.
-        del sys.modules[name]
+        sys.modules.pop(name, None)
     return module
 
 
-AnyPlugin = Annotated[Plugin, PlainValidator(_validate)]
+def _typed(value: Any) -> Any:
+    """Options have no schema to read their text, so what looks like a number or a flag becomes one."""
+    if isinstance(value, dict):
+        return {key: _typed(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_typed(entry) for entry in value]
+    if isinstance(value, str):
+        return (
+            float(value)
+            if re.fullmatch(NUMBER, value)
+            else {"true": True, "false": False}.get(value.lower(), value)
+        )
+    if value is None or isinstance(value, int | float):
+        return value
+    raise ValueError(
+        f"a {type(value).__name__} cannot be stored in a config; use numbers, text, lists and blocks"
+    )
+
+
+def plugin_or_built_in(value: object) -> str:
+    """A pydantic discriminator."""
+    return "<plugin>" if is_plugin(value) else "<built-in>"
+
+
+AnyPlugin = Annotated[Plugin, PlainValidator(_validate), PlainSerializer(str)]
+Options = Annotated[dict[str, Any], AfterValidator(_typed)]

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Discriminator, Field
+from pydantic import Discriminator, Field, Tag
 
-from mimoloop.config.section import Real, Section, Whole, named_by
+from mimoloop.config.plugins import AnyPlugin, Options
+from mimoloop.config.section import Real, Section, Whole, kind_or_plugin, named_by
 
 
 class EspritPredictor(Section, title="in an esprit predictor"):
@@ -18,10 +19,26 @@ class RlsPredictor(Section, title="in an rls predictor"):
     forgetting: Annotated[Real, Field(ge=0.5, le=1)] = 0.999
 
 
+class SubspacePredictor(Section, title="in a subspace or tones predictor"):
+    name: Literal["subspace", "tones"]
+    order: Annotated[Whole, Field(ge=2, le=1024)] = 200
+    memory: Annotated[Whole, Field(ge=24, le=100_000)] = 1200
+
+
 class PlainPredictor(Section, title="in a predictor"):
-    name: Literal["hold", "perfect", "blind"]
+    name: Literal["auto", "hold", "perfect", "blind"]
 
 
+class PluginPredictor(Section, title="in a predictor of your own"):
+    name: AnyPlugin
+    options: Options = Field(default={})
+
+
+_BuiltIn = Annotated[
+    EspritPredictor | RlsPredictor | SubspacePredictor | PlainPredictor, Discriminator("name")
+]
 AnyPredictor = Annotated[
-    EspritPredictor | RlsPredictor | PlainPredictor, Discriminator("name"), named_by("name")
+    Annotated[_BuiltIn, Tag("<built-in>")] | Annotated[PluginPredictor, Tag("<plugin>")],
+    kind_or_plugin("name"),
+    named_by("name"),
 ]

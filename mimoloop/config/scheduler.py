@@ -4,26 +4,30 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, PlainSerializer, Tag
 
-from mimoloop.config.plugins import AnyPlugin, is_plugin
+from mimoloop.config.plugins import AnyPlugin, Options, plugin_or_built_in
 from mimoloop.config.section import AnySpelling, Decibels, Real, Section
 
-
-def _kind(value: object) -> str:
-    return "<plugin>" if is_plugin(value) else "<built-in>"
+_Policy = Literal["expected-rate", "two-class", "mismatched", "round-robin"]
+_Utility = Literal["proportional-fair", "max-min", "alpha-fair", "sum-rate"]
+_Plugged = Annotated[AnyPlugin, Tag("<plugin>")]
 
 
 class Scheduler(Section, title="under scheduler"):
-    policy: Annotated[Literal["two-class", "mismatched", "round-robin"], AnySpelling] = "two-class"
+    policy: Annotated[
+        Annotated[_Policy, AnySpelling, Tag("<built-in>")] | _Plugged,
+        Discriminator(plugin_or_built_in),
+        PlainSerializer(str),
+    ] = "expected-rate"
+    policy_options: Options = Field(default={})
     utility: Annotated[
-        Annotated[
-            Literal["proportional-fair", "max-min", "alpha-fair", "sum-rate"], AnySpelling, Tag("<built-in>")
-        ]
-        | Annotated[AnyPlugin, Tag("<plugin>")],
-        Discriminator(_kind),
+        Annotated[_Utility, AnySpelling, Tag("<built-in>")] | _Plugged,
+        Discriminator(plugin_or_built_in),
         PlainSerializer(str),
     ] = "proportional-fair"
+    utility_options: Options = Field(default={})
     alpha: Annotated[Real, Field(ge=0, le=100)] = 2
     rates: Annotated[Literal["optimistic", "outage"], AnySpelling] = "optimistic"
+    target_outage: Annotated[Real, Field(ge=1e-4, le=0.5)] | None = None
     selection: Annotated[Literal["greedy", "exhaustive"], AnySpelling] = "greedy"
     v: Annotated[Real, Field(ge=1e-9, le=1e12)] | None = None
     a_max: Annotated[Real, Field(ge=1e-9, le=1e12)] | None = None

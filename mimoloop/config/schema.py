@@ -8,6 +8,7 @@ import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mimoloop.config.channels import Cell
+from mimoloop.config.plugins import Plugin
 from mimoloop.config.scheduler import Scheduler
 from mimoloop.config.section import AnySpelling, Decibels, Hertz, KeyProblemError, Section, Whole
 from mimoloop.config.spelling import number
@@ -64,6 +65,7 @@ class Config(Section, title="at the top level"):
     symbol_rate_hz: Hertz = 15_000
     symbols_per_slot: Annotated[Whole, Field(ge=1, le=10**9)] = 20
     feedback_delay: Annotated[Whole, Field(ge=1, le=100_000)] = 1
+    feedback_bits: Annotated[Whole, Field(ge=2, le=32)] | None = None
     drops: Annotated[Whole, Field(ge=1, le=10**6)] = 1
     warmup_slots: Annotated[Whole, Field(ge=0, le=10**12)] = 1000
     slots: Annotated[Whole, Field(ge=1, le=10**12)] = 2000
@@ -114,6 +116,12 @@ class Config(Section, title="at the top level"):
     @property
     def slot_s(self) -> float:
         return self.symbols_per_slot / self.symbol_rate_hz
+
+    def plugins(self) -> list[Plugin]:
+        """All code of the user's that this config names."""
+        named: list[object] = [self.scheduler.policy, self.scheduler.utility]
+        named += [part for user in self.users for part in (user.channel.model, user.predictor.name)]
+        return [part for part in named if isinstance(part, Plugin)]
 
     def to_yaml(self) -> str:
         """Every key with its value, defaults included. Loading this gives an equal config."""

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, model_validator
 
+from mimoloop.config.plugins import is_plugin, plugin_or_built_in
 from mimoloop.config.spelling import as_text, choice_name, key_name, number, suggest
 
 KeyPath = tuple[str | int, ...]
@@ -81,16 +82,25 @@ def named_by(tag: str) -> BeforeValidator:
     """For a block whose `tag` key picks its kind: lets `rls` stand for `{name: rls}`."""
 
     def expand(block: object) -> object:
-        if isinstance(block, str):
+        if isinstance(block, str) or is_plugin(block):
             block = {tag: block}
         if not isinstance(block, Mapping):
             return block
         keys = {key_name(key): value for key, value in block.items()}
-        if tag in keys:
+        if tag in keys and not is_plugin(keys[tag]):
             keys[tag] = choice_name(keys[tag])
         return keys
 
     return BeforeValidator(expand)
+
+
+def kind_or_plugin(tag: str) -> Discriminator:
+    """For a union of a block's built-in kinds, tagged "<built-in>", and the user's, tagged "<plugin>"."""
+
+    def kind(block: object) -> str:
+        return plugin_or_built_in(block.get(tag) if isinstance(block, Mapping) else getattr(block, tag, None))
+
+    return Discriminator(kind)
 
 
 AnySpelling = BeforeValidator(choice_name)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from mimoloop.config.channels import AnyChannel, SinusoidsChannel
-from mimoloop.config.predictors import AnyPredictor, EspritPredictor
+from mimoloop.config.predictors import AnyPredictor, PlainPredictor
 from mimoloop.config.section import AnySpelling, Decibels, Real, Section, Whole
 from mimoloop.config.traffic import AnyTraffic, InfiniteBacklog
 
@@ -17,11 +17,12 @@ class UserGroup(Section, title="in an entry of users"):
 
     count: Annotated[Whole, Field(ge=1, le=MAX_USERS)] = 1
     channel: AnyChannel = SinusoidsChannel()
-    predictor: AnyPredictor = EspritPredictor()
+    predictor: AnyPredictor = PlainPredictor(name="auto")
     gain_db: Annotated[Decibels, Field(ge=-300, le=50)] = 0
     pinned_class: Annotated[
         Literal["auto", "predictable", "non-predictable"], AnySpelling, Field(alias="class")
     ] = "auto"
+    pilot_loss: Annotated[Real, Field(ge=0, le=1)] = 0
     weight: Annotated[Real, Field(ge=1e-6, le=1e6)] = 1
     traffic: AnyTraffic = InfiniteBacklog()
 
@@ -29,6 +30,10 @@ class UserGroup(Section, title="in an entry of users"):
     def has_traffic(self) -> bool:
         """Whether its queue is real, and not the virtual one of an infinite backlog."""
         return not isinstance(self.traffic, InfiniteBacklog)
+
+    def describe_predictor(self) -> str:
+        name = self.predictor.name
+        return name if isinstance(name, str) else name.short_name
 
     def describe_channel(self) -> str:
         """A few words for a table."""

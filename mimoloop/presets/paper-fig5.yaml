@@ -17,14 +17,14 @@ transport: zeromq          # one process per UE; in-process is faster and gives 
 users:
   - count: 2               # ESPRIT cannot resolve these Doppler shifts, so they get space-time coding
     channel: {model: sinusoids, angles: packed, speed_kmh: 75}      # or a list of radians from the heading
-    predictor: esprit      # or hold, or {name: rls, order: 32}
+    predictor: esprit      # or auto, hold, {name: rls, order: 32}
   - count: 6
     channel: {model: sinusoids, angles: separated, speed_kmh: 75}   # or {model: scm, speed_kmh: 30}
     predictor: esprit
     gain_db: 0             # path gain
 
 scheduler:
-  policy: two-class            # or mismatched, round-robin
+  policy: two-class            # or expected-rate, mismatched, round-robin
   utility: proportional-fair   # or max-min, alpha-fair, sum-rate
   rates: optimistic            # or outage
   selection: greedy            # or exhaustive

@@ -18,7 +18,7 @@ users:
     predictor: perfect     # reports its true channel
 
 scheduler:
-  policy: two-class            # or mismatched, round-robin
+  policy: two-class            # or expected-rate, mismatched, round-robin
   utility: proportional-fair   # or max-min, alpha-fair, sum-rate
   rates: optimistic            # or outage
   selection: exhaustive        # or greedy

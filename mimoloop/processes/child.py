@@ -1,12 +1,12 @@
 """The program of a UE process that `mimoloop run` starts: `python -m mimoloop.processes.child ID ADDRESS`.
 
-Standard input brings the config, as one line of JSON.
+Standard input brings the packed config, as one line of hexadecimal.
 """
 
 import sys
 
-from mimoloop.config.schema import Config
 from mimoloop.errors import RunError
+from mimoloop.plugins.shipping import unpack
 from mimoloop.processes.interpreter import exit_with_parent
 from mimoloop.processes.ue import run_ue
 
@@ -15,7 +15,7 @@ _PATIENCE_S = 86_400
 
 
 def main() -> None:
-    config = Config.model_validate_json(sys.stdin.buffer.readline())
+    config = unpack(bytes.fromhex(sys.stdin.readline()))
     exit_with_parent()
     try:
         run_ue(config, int(sys.argv[1]), sys.argv[2], _PATIENCE_S)

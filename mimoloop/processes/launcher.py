@@ -2,6 +2,7 @@
 
 from airlink.link import PeerError
 from mimoloop.config.schema import Config
+from mimoloop.plugins.shipping import pack
 from mimoloop.processes.interpreter import Interpreter
 
 
@@ -10,10 +11,11 @@ class UeProcesses:
         self._children: list[Interpreter] = []
 
     def start(self, config: Config, address: str) -> None:
+        line = pack(config).hex()
         for user in range(len(config.each_user)):
             self._children.append(Interpreter("mimoloop.processes.child", user, address))
         for child in self._children:
-            child.tell(config.model_dump_json(by_alias=True))
+            child.tell(line)
 
     def check_alive(self) -> None:
         """Raise `PeerError` if a UE has ended."""

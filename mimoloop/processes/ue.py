@@ -17,10 +17,9 @@ def run_ue(config: Config, user: int, address: str, timeout_s: float) -> None:
         raise ConfigError(
             f"--id {user}: the config has {len(users)} users; use an id from 0 to {len(users) - 1}"
         )
-    agent = build_agent(config, users[user])
     try:
         with one_blas_thread():
-            serve(agent, user, address, shared_settings(config), timeout_s)
+            serve(build_agent(config, users[user]), user, address, shared_settings(config), timeout_s)
     except PeerError as error:
         raise RunError(str(error)) from error
     except Exception as error:

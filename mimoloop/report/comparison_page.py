@@ -31,7 +31,7 @@ def render_comparison(runs: Sequence[StoredRun]) -> str:
     for field, title in _USER_FIGURES.items():
         if any(math.isfinite(getattr(user, field)) for run in runs for user in run.summary.users):
             plots[title] = _per_user(named, field)
-    headlines = [tables.headlines(run.summary) for run in runs]
+    headlines = [tables.headlines(run.summary, complete=True) for run in runs]
     return render(
         "comparison.html",
         results=tables.Table(

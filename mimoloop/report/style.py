@@ -52,18 +52,18 @@ def user_colour(user: int, users: int) -> ColorType:
     return colormaps["tab10"](user) if users <= MOST_IN_LEGEND else colormaps["viridis"](user / users)
 
 
-def legend_above(figure: Figure) -> None:
+def legend_above(figure: Figure, columns: int | None = None) -> None:
     handles, labels = figure.axes[0].get_legend_handles_labels()
     if handles:
         figure.legend(
             handles,
             labels,
             loc="outside upper center",
-            ncols=len(handles),
+            ncols=columns or len(handles),
             frameon=False,
             fontsize=9,
             columnspacing=1,
-            handlelength=1.4,
+            handlelength=3 if columns else 1.4,
         )
 
 

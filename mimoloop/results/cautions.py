@@ -3,7 +3,7 @@
 import numpy as np
 
 from airlink.arrays import BoolArray, FloatArray, from_db
-from mimoloop.config.predictors import EspritPredictor, RlsPredictor
+from mimoloop.config.predictors import EspritPredictor, PlainPredictor, RlsPredictor, SubspacePredictor
 from mimoloop.config.schema import Config
 from mimoloop.config.users import UserGroup
 from ue_agent.error_tracker import WINDOW_SLOTS
@@ -46,7 +46,7 @@ def cautions(
         )
     if draining.any():
         found.append(
-            f"The backlog of {_names(draining)} was still draining after the warm-up, which inflates its delay. "
+            f"The backlog of {_names(draining)} was still draining, which inflates its delay. "
             "Raise warmup_slots."
         )
     training = config.feedback_delay + max(map(_training_slots, config.users))
@@ -69,6 +69,8 @@ def _training_slots(user: UserGroup) -> int:
             return block + WINDOW_SLOTS
         case RlsPredictor(order=order):
             return 3 * order + WINDOW_SLOTS
+        case SubspacePredictor() | PlainPredictor(name="auto"):
+            return 2 * WINDOW_SLOTS
         case _:
             return 0
 

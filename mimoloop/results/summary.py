@@ -22,6 +22,7 @@ class UserSummary(msgspec.Struct, frozen=True, kw_only=True):
     predictable_share: float
     nmse_db: float
     reported_nmse_db: float
+    feedback_bit_rate: float
     offered_rate: float
     backlog: float
     delay_slots: float
@@ -52,6 +53,7 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     sum_log_rate: float
     min_rate: float
     delay_slots: float
+    feedback_bit_rate: float
     zfbf_share: float
     stc_share: float
     users: list[UserSummary]

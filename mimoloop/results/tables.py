@@ -25,13 +25,18 @@ class Table(NamedTuple):
     legend: str = ""
 
 
-def headlines(summary: Summary) -> dict[str, str]:
-    return {
+def headlines(summary: Summary, complete: bool = False) -> dict[str, str]:
+    """Unless `complete`, without the feedback rate of a run that does not count it."""
+    figures = {
         "Sum rate": cell(summary.sum_rate, "#.4g"),
         "Sum log rate": cell(summary.sum_log_rate, ".2f"),
+        "Feedback kbit/s": cell(summary.feedback_bit_rate / 1000, ",.1f"),
         "Scored slots": f"{summary.slots:,}",
         "Slots a second": f"{summary.slots_per_second:,.0f}",
     }
+    if not (complete or math.isfinite(summary.feedback_bit_rate)):
+        del figures["Feedback kbit/s"]
+    return figures
 
 
 def user_table(summary: Summary) -> Table:

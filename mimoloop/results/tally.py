@@ -14,6 +14,7 @@ from mimoloop.results.records import Records
 from mimoloop.results.summary import Summary, UserSummary
 from mimoloop.results.theorem import theorem_2
 from mimoloop.wiring.queues import nominal_tuning
+from ue_agent.quantiser import report_bits
 
 
 def per_user_series(records: Records) -> dict[str, FloatArray]:
@@ -74,6 +75,10 @@ class Tally:
         config, totals, slots = self._config, self._totals, self._slots_scored
         complete = self.slots_run == config.drops * config.slots_per_drop
         tuning = nominal_tuning(config)
+        bits = config.feedback_bits
+        bit_rate = (
+            np.nan if bits is None else report_bits(bits, config.subbands, config.antennas) / config.slot_s
+        )
         real = np.array([user.has_traffic for user in config.each_user])
         backlogs = np.where(real, totals["queue"], np.nan)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -86,6 +91,7 @@ class Tally:
                 "nmse_db": 10 * np.log10(totals["squared_error"] / totals["channel_power"]),
                 "reported_nmse_db": 10
                 * np.log10(totals["reported_error_variance"] / totals["reported_channel_power"]),
+                "feedback_bit_rate": np.full(len(real), bit_rate),
                 "offered_rate": np.where(real, totals["arrivals"], np.nan) / slots,
                 "backlog": backlogs / slots,
                 # Little's law.
@@ -99,7 +105,7 @@ class Tally:
             UserSummary(
                 id=index,
                 channel=user.describe_channel(),
-                predictor=user.predictor.name,
+                predictor=user.describe_predictor(),
                 **{name: float(values[index]) for name, values in figures.items()},
             )
             for index, user in enumerate(config.each_user)
@@ -113,6 +119,7 @@ class Tally:
             sum_log_rate=sum_log_rate,
             min_rate=float(figures["rate"].min()),
             delay_slots=delay_slots,
+            feedback_bit_rate=len(users) * bit_rate,
             zfbf_share=zfbf_share,
             stc_share=stc_share,
             users=users,

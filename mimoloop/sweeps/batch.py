@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mimoloop.errors import ConfigError, RunError
+from mimoloop.plugins.shipping import pack
 from mimoloop.processes.interpreter import usable_cores
 from mimoloop.progress import ShowProgress, show_progress
 from mimoloop.results.summary import Summary
@@ -15,7 +16,7 @@ from mimoloop.sweeps.dask_pool import require_dask, run_on_cluster
 from mimoloop.sweeps.local_pool import run_locally
 from mimoloop.sweeps.points import Point
 from mimoloop.sweeps.store import Store
-from mimoloop.sweeps.task import Pool, pack, run_id
+from mimoloop.sweeps.task import Pool, run_id
 
 
 class Venue(NamedTuple):

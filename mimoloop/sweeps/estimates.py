@@ -11,7 +11,15 @@ from mimoloop.results.summary import Summary
 from mimoloop.sweeps.batch import PointRuns
 from mimoloop.sweeps.points import describe
 
-CELL_METRICS = ("sum_rate", "sum_log_rate", "min_rate", "zfbf_share", "stc_share", "delay_slots")
+CELL_METRICS = (
+    "sum_rate",
+    "sum_log_rate",
+    "min_rate",
+    "zfbf_share",
+    "stc_share",
+    "delay_slots",
+    "feedback_bit_rate",
+)
 USER_METRICS = (
     "rate",
     "activity",
@@ -55,6 +63,7 @@ def tidy_rows(results: Sequence[PointRuns]) -> list[Row]:
 
 def _rows_of(runs: PointRuns) -> Iterator[Row]:
     summaries, users = runs.summaries, runs.point.config.each_user
+    counts_bits = runs.point.config.feedback_bits is not None
     subjects = [("all", CELL_METRICS, any(user.has_traffic for user in users))]
     for user, metrics, has_traffic in [
         *subjects,
@@ -62,7 +71,9 @@ def _rows_of(runs: PointRuns) -> Iterator[Row]:
     ]:
         sources = [summary.users[user] if isinstance(user, int) else summary for summary in summaries]
         for metric in metrics:
-            if has_traffic or metric not in _TRAFFIC_METRICS:
+            if (has_traffic or metric not in _TRAFFIC_METRICS) and (
+                counts_bits or metric != "feedback_bit_rate"
+            ):
                 figures = estimate([getattr(source, metric) for source in sources])
                 yield {**runs.point.labels, "user": user, "metric": metric, **figures._asdict()}
 

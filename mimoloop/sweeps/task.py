@@ -2,18 +2,14 @@
 
 import hashlib
 import json
-import pickle
 from collections.abc import Generator, Mapping
 from importlib.metadata import version
 from typing import NamedTuple, Protocol
 
-import cloudpickle
-import numpy as np
-
 from airlink.link import describe
-from mimoloop.config.plugins import Plugin
 from mimoloop.config.schema import Config
-from mimoloop.errors import ConfigError, RunError
+from mimoloop.errors import RunError
+from mimoloop.plugins.shipping import fingerprint, unpack
 
 
 class Outcome(NamedTuple):
@@ -35,33 +31,10 @@ def run_id(config: Config) -> str:
         for key, value in config.flattened().items()
         if key.split(".")[0] not in ("name", "network")
     }
-    identity = json.dumps([version("mimoloop"), settings, _utility_fingerprint(config)])
+    identity = json.dumps(
+        [version("mimoloop"), settings, [fingerprint(plugin) for plugin in config.plugins()]]
+    )
     return hashlib.sha256(identity.encode()).hexdigest()[:16]
-
-
-def _utility_fingerprint(config: Config) -> list[str]:
-    """A user's function is known by its values, which follow an edit to it or to anything that it uses."""
-    utility = config.scheduler.utility
-    if not isinstance(utility, Plugin) or utility.target is None:
-        return []
-    users = sum(not user.has_traffic for user in config.each_user)
-    probes = np.random.default_rng(0).uniform(0.1, 1, (4, users)) * np.array([[0.1], [1], [5], [25]])
-    try:
-        return [f"{utility.target(rates):.12g}" for rates in probes]
-    except Exception as error:
-        return [describe(error)]
-
-
-def pack(config: Config) -> bytes:
-    """Pickle carries a user's function to our own workers. Nothing that is stored is ever pickled."""
-    try:
-        packed: bytes = cloudpickle.dumps(config)
-    except Exception as error:
-        raise ConfigError(
-            f"{config.scheduler.utility} cannot be sent to a worker ({describe(error)}); "
-            "let it use only plain data"
-        ) from error
-    return packed
 
 
 def perform(task: bytes) -> Outcome:
@@ -69,6 +42,6 @@ def perform(task: bytes) -> Outcome:
     from mimoloop.runner import execute
 
     try:
-        return Outcome(execute(pickle.loads(task), None, progress=False).to_json())
+        return Outcome(execute(unpack(task), None, progress=False).to_json())
     except Exception as error:
         return Outcome(None, str(error) if isinstance(error, RunError) else describe(error))

@@ -1,35 +1,54 @@
-"""The UE agents of a config."""
+"""The UE agents of a config. Only a process whose predictor has kernels pays for importing Numba."""
 
 import functools
 
 import numpy as np
 
-from mimoloop.config.predictors import EspritPredictor, RlsPredictor
+from airlink.arrays import complex_normal
+from mimoloop.config.predictors import EspritPredictor, PluginPredictor, RlsPredictor, SubspacePredictor
 from mimoloop.config.schema import Config
 from mimoloop.config.users import UserGroup
+from mimoloop.plugins.predictor import PluggedPredictor
 from mimoloop.wiring import pilot_power
 from ue_agent.agent import UeAgent
 from ue_agent.predictors import Predictor
 from ue_agent.predictors.esprit import BlockEsprit
+from ue_agent.predictors.gap_filler import GapFiller
 from ue_agent.predictors.hold import Hold
+from ue_agent.predictors.subspace import Subspace, Tones
 
 
 def build_agent(config: Config, user: UserGroup) -> UeAgent:
-    new_predictor = functools.partial(_build_predictor, user, config.feedback_delay)
-    # Loads any kernel now, and not in slot 0.
-    new_predictor().step(np.zeros((config.subbands, config.antennas), complex))
-    return UeAgent(new_predictor, config.feedback_delay, pilot_power(config))
+    new_predictor = functools.partial(build_predictor, user, config.feedback_delay)
+    # Loads any kernel now, and not in the first slots.
+    if user.predictor.name in ("auto", "rls"):
+        rehearsal = new_predictor()
+        for estimate in complex_normal(np.random.default_rng(0), 16, config.subbands, config.antennas):
+            rehearsal.step(estimate)
+    return UeAgent(new_predictor, config.feedback_delay, pilot_power(config), config.feedback_bits)
 
 
-def _build_predictor(user: UserGroup, delay: int) -> Predictor:
+def build_predictor(user: UserGroup, delay: int) -> Predictor:
+    """One that rides over missing pilots."""
+    if user.predictor.name == "auto":
+        from ue_agent.predictors.auto import Auto
+
+        return Auto(delay)
+    return GapFiller(_plain_predictor(user, delay), delay)
+
+
+def _plain_predictor(user: UserGroup, delay: int) -> Predictor:
     match user.predictor:
         case EspritPredictor(block=block):
             return BlockEsprit(delay, block)
+        case SubspacePredictor(name=name, order=order, memory=memory):
+            return (Tones if name == "tones" else Subspace)(delay, order, memory)
         case RlsPredictor(order=order, forgetting=forgetting):
-            # Only a process that runs RLS pays for importing Numba.
             from ue_agent.predictors.rls import Rls
 
             return Rls(delay, order, forgetting)
+        case PluginPredictor(name=plugin, options=options):
+            return PluggedPredictor(plugin, options, delay)
         case _:
             # Also for perfect and blind, whose genie leaves the predictor unused.
             return Hold()

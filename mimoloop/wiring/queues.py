@@ -1,22 +1,18 @@
 """The utility and the queues of a config."""
 
-import functools
-import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from airlink.arrays import FloatArray, from_db
-from airlink.link import describe
 from controller.fairness import AveragedRates, Fairness, Queues, QueueTuning
 from controller.queue_tuning import tune
 from controller.utilities import Utility
 from controller.utilities.alpha_fair import AlphaFair
 from controller.utilities.closed_forms import MaxMin, ProportionalFair, SumRate
-from controller.utilities.cutting_planes import ConcaveFunction
 from mimoloop.config.plugins import Plugin
 from mimoloop.config.schema import Config
-from mimoloop.errors import RunError
+from mimoloop.plugins.utility import plugged_utility
 
 # Below this, alpha-fairness is the sum rate to within the noise of any run.
 _LEAST_ALPHA = 1e-3
@@ -44,7 +40,7 @@ def build_utility(config: Config) -> Utility:
     weights = np.array([user.weight for user in config.each_user if not user.has_traffic])
     utility, alpha = config.scheduler.utility, config.scheduler.alpha
     if isinstance(utility, Plugin):
-        return ConcaveFunction(functools.partial(_checked_value, utility), len(weights))
+        return plugged_utility(utility, config.scheduler.utility_options, len(weights))
     if utility == "max-min":
         return MaxMin(weights)
     if utility == "sum-rate" or (utility == "alpha-fair" and alpha < _LEAST_ALPHA):
@@ -58,7 +54,11 @@ def build_utility(config: Config) -> Utility:
 
 def _keeps_queues(config: Config) -> bool:
     scheduler = config.scheduler
-    classic = scheduler.policy == "mismatched" and scheduler.utility == "proportional-fair"
+    # Averaged rates remember for far longer than a queue that must settle, and so wait out slow fades.
+    prefers_averages = scheduler.policy == "expected-rate" and scheduler.v is None and scheduler.a_max is None
+    classic = (
+        prefers_averages or scheduler.policy == "mismatched"
+    ) and scheduler.utility == "proportional-fair"
     return any(user.has_traffic for user in config.users) or not (
         classic or scheduler.policy == "round-robin"
     )
@@ -79,17 +79,3 @@ def _tuning(config: Config, gains: FloatArray) -> QueueTuning:
     if scheduler.a_max is not None:
         tuning = tuning._replace(a_max=np.full(len(snrs), scheduler.a_max))
     return tuning
-
-
-def _checked_value(utility: Plugin, rates: FloatArray) -> float:
-    try:
-        if utility.target is None:
-            raise ImportError("it is not loaded; read the config with load_config()")
-        value = float(utility.target(rates.copy()))
-    except Exception as error:
-        raise RunError(f"the utility {utility} failed: {describe(error)}") from error
-    if not math.isfinite(value):
-        raise RunError(
-            f"the utility {utility} gave {value}; it must be finite wherever all rates are positive"
-        )
-    return value

@@ -5,8 +5,13 @@ from collections.abc import Iterator, Mapping
 from airlink.arrays import FloatArray, from_db
 from controller.base_station import BaseStation
 from controller.classes import Classifier
+from controller.expected_rate.outer_loop import OuterLoop
+from controller.expected_rate.policy import ExpectedRate
+from controller.expected_rate.prospects import rate_rule
 from controller.policies import Mismatched, Policy, RoundRobin, TwoClass
+from mimoloop.config.plugins import Plugin
 from mimoloop.config.schema import Config
+from mimoloop.plugins.policy import PluggedPolicy
 from mimoloop.wiring.queues import build_fairness
 
 _PINS = {"auto": None, "predictable": True, "non-predictable": False}
@@ -35,7 +40,15 @@ def build_station(config: Config, gains: FloatArray, traffic: Mapping[int, Itera
 def _build_policy(config: Config) -> Policy:
     scheduler = config.scheduler
     power, exhaustive = from_db(config.snr_db), scheduler.selection == "exhaustive"
+    if isinstance(scheduler.policy, Plugin):
+        return PluggedPolicy(scheduler.policy, scheduler.policy_options, power)
     if scheduler.policy == "mismatched":
         return Mismatched(power, exhaustive)
+    if scheduler.policy == "expected-rate":
+        rule = rate_rule(scheduler.rates == "outage", scheduler.target_outage)
+        outer_loop = OuterLoop(
+            len(config.each_user), config.feedback_delay, scheduler.target_outage is not None
+        )
+        return ExpectedRate(power, exhaustive, rule, outer_loop)
     two_class = TwoClass(power, exhaustive, outage=scheduler.rates == "outage")
     return RoundRobin(two_class) if scheduler.policy == "round-robin" else two_class

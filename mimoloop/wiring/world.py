@@ -2,14 +2,16 @@
 
 import functools
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
 from airlink.arrays import from_db
-from mimoloop.config.channels import RayleighChannel, ScmChannel, SinusoidsChannel
+from mimoloop.config.channels import PluginChannel, RayleighChannel, ScmChannel, SinusoidsChannel
 from mimoloop.config.schema import Config
 from mimoloop.config.traffic import ConstantTraffic, OnOffTraffic, PoissonTraffic
 from mimoloop.config.users import UserGroup
+from mimoloop.plugins.channel import PluggedChannel
 from mimoloop.wiring import pilot_power
 from sim_backend import traffic
 from sim_backend.channel_air import ChannelAir
@@ -22,17 +24,24 @@ from sim_backend.channels.wavefronts import wavelengths
 from sim_backend.simulated_user import SimulatedUser
 from sim_backend.streams import Purpose, stream
 
+_GENIES: dict[str, Literal["perfect", "blind"]] = {"perfect": "perfect", "blind": "blind"}
+
 
 def build_air(config: Config, drop: int) -> ChannelAir:
     users = []
     for index, user in enumerate(config.each_user):
         streams = functools.partial(stream, config.seed, drop, index)
         channel = _build_channel(config, user, streams(Purpose.CHANNEL))
-        name = user.predictor.name
-        genie = name if name == "perfect" or name == "blind" else None
+        genie = _GENIES.get(str(user.predictor.name))
         users.append(
             SimulatedUser(
-                channel, from_db(user.gain_db), genie, streams, pilot_power(config), config.feedback_delay
+                channel,
+                from_db(user.gain_db),
+                genie,
+                streams,
+                pilot_power(config),
+                config.feedback_delay,
+                user.pilot_loss,
             )
         )
     return ChannelAir(users, drop, outage=config.scheduler.rates == "outage")
@@ -57,6 +66,9 @@ def _build_channel(config: Config, user: UserGroup, rng: np.random.Generator) ->
     channel = user.channel
     if isinstance(channel, RayleighChannel):
         return Rayleigh(rng, config.subbands, config.antennas)
+    if isinstance(channel, PluginChannel):
+        shape = (config.subbands, config.antennas)
+        return PluggedChannel(channel.model, channel.options, rng, shape, config.slot_s)
     step = wavelengths(channel.speed_kmh / 3.6 * config.slot_s, config.carrier_hz)
     match channel:
         case SinusoidsChannel(angles=angles, scatterer_distance_m=distance_m):

@@ -58,7 +58,7 @@ def test_any_encoding_and_line_ending_gives_the_same_config(load, encoding, newl
         ("model: sinusoids, angles: packed", "MODEL: Sinusoids, angles: 'Packed'"),
         ("antennas: 4", "---\nantennas:\N{NO-BREAK SPACE}4"),
         ("{name: rls, order: 8}", "{order: 8, <<: {name: rls, order: 9}}"),
-        ("  policy: two-class", ""),
+        ("slots: 10000", "slots: 10000\ncell:"),
     ],
 )
 def test_other_spellings_give_the_same_config(load, clean, typed):

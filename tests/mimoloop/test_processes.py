@@ -46,6 +46,7 @@ def survivors(processes):
 @pytest.mark.parametrize(("delay", "subbands", "mode"), [(1, 1, "optimistic"), (3, 2, "outage")])
 def test_both_transports_give_the_same_records(delay, subbands, mode, tmp_path):
     users = [{"predictor": name} for name in ("esprit", "rls", "hold")]
+    users += [{"predictor": "auto", "pilot_loss": 0.1}]
     users += [rayleigh_users(1, "perfect", gain_db=-7.3), rayleigh_users(1, "blind")]
     users += [{"channel": "scm", "predictor": "rls", "traffic": {"model": "poisson", "rate": 0.3}}]
     for transport in ("in-process", "zeromq"):
@@ -54,7 +55,7 @@ def test_both_transports_give_the_same_records(delay, subbands, mode, tmp_path):
             "warmup_slots": 300,
             "slots": 300,
             "feedback_delay": delay,
-            "scheduler": {"rates": mode},
+            "scheduler": {"rates": mode, "policy": "expected-rate" if delay > 1 else "two-class"},
         }
         simulate(users, tmp_path / transport, transport=transport, subbands=subbands, **keys)
     np.testing.assert_equal(stored_records(tmp_path / "zeromq"), stored_records(tmp_path / "in-process"))

@@ -8,7 +8,7 @@ from airlink.arrays import from_db
 from controller.space_time import space_time_rate
 from tests.scenarios import rates, rayleigh_users, run_preset, simulate, stored_records
 
-POLICIES = ["two-class", "mismatched", "round-robin"]
+POLICIES = ["expected-rate", "two-class", "mismatched", "round-robin"]
 MIXED = [rayleigh_users(2, "blind"), rayleigh_users(6, "perfect")]
 
 
@@ -46,7 +46,10 @@ def test_a_large_v_is_warned_of_and_used_as_given():
 
 
 def test_a_warm_up_too_short_for_esprit_is_warned_of():
-    assert "Raise warmup_slots to 401" in simulate(1, warmup_slots=0, slots=500).warnings[-1]
+    assert (
+        "Raise warmup_slots to 401"
+        in simulate([{"predictor": "esprit"}], warmup_slots=0, slots=500).warnings[-1]
+    )
 
 
 def test_a_long_feedback_delay_costs_perfect_csi_almost_nothing():

@@ -51,7 +51,11 @@ def test_users_dropped_in_a_cell_settle_in_every_drop(tmp_path):
 
 def test_drifting_doppler_shifts_hurt_block_esprit():
     fixed, drifting = (
-        simulate([{"channel": {"model": "sinusoids", "scatterer_distance_m": distance}}]).users[0].nmse_db
+        simulate(
+            [{"channel": {"model": "sinusoids", "scatterer_distance_m": distance}, "predictor": "esprit"}]
+        )
+        .users[0]
+        .nmse_db
         for distance in (None, 600)
     )
     assert drifting > fixed + 6

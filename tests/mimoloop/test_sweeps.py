@@ -15,7 +15,13 @@ import mimoloop
 from tests.scenarios import rayleigh_users, simulate
 
 USERS = [rayleigh_users(1, "blind"), rayleigh_users(2, "perfect")]
-BASE = {"antennas": 2, "users": USERS, "warmup_slots": 200, "slots": 300}
+BASE = {
+    "antennas": 2,
+    "users": USERS,
+    "warmup_slots": 200,
+    "slots": 300,
+    "scheduler": {"policy": "two-class"},
+}
 BRIEF = ["paper-rayleigh", "--set", "slots=300", "--set", "warmup_slots=200"]
 
 
@@ -37,7 +43,8 @@ def test_a_sweep_gives_the_means_and_intervals_of_single_runs(tmp_path):
     result = sweep(vary, repeats=4, out=tmp_path)
     rows = {(row["scheduler.policy"], row["snr_db"], row["user"], row["metric"]): row for row in result.rows}
     singles = [
-        simulate(**BASE, seed=seed, snr_db=10, scheduler={"policy": "mismatched"}) for seed in range(1, 5)
+        simulate(**BASE | {"scheduler": {"policy": "mismatched"}}, seed=seed, snr_db=10)
+        for seed in range(1, 5)
     ]
     for user, metric, samples in [
         ("all", "sum_rate", [run.sum_rate for run in singles]),

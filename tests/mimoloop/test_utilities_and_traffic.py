@@ -82,7 +82,7 @@ def test_a_faulty_utility_is_named(utility, complaint):
 
 
 @pytest.mark.parametrize("delay", [1, 5])
-@pytest.mark.parametrize("policy", ["two-class", "mismatched", "round-robin"])
+@pytest.mark.parametrize("policy", ["expected-rate", "two-class", "mismatched", "round-robin"])
 def test_traffic_is_conserved_and_its_delay_is_that_of_first_in_first_out(policy, delay, tmp_path):
     models = [
         {"model": "constant"},

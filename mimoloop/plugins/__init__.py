@@ -1,0 +1,1 @@
+"""Adapters from the protocols of docs/plugins.md to the internal ones. They check all that is returned."""
