@@ -54,7 +54,7 @@ def _time_plot(y_label: str, curves: Curves, config: Config) -> tuple[Figure, Ax
     end = curves.slots[-1] + curves.slots[0]
     axes.set_xlim(0, end)
     if config.warmup_slots and config.drops <= _MOST_SHADED_DROPS:
-        for start in range(0, int(end), config.slots_per_drop):
+        for start in range(0, int(curves.slots[-1]), config.slots_per_drop):
             axes.axvspan(start, start + config.warmup_slots, color="black", alpha=0.07, linewidth=0)
     return figure, axes
 

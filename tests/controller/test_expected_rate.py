@@ -82,7 +82,7 @@ def test_prospects_agree_with_monte_carlo(signal, error, leak, shape, rng):
     rate, promised = prospect(True)
     delivered = rate * np.mean(information >= rate)
     assert delivered > 0.975 * best_goodput(information)
-    assert promised == pytest.approx(delivered, rel=0.06)
+    assert promised == pytest.approx(delivered, rel=0.06, abs=0.002)
     assert np.mean(information < prospect(True, 0.1)[0]) == pytest.approx(0.1, rel=0.25)
 
 

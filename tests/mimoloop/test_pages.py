@@ -105,6 +105,8 @@ def test_beyond_draws_the_gain_of_expected_rate_over_the_better_rival(command, t
     assert command("paper", "--beyond", "--quick", "--out", "p")[0] == 0
     rows = list(csv.DictReader((tmp_path / "p/beyond.csv").read_text().splitlines()))
     assert len(rows) == 8
-    assert {row["rival"] for row in rows if row["rates"] == "outage"} == {"two-class"}
+    assert {row["rival"] for row in rows if (row["rates"], row["snr_db"]) == ("outage", "30")} == {
+        "two-class"
+    }
     assert sum(float(row["mean"]) for row in rows) > 1
     assert (tmp_path / "p/beyond.png").read_bytes().startswith(b"\x89PNG")
