@@ -103,8 +103,9 @@ def _beamform(
             )
     trial = waterfill(costs, served_weights, budget)
     for member in range(size):
-        for antenna in range(channels.shape[1] if trial[member] > 0 else 0):
-            beams[served[member], antenna] = served_beams[member, antenna]
+        if trial[member] > 0:
+            for antenna in range(channels.shape[1]):
+                beams[served[member], antenna] = served_beams[member, antenna]
 
     # Power given to one user also stops leaking into it, which waterfilling misses. Climb while that pays.
     best, prospects = 0.0, np.empty((size, 2))

@@ -132,7 +132,7 @@ class Tally:
             ),
             v=tuning.v if tuning else None,
             a_max=tuning.a_max.tolist() if tuning else None,
-            theorem_2=theorem_2(config, {name: total / slots for name, total in totals.items()})
+            theorem_2=theorem_2(config, tuning, {name: total / slots for name, total in totals.items()})
             if slots
             else None,
             folder=None if folder is None else str(folder),

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from airlink.arrays import FloatArray
+from controller.fairness import QueueTuning
 from controller.guarantees import drift_constant, queue_bound
 from mimoloop.config.schema import Config
 from mimoloop.results.summary import Theorem2
-from mimoloop.wiring.queues import build_utility, nominal_tuning
+from mimoloop.wiring.queues import build_utility
 
 
-def theorem_2(config: Config, means: Mapping[str, FloatArray]) -> Theorem2 | None:
+def theorem_2(config: Config, tuning: QueueTuning | None, means: Mapping[str, FloatArray]) -> Theorem2 | None:
     """None unless every user has a virtual queue, with the same constants in every drop."""
-    tuning = nominal_tuning(config)
     if tuning is None or config.cell.path_loss or any(user.has_traffic for user in config.users):
         return None
     # A user's own utility need not be defined at zero.

@@ -54,14 +54,16 @@ def build_utility(config: Config) -> Utility:
 
 def _keeps_queues(config: Config) -> bool:
     scheduler = config.scheduler
-    # Averaged rates remember for far longer than a queue that must settle, and so wait out slow fades.
-    prefers_averages = scheduler.policy == "expected-rate" and scheduler.v is None and scheduler.a_max is None
-    classic = (
-        prefers_averages or scheduler.policy == "mismatched"
-    ) and scheduler.utility == "proportional-fair"
-    return any(user.has_traffic for user in config.users) or not (
-        classic or scheduler.policy == "round-robin"
-    )
+    if any(user.has_traffic for user in config.users):
+        return True
+    if scheduler.policy == "round-robin":
+        return False
+    if scheduler.utility != "proportional-fair":
+        return True
+    if scheduler.policy == "expected-rate":
+        # Averaged rates remember for far longer than a queue that must settle, and so wait out slow fades.
+        return scheduler.v is not None or scheduler.a_max is not None
+    return scheduler.policy != "mismatched"
 
 
 def _configured_gains(config: Config) -> FloatArray:
