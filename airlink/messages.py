@@ -82,6 +82,7 @@ class Report(_Message, frozen=True, tag="report"):
         channel_power: The long-run mean of |h|^2 / antennas.
         channel_power_variance: The long-run variance of |h|^2 / antennas.
         delivered: The acknowledgement: the data received in `slot`, in bit per channel use.
+        estimate: (subbands, antennas). The channel as measured in `slot`. Sent only if it is recorded.
     """
 
     slot: int
@@ -94,6 +95,7 @@ class Report(_Message, frozen=True, tag="report"):
     channel_power: float
     channel_power_variance: float
     delivered: float
+    estimate: ComplexArray | None = None
 
 
 Message: TypeAlias = Hello | Ping | Stop | Observation | Report

@@ -4,10 +4,14 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import agreement, closed_loop, decision, long_runs, policies
+from benchmarks import agreement, closed_loop, decision, long_runs, policies, traces
 
 SPEED = {"decision": decision.measure, "policies": policies.measure, "closed-loop": closed_loop.measure}
-BENCHMARKS = SPEED | {"long-runs": long_runs.measure, "agreement": agreement.measure}
+BENCHMARKS = SPEED | {
+    "long-runs": long_runs.measure,
+    "traces": traces.measure,
+    "agreement": agreement.measure,
+}
 
 
 def main() -> None:

@@ -1,13 +1,10 @@
 """A million slots beside a hundred thousand, on the SCM with recording and the report: memory and time."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measure import Ratio
+from benchmarks.measure import Ratio, peak_megabytes
 from mimoloop import Summary
 
 _SCENARIO = [
@@ -31,12 +28,9 @@ def measure() -> Iterator[Ratio]:
 
 
 def _run(slots: int) -> tuple[float, float]:
-    """The peak resident memory of a whole `mimoloop run` on Linux, and the time of its slots."""
+    """The peak resident memory of a whole `mimoloop run`, and the time of its slots."""
     settings = [*_SCENARIO, "warmup_slots=1", f"slots={slots}"]
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "mimoloop", "run", "paper-fig5", "--out", folder]
-        command += [f"--set={setting}" for setting in settings]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-            peak_kb = os.wait4(process.pid, 0)[2].ru_maxrss
+        peak = peak_megabytes("run", "paper-fig5", "--out", folder, *(f"--set={key}" for key in settings))
         summary = Summary.from_json(Path(folder, "summary.json").read_bytes())
-    return peak_kb / 1000, slots / summary.slots_per_second
+    return peak, slots / summary.slots_per_second

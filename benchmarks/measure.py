@@ -1,7 +1,10 @@
 """What a benchmark returns, and how it times."""
 
 import math
+import os
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -36,3 +39,13 @@ def median_seconds(*jobs: Callable[[], object], rounds: int = 7) -> list[float]:
             job()
             taken.append(time.perf_counter() - started)
     return [statistics.median(taken) for taken in times]
+
+
+def peak_megabytes(*arguments: str) -> float:
+    """Run a mimoloop command, and return its peak resident memory on Linux."""
+    command = [sys.executable, "-m", "mimoloop", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"mimoloop {' '.join(arguments)} failed")
+    return usage.ru_maxrss / 1000

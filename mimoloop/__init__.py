@@ -12,9 +12,10 @@ from importlib.metadata import version
 from mimoloop.config.loading import load_config
 from mimoloop.config.schema import Config
 from mimoloop.errors import ConfigError, RunError, RunWarning
-from mimoloop.library import run, sweep
+from mimoloop.library import predict, run, sweep
 from mimoloop.results.summary import Summary, UserSummary
 from mimoloop.sweeps.result import SweepResult
+from mimoloop.validation.result import Validation
 
 __version__ = version("mimoloop")
 __all__ = [
@@ -25,7 +26,9 @@ __all__ = [
     "Summary",
     "SweepResult",
     "UserSummary",
+    "Validation",
     "load_config",
+    "predict",
     "run",
     "sweep",
 ]

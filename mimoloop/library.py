@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,9 @@ from mimoloop.errors import RunWarning
 from mimoloop.results.summary import Summary
 from mimoloop.sweeps.points import grid
 from mimoloop.sweeps.result import SweepResult
+from mimoloop.traces.hints import Hints
+from mimoloop.validation.request import checked_request
+from mimoloop.validation.result import Validation
 
 
 def run(config: Config, *, out: str | os.PathLike[str] | None = None, progress: bool = False) -> Summary:
@@ -73,6 +76,44 @@ def sweep(
     for warning in result.failures + result.warnings:
         warnings.warn(warning, RunWarning, stacklevel=2)
     return result
+
+
+def predict(
+    trace: Any,
+    *,
+    predictors: Sequence[Any] = (),
+    horizons: Iterable[int] = (),
+    variable: str | None = None,
+    axes: str | None = None,
+    rate_hz: float | None = None,
+    dtype: str | None = None,
+    segment: int | None = None,
+    score_from: float = 0.5,
+    snr_db: float = 20,
+    antennas: int = 4,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Validation:
+    """Score predictors on a channel recording. The arguments are the flags of `mimoloop predict`.
+
+    Args:
+        trace: A file, a run folder or an array.
+        predictors: Each as in a config: a name, a dict, or a class of your own.
+        out: The folder to write, which must be new or empty. Without it nothing is written.
+
+    Raises:
+        ConfigError: The recording or an argument cannot be used.
+        RunError: A predictor of yours, or the disk, failed.
+    """
+    hints = Hints(variable, axes, rate_hz, dtype, segment)
+    named = predictors if isinstance(predictors, list | tuple) else [predictors]
+    request = checked_request(hints, named, horizons, score_from, snr_db, antennas)
+    import numpy as np
+
+    from mimoloop.validation.job import validate
+
+    source = Path(trace).expanduser() if isinstance(trace, str | os.PathLike) else np.asarray(trace)
+    return validate(source, request, None if out is None else Path(out).expanduser(), progress)
 
 
 def _require_config(config: object) -> None:

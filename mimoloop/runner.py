@@ -19,6 +19,7 @@ from mimoloop.results.run_folder import RunFolder
 from mimoloop.results.scoring import score
 from mimoloop.results.summary import Summary
 from mimoloop.results.tally import Tally
+from mimoloop.wiring.replay import replay_cautions
 from mimoloop.wiring.station import build_station
 from mimoloop.wiring.transport import in_process_link, open_link
 from mimoloop.wiring.world import build_air, build_traffic
@@ -31,10 +32,11 @@ def execute(
     config: Config, out: Path | None, *, progress: bool, announce: Callable[[str], None] | None = None
 ) -> Summary:
     """Run `config`. With `announce`, wait for UEs that the user starts (see `open_link`)."""
+    known_cautions = replay_cautions(config)
     folder = None if out is None else RunFolder(out.expanduser(), config)
     try:
         with show_progress(config.drops * config.slots_per_drop, progress) as show, one_blas_thread():
-            return _Run(config, folder, show).execute(announce)
+            return _Run(config, folder, show, known_cautions).execute(announce)
     except (PeerError, ExplainedError, OSError) as error:
         failure = RunError(getattr(error, "strerror", None) or str(error))
         failure.__notes__ = getattr(error, "__notes__", [])
@@ -42,11 +44,13 @@ def execute(
 
 
 class _Run:
-    def __init__(self, config: Config, folder: RunFolder | None, show: ShowProgress) -> None:
+    def __init__(
+        self, config: Config, folder: RunFolder | None, show: ShowProgress, known_cautions: list[str]
+    ) -> None:
         self._config = config
         self._folder = folder
         self._show = show
-        self._tally = Tally(config)
+        self._tally = Tally(config, known_cautions)
         self._started = self._seconds = 0.0
 
     def execute(self, announce: Callable[[str], None] | None) -> Summary:
@@ -56,9 +60,10 @@ class _Run:
             self._show("Connecting the UEs", 0)
             with deferred_interrupts() as check, open_link(self._config, check, announce) as link:
                 check()
+                heard = self._folder.listen_to(link) if self._folder else link
                 self._started = time.perf_counter()
                 for drop in range(self._config.drops):
-                    self._run_drop(drop, link, check)
+                    self._run_drop(drop, heard, check)
         except BaseException as error:
             # A disk that is full must not hide the error that ended the run.
             with suppress(OSError, RuntimeError):

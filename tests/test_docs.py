@@ -13,6 +13,7 @@ import mimoloop
 from mimoloop.config.section import Section
 from mimoloop.results.records import Records
 from mimoloop.results.summary import Theorem2
+from mimoloop.validation import result
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -54,6 +55,12 @@ def test_the_results_page_lists_every_field():
         *Records._fields,
     ]
     assert [name for name in names if f"`{name}`" not in page] == []
+
+
+def test_the_traces_page_lists_every_field():
+    page = (ROOT / "docs/traces.md").read_text()
+    structs = (result.Validation, result.Score, result.LinkVerdict, result.Aligned)
+    assert [name for struct in structs for name in struct.__struct_fields__ if f"`{name}`" not in page] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

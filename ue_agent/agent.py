@@ -21,6 +21,7 @@ class UeAgent:
         delay: How many slots ahead that predictor looks.
         pilot_power: The power that each antenna's pilot is sent with.
         feedback_bits: Per reported coefficient. None reports them unquantised.
+        sends_estimates: Add each slot's estimate to its report, to be recorded.
     """
 
     def __init__(
@@ -29,7 +30,9 @@ class UeAgent:
         delay: int,
         pilot_power: float,
         feedback_bits: int | None = None,
+        sends_estimates: bool = False,
     ) -> None:
+        self._sends_estimates = sends_estimates
         self._new_predictor = new_predictor
         self._delay = delay
         self._feedback_bits = feedback_bits
@@ -55,8 +58,16 @@ class UeAgent:
             # The tracker sees what is sent, so the error that it measures includes the quantiser's.
             error, noise = self._errors.step(estimate, prediction, estimate_noise), statistics.noise_bound()
         power, power_variance = statistics.channel_power(estimate_noise)
+        recorded = estimate if self._sends_estimates else None
         return Report(
-            observation.slot, prediction, *error, noise, power, power_variance, observation.delivered
+            observation.slot,
+            prediction,
+            *error,
+            noise,
+            power,
+            power_variance,
+            observation.delivered,
+            recorded,
         )
 
     def _begin_drop(self, drop: int) -> None:

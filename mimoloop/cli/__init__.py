@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from mimoloop.cli import run_commands, study_commands
+from mimoloop.cli import predict_command, run_commands, study_commands
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 app.command()(run_commands.run)
 app.command()(run_commands.init)
 app.command()(study_commands.sweep)
 app.command()(study_commands.paper)
+app.command()(predict_command.predict)
 app.command()(study_commands.report)
 app.command()(run_commands.controller)
 app.command()(run_commands.ue)

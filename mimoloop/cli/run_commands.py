@@ -98,7 +98,7 @@ def ue(
 
 
 def _run(config: Config, out: Path | None, as_json: bool, announce: Callable[[str], None] | None) -> None:
-    from mimoloop.results.run_folder import fresh_folder
+    from mimoloop.results.folders import fresh_folder
     from mimoloop.runner import execute
 
     show_summary(execute(config, out or fresh_folder(config.name), progress=True, announce=announce), as_json)

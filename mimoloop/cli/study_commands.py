@@ -34,7 +34,7 @@ def sweep(
     with reported_failures(debug):
         config = load_with_flags(source, assignments or [])
         points = grid(config, map(split_variation, variations or []), repeats, "--vary")
-        from mimoloop.results.run_folder import folder_name
+        from mimoloop.results.folders import folder_name
         from mimoloop.sweeps.batch import Batch, Venue
         from mimoloop.sweeps.sweep import execute_sweep
 
@@ -64,7 +64,7 @@ def paper(
     """Draw the paper's figures from real runs."""
     with reported_failures(debug):
         from mimoloop.paper.reproduce import go_beyond, reproduce
-        from mimoloop.results.run_folder import fresh_folder
+        from mimoloop.results.folders import fresh_folder
         from mimoloop.sweeps.batch import Venue
 
         venue = Venue(workers, cluster)

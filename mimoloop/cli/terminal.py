@@ -11,6 +11,8 @@ import rich.table
 from mimoloop.results import tables
 from mimoloop.results.summary import Summary
 from mimoloop.sweeps.result import SweepResult
+from mimoloop.validation import wording
+from mimoloop.validation.result import Validation
 
 _MOST_NOTICES = 10
 
@@ -35,6 +37,23 @@ def show_sweep(result: SweepResult, as_json: bool) -> None:
         print(f"\nNumbers: {folder / 'results.csv'}\nReport: {folder / 'report.html'}")
     _show_notices("warning", result.warnings)
     _show_notices("error", result.failures)
+
+
+def show_validation(validation: Validation, as_json: bool) -> None:
+    if as_json:
+        sys.stdout.buffer.write(validation.to_json().encode())
+        return
+    print(f"{validation.trace}: {wording.extent(validation)}", *validation.notes, sep="\n  ")
+    print(f"\n{validation.coherence}\n{wording.sampling(validation)}")
+    _show_table(wording.score_table(validation.results, validation.noise_floor_db))
+    if aligned := validation.aligned:
+        print(f"\n{wording.aligned_title(aligned)}")
+        _show_table(wording.score_table(aligned.results, aligned.noise_floor_db))
+    print(
+        f"\nReport: {Path(validation.folder or '', 'report.html')}\n",
+        *wording.conclusion(validation),
+        sep="\n",
+    )
 
 
 def _show_table(content: tables.Table) -> None:

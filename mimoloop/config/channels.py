@@ -1,8 +1,17 @@
 """The `channel` block of a user, and the `cell` block that SCM channels share."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    model_validator,
+)
 
 from mimoloop.config.plugins import AnyPlugin, Options
 from mimoloop.config.section import (
@@ -12,6 +21,7 @@ from mimoloop.config.section import (
     Metres,
     Real,
     Section,
+    Whole,
     kind_or_plugin,
     named_by,
 )
@@ -69,6 +79,33 @@ class ScmChannel(Section, title="in an scm channel"):
         return f"{self.scenario}, {self.speed_kmh:g} km/h"
 
 
+def _from_the_config(path: Path, info: ValidationInfo) -> Path:
+    """A config that is only read, as from a run folder, has no context, and its traces need not exist."""
+    if info.context:
+        path = (info.context["folder"] / path.expanduser()).resolve()
+        if not path.exists():
+            raise ValueError(f"{path} does not exist; a relative path starts at the config file")
+    return path
+
+
+def _joined(axes: object) -> object:
+    return ",".join(map(str, axes)) if isinstance(axes, list) else axes
+
+
+class TraceChannel(Section, title="in a trace channel"):
+    model: Literal["trace"] = "trace"
+    path: Annotated[Path, AfterValidator(_from_the_config)]
+    variable: str | None = None
+    axes: Annotated[str, BeforeValidator(_joined)] | None = None
+    dtype: str | None = None
+    receiver: Annotated[Whole, Field(ge=0)] | None = None
+    start: Annotated[Whole, Field(ge=0, le=10**12)] = 0
+    at_end: Annotated[Literal["refuse", "loop"], AnySpelling] = "refuse"
+
+    def __str__(self) -> str:
+        return self.path.name
+
+
 class PluginChannel(Section, title="in a channel of your own"):
     model: AnyPlugin
     options: Options = Field(default={})
@@ -77,7 +114,7 @@ class PluginChannel(Section, title="in a channel of your own"):
         return self.model.short_name
 
 
-_BuiltIn = Annotated[RayleighChannel | SinusoidsChannel | ScmChannel, Discriminator("model")]
+_BuiltIn = Annotated[RayleighChannel | SinusoidsChannel | ScmChannel | TraceChannel, Discriminator("model")]
 AnyChannel = Annotated[
     Annotated[_BuiltIn, Tag("<built-in>")] | Annotated[PluginChannel, Tag("<plugin>")],
     kind_or_plugin("model"),

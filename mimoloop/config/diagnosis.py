@@ -12,6 +12,7 @@ from mimoloop.config.yaml_document import Document
 
 _EXAMPLES = {
     "antennas": "antennas: 4",
+    "path": "path: recording.npy",
     "rate": "rate: 0.5",
     "users": "users: [{count: 8, channel: rayleigh, predictor: perfect}]",
 }

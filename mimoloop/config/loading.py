@@ -67,7 +67,8 @@ def _open(source: Source) -> Document:
         return Document("config", plain(source))
     path = _locate(os.fspath(source))
     document = read_document(path)
-    document.folder = path.parent
+    # A preset is not among the user's files, so paths that are set on it start where the user is.
+    document.folder = Path() if path in PRESETS.values() else path.parent
     if document.data is None:
         raise ConfigError(
             f"{path}: is empty; `mimoloop init {next(iter(PRESETS))}` writes a config to start from"

@@ -48,6 +48,10 @@ class Network(Section, title="under network"):
     timeout_s: Annotated[float, number({"s": 1, "ms": 1e-3}), Field(ge=0.1, le=86_400)] = 10
 
 
+class Record(Section, title="under record"):
+    estimates: bool = False
+
+
 class Config(Section, title="at the top level"):
     """A checked, unchangeable description of a run. Get one from `load_config`."""
 
@@ -73,6 +77,7 @@ class Config(Section, title="at the top level"):
     users: UserGroups
     cell: Cell = Cell()
     scheduler: Scheduler = Scheduler()
+    record: Record = Record()
     network: Network = Network()
 
     @model_validator(mode="after")

@@ -78,3 +78,11 @@ def as_text(value: object) -> str:
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "tone"), counted(1200, "tone")
+    ('1 tone', '1,200 tones')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -10,6 +10,7 @@ import yaml
 from mimoloop.config.section import KeyPath
 from mimoloop.config.spelling import key_name
 from mimoloop.errors import ConfigError
+from mimoloop.text_encoding import encoding_of
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 20
@@ -62,15 +63,8 @@ def parse_document(text: str, source: str) -> Document:
 
 
 def _decode(raw: bytes, path: Path) -> str:
-    # A YAML file starts with a byte-order mark or an ASCII character, so its zero bytes give the encoding.
-    if raw.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
-        encoding = "utf-32"
-    elif raw.startswith((b"\xff\xfe", b"\xfe\xff")):
-        encoding = "utf-16"
-    elif 0 in raw[:2]:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
+    encoding = encoding_of(raw)
+    if encoding == "utf-8-sig":
         # Comments may be in any code page, since they are never used.
         raw = re.sub(rb"(?m)(?:^|(?<=\s))#[^\r\n]*", _mend_comment, raw)
     try:

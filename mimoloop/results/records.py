@@ -10,7 +10,6 @@ import numpy as np
 from airlink.arrays import BoolArray, FloatArray, IntArray
 
 FORMAT_VERSION = 1
-_CHUNK_BYTES = 2**15
 _READ_BYTES = 2**18
 
 
@@ -36,35 +35,6 @@ class Records(NamedTuple):
     squared_error: FloatArray
     reported_channel_power: FloatArray
     reported_error_variance: FloatArray
-
-
-class RecordWriter:
-    """Appends to a new file."""
-
-    def __init__(self, path: Path) -> None:
-        self._file = h5py.File(path, "x", rdcc_nbytes=4 * _CHUNK_BYTES)
-        self._file.attrs["format_version"] = FORMAT_VERSION
-        self._datasets: dict[str, h5py.Dataset] = {}
-        self._slots = 0
-
-    def append(self, records: Records) -> None:
-        end = self._slots + len(records.slot)
-        for name, values in records._asdict().items():
-            # MATLAB would read HDF5's booleans as the words TRUE and FALSE.
-            values = values.astype(np.uint8) if values.dtype == bool else values
-            if name not in self._datasets:
-                row = values.shape[1:]
-                chunk = (max(1, _CHUNK_BYTES // values[:1].nbytes), *row)
-                self._datasets[name] = self._file.create_dataset(
-                    name, (0, *row), values.dtype, maxshape=(None, *row), chunks=chunk
-                )
-            self._datasets[name].resize(end, axis=0)
-            self._datasets[name][self._slots :] = values
-        self._slots = end
-        self._file.flush()
-
-    def close(self) -> None:
-        self._file.close()
 
 
 def count_slots(path: Path) -> int:

@@ -44,8 +44,9 @@ def mode_series(records: Records) -> FloatArray:
 
 
 class Tally:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, known_cautions: list[str]) -> None:
         self._config = config
+        self._known_cautions = known_cautions
         users = len(config.each_user)
         self.slots_run = 0
         self._slots_scored = 0
@@ -123,7 +124,8 @@ class Tally:
             zfbf_share=zfbf_share,
             stc_share=stc_share,
             users=users,
-            warnings=cautions(
+            warnings=self._known_cautions
+            + cautions(
                 config,
                 self.slots_run,
                 totals["rate"],

@@ -26,14 +26,15 @@ class Pool(Protocol):
 
 def run_id(config: Config) -> str:
     """A name that changes with everything that the numbers depend on."""
+    from mimoloop.wiring.replay import replay_digests
+
     settings = {
         key: value
         for key, value in config.flattened().items()
         if key.split(".")[0] not in ("name", "network")
     }
-    identity = json.dumps(
-        [version("mimoloop"), settings, [fingerprint(plugin) for plugin in config.plugins()]]
-    )
+    digests = [fingerprint(plugin) for plugin in config.plugins()] + replay_digests(config)
+    identity = json.dumps([version("mimoloop"), settings, digests])
     return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
 

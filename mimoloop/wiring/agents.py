@@ -25,7 +25,13 @@ def build_agent(config: Config, user: UserGroup) -> UeAgent:
         rehearsal = new_predictor()
         for estimate in complex_normal(np.random.default_rng(0), 16, config.subbands, config.antennas):
             rehearsal.step(estimate)
-    return UeAgent(new_predictor, config.feedback_delay, pilot_power(config), config.feedback_bits)
+    return UeAgent(
+        new_predictor,
+        config.feedback_delay,
+        pilot_power(config),
+        config.feedback_bits,
+        config.record.estimates,
+    )
 
 
 def build_predictor(user: UserGroup, delay: int) -> Predictor:

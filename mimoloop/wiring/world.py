@@ -7,12 +7,18 @@ from typing import Literal
 import numpy as np
 
 from airlink.arrays import from_db
-from mimoloop.config.channels import PluginChannel, RayleighChannel, ScmChannel, SinusoidsChannel
+from mimoloop.config.channels import (
+    PluginChannel,
+    RayleighChannel,
+    ScmChannel,
+    SinusoidsChannel,
+    TraceChannel,
+)
 from mimoloop.config.schema import Config
 from mimoloop.config.traffic import ConstantTraffic, OnOffTraffic, PoissonTraffic
-from mimoloop.config.users import UserGroup
 from mimoloop.plugins.channel import PluggedChannel
 from mimoloop.wiring import pilot_power
+from mimoloop.wiring.replay import build_replay
 from sim_backend import traffic
 from sim_backend.channel_air import ChannelAir
 from sim_backend.channels import Channel
@@ -31,7 +37,7 @@ def build_air(config: Config, drop: int) -> ChannelAir:
     users = []
     for index, user in enumerate(config.each_user):
         streams = functools.partial(stream, config.seed, drop, index)
-        channel = _build_channel(config, user, streams(Purpose.CHANNEL))
+        channel = _build_channel(config, index, drop, streams(Purpose.CHANNEL))
         genie = _GENIES.get(str(user.predictor.name))
         users.append(
             SimulatedUser(
@@ -62,8 +68,10 @@ def build_traffic(config: Config, drop: int) -> dict[int, Iterator[float]]:
     return sources
 
 
-def _build_channel(config: Config, user: UserGroup, rng: np.random.Generator) -> Channel:
-    channel = user.channel
+def _build_channel(config: Config, user: int, drop: int, rng: np.random.Generator) -> Channel:
+    channel = config.each_user[user].channel
+    if isinstance(channel, TraceChannel):
+        return build_replay(config, user, drop)
     if isinstance(channel, RayleighChannel):
         return Rayleigh(rng, config.subbands, config.antennas)
     if isinstance(channel, PluginChannel):

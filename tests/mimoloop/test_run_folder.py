@@ -9,7 +9,7 @@ import pytest
 
 import mimoloop
 from mimoloop.report.curves import read_curves
-from mimoloop.results.records import RecordWriter
+from mimoloop.results.growing_file import GrowingFile
 from tests.scenarios import rates, rayleigh_users, simulate, stored_records
 
 NAME = "<script>alert('x')</script> $a^$"
@@ -109,12 +109,12 @@ def test_nothing_is_ever_overwritten(out, tmp_path):
 
 
 def test_a_disk_that_fills_up_leaves_the_slots_so_far(tmp_path, monkeypatch):
-    def append(writer, records, append=RecordWriter.append):
+    def append(writer, records, append=GrowingFile.append):
         if records.slot[0] >= 1500:
             raise OSError(errno.ENOSPC, "No space left on device")
         append(writer, records)
 
-    monkeypatch.setattr(RecordWriter, "append", append)
+    monkeypatch.setattr(GrowingFile, "append", append)
     with pytest.raises(mimoloop.RunError, match="No space left"):
         simulate(1, tmp_path)
     assert len(stored_records(tmp_path)["slot"]) == 1500

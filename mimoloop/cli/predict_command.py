@@ -1,0 +1,72 @@
+"""The command for a recording."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from pydantic import TypeAdapter, ValidationError
+
+from mimoloop.cli.failures import reported_failures
+from mimoloop.cli.options import AsJson, Debug
+from mimoloop.cli.terminal import show_validation
+from mimoloop.config.section import SnapshotRate
+from mimoloop.config.yaml_document import parse_document
+from mimoloop.errors import ConfigError
+from mimoloop.results.folders import fresh_folder
+from mimoloop.traces.hints import Hints
+from mimoloop.validation.request import DEFAULT_PREDICTORS, checked_request
+
+
+def predict(
+    trace: Annotated[Path, typer.Argument(metavar="TRACE", help="A recording, or a run folder.")],
+    predictors: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--predictor",
+            metavar="NAME",
+            help="As in a config: rls, '{name: rls, order: 8}' or mine.py:Class. Repeatable.",
+            show_default=", ".join(DEFAULT_PREDICTORS),
+        ),
+    ] = None,
+    horizons: Annotated[
+        list[int] | None,
+        typer.Option(
+            "--horizon", metavar="N", help="Steps ahead. Repeatable.", show_default="1, 2, 4, ..., 32"
+        ),
+    ] = None,
+    variable: Annotated[str | None, typer.Option(metavar="NAME", help="Which array of the file.")] = None,
+    axes: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Of time, tone, rx, tx and reim, as in time,tone=30,tx."),
+    ] = None,
+    rate: Annotated[str | None, typer.Option(metavar="HZ", help="Snapshots a second.")] = None,
+    dtype: Annotated[str | None, typer.Option(metavar="TYPE", help="Of a raw file, as in complex64.")] = None,
+    segment: Annotated[int | None, typer.Option(metavar="N", help="Snapshots in each burst.")] = None,
+    score_from: Annotated[float, typer.Option(metavar="SHARE", help="Where scoring starts.")] = 0.5,
+    snr_db: Annotated[float, typer.Option(metavar="DB", help="Of the link to judge.")] = 20,
+    antennas: Annotated[int, typer.Option(metavar="M", help="Of that link's base station.")] = 4,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The new folder.", show_default="runs/NAME-predict-DATE-TIME"),
+    ] = None,
+    as_json: AsJson = False,
+    debug: Debug = False,
+) -> None:
+    """Score predictors on a channel recording."""
+    with reported_failures(debug):
+        named = [
+            parse_document(text, "--predictor").data if "{" in text else text for text in predictors or []
+        ]
+        hints = Hints(variable, axes, None if rate is None else _hertz(rate), dtype, segment)
+        request = checked_request(hints, named, horizons or [], score_from, snr_db, antennas)
+        from mimoloop.validation.job import validate
+
+        folder = out or fresh_folder(f"{trace.stem}-predict")
+        show_validation(validate(trace.expanduser(), request, folder, progress=True), as_json)
+
+
+def _hertz(text: str) -> float:
+    try:
+        return TypeAdapter(SnapshotRate).validate_python(text)
+    except ValidationError:
+        raise ConfigError(f"--rate {text}: give the snapshots a second, as in --rate 750") from None

@@ -1,0 +1,96 @@
+"""Plots of predictors on a recording. Aligned samples get a panel of their own, beside the raw ones."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from airlink.arrays import FloatArray
+from mimoloop.report.style import NEUTRAL_COLOUR, STC_COLOUR, ZFBF_COLOUR, legend_above, literal, new_panels
+from mimoloop.validation.result import Aligned, Validation
+from mimoloop.validation.spectrum import doppler_spectrum
+from mimoloop.validation.study import Study
+
+_MOST_SHADED = 50
+_LEGEND_COLUMNS = 7
+
+
+def spectrum(study: Study) -> Figure:
+    validation = study.validation
+    timed = math.isfinite(validation.rate_hz)
+    label = f"Doppler shift ({'Hz' if timed else 'cycles a snapshot'})"
+    figure, panels = _panels(label, "power density (dB from the mean)", validation)
+    for axes, scorer, version in zip(panels, study.scorers, _versions(validation), strict=True):
+        shifts, density = doppler_spectrum(scorer.bursts)
+        axes.plot(shifts * (validation.rate_hz if timed else 1), _decibels(density), color=ZFBF_COLOUR)
+        _draw_floor(axes, version)
+    legend_above(figure)
+    return figure
+
+
+def horizons(validation: Validation) -> Figure:
+    figure, panels = _panels("horizon (steps)", "NMSE (dB)", validation)
+    steps = sorted({score.horizon for score in validation.results})
+    for axes, version in zip(panels, _versions(validation), strict=True):
+        for label in dict.fromkeys(score.predictor for score in version.results):
+            scores = [score for score in version.results if score.predictor == label]
+            margins = [score.ci_high_db - score.nmse_db for score in scores]
+            axes.errorbar(
+                steps, [score.nmse_db for score in scores], margins, marker=".", label=literal(label)
+            )
+        _draw_floor(axes, version)
+        axes.axhline(version.link.break_even_db, color=STC_COLOUR, linestyle="--", label="ZFBF breaks even")
+        axes.set_xscale("log")
+        axes.minorticks_off()
+        axes.set_xticks(steps, map(str, steps))
+        if math.isfinite(validation.rate_hz):
+            seconds = axes.secondary_xaxis("top", xlabel="horizon (s)")
+            seconds.set_xticks(steps, [f"{step / validation.rate_hz:.3g}" for step in steps])
+            seconds.minorticks_off()
+    legend_above(figure, _LEGEND_COLUMNS)
+    return figure
+
+
+def course(study: Study) -> Figure:
+    figure, panels = _panels("snapshot", "NMSE (dB)", study.validation)
+    for axes, scorer in zip(panels, study.scorers, strict=True):
+        for label, (nmse, _) in scorer.courses.items():
+            middles = (np.arange(len(nmse)) + 0.5) * len(scorer.scored) / len(nmse)
+            axes.plot(middles, _decibels(nmse), linewidth=1, label=literal(label))
+        unscored = np.flatnonzero(np.diff(~scorer.scored, prepend=False, append=False)).reshape(-1, 2)
+        for start, end in unscored if len(unscored) <= _MOST_SHADED else []:
+            axes.axvspan(start, end, color="black", alpha=0.07, linewidth=0)
+        axes.set_xlim(0, len(scorer.scored))
+    legend_above(figure, _LEGEND_COLUMNS)
+    return figure
+
+
+def excerpt(study: Study) -> Figure:
+    figure, panels = _panels("snapshots before the end", "real part (root mean square 1)", study.validation)
+    label = study.validation.results[0].predictor
+    for axes, scorer in zip(panels, study.scorers, strict=True):
+        recorded = scorer.excerpt_of(scorer.bursts[-1])
+        scale = np.sqrt(np.nansum(np.abs(recorded) ** 2) / len(recorded)) or 1.0
+        steps = np.arange(1 - len(recorded), 1)
+        axes.plot(steps, recorded.real / scale, ".-", color=NEUTRAL_COLOUR, linewidth=0.6, label="recorded")
+        axes.plot(steps, scorer.courses[label].excerpt.real / scale, linewidth=1.2, label=literal(label))
+    legend_above(figure)
+    return figure
+
+
+def _versions(validation: Validation) -> list[Validation | Aligned]:
+    return [validation, validation.aligned] if validation.aligned else [validation]
+
+
+def _panels(x_label: str, y_label: str, validation: Validation) -> tuple[Figure, list[Axes]]:
+    return new_panels(x_label, y_label, ["As recorded", "Aligned (flatters)"] if validation.aligned else [""])
+
+
+def _draw_floor(axes: Axes, version: Validation | Aligned) -> None:
+    if math.isfinite(version.noise_floor_db):
+        axes.axhline(version.noise_floor_db, color=NEUTRAL_COLOUR, linestyle=":", label="noise floor")
+
+
+def _decibels(powers: FloatArray) -> FloatArray:
+    return 10 * np.log10(np.where(powers > 0, powers, np.nan))

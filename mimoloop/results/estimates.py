@@ -1,0 +1,51 @@
+"""estimates.h5: the channel as each UE measured it, for `predict` and for replay."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from airlink.arrays import ComplexArray
+from airlink.link import Link, PeerError
+from airlink.messages import Observation, Report
+from mimoloop.config.schema import Config
+from mimoloop.results.growing_file import GrowingFile
+
+ESTIMATES_FILE = "estimates.h5"
+CONTENT = "mimoloop channel estimates"
+FORMAT_VERSION = 1
+
+
+class EstimateRecorder:
+    """A `Link` that keeps the estimates in the reports that pass through it."""
+
+    def __init__(self, link: Link, path: Path, config: Config) -> None:
+        self._link = link
+        self._file = GrowingFile(
+            path,
+            content=CONTENT,
+            format_version=FORMAT_VERSION,
+            rate_hz=1 / config.slot_s,
+            slots_per_drop=config.slots_per_drop,
+        )
+        self._slots: list[list[ComplexArray]] = []
+
+    def exchange(self, observations: Sequence[Observation]) -> Sequence[Report]:
+        reports = self._link.exchange(observations)
+        self._slots.append([_estimate_in(report, user) for user, report in enumerate(reports)])
+        return reports
+
+    def flush(self) -> None:
+        if self._slots:
+            by_user = np.array(self._slots, np.complex64).swapaxes(0, 1)
+            self._slots.clear()
+            self._file.append({f"ue{user}": estimates for user, estimates in enumerate(by_user)})
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def _estimate_in(report: Report, user: int) -> ComplexArray:
+    if report.estimate is None or report.estimate.shape != report.channel.shape:
+        raise PeerError(f"UE {user} sent no estimate of the right shape on slot {report.slot}")
+    return report.estimate

@@ -1,0 +1,1 @@
+"""Reading channel recordings, however they were saved."""

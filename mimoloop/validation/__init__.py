@@ -1,0 +1,1 @@
+"""Scoring predictors on a recording, and judging whether the scores can be trusted."""

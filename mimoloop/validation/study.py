@@ -1,0 +1,131 @@
+"""From a trace to its validation."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from airlink.arrays import ComplexArray
+from mimoloop.config.spelling import counted
+from mimoloop.progress import show_progress
+from mimoloop.traces.hints import MIN_SNAPSHOTS
+from mimoloop.traces.masking import live_links
+from mimoloop.traces.trace import Trace, TraceError
+from mimoloop.validation.alignment import align_bursts
+from mimoloop.validation.coherence import judge_coherence
+from mimoloop.validation.request import Request
+from mimoloop.validation.result import Aligned, LinkVerdict, Score, Validation
+from mimoloop.validation.scoring import Scorer
+from mimoloop.validation.spectrum import noise_floor
+from mimoloop.validation.verdict import judge_link
+
+_HORIZONS = (1, 2, 4, 8, 16, 32)
+_TRAINING_SNAPSHOTS = 400
+_LEAST_SCORED = 8
+
+
+class Study(NamedTuple):
+    """`scorers` has that of the raw samples, and then that of the aligned ones if there are any."""
+
+    validation: Validation
+    scorers: list[Scorer]
+
+
+def study(name: str, trace: Trace, request: Request, progress: bool) -> Study:
+    notes = list(trace.notes)
+    bursts, noise_bursts = _bursts(live_links(trace.samples), trace.segment, notes)
+    horizons = _horizons(request, min(map(len, bursts)), notes)
+    coherence = judge_coherence(bursts)
+    alignment = None if coherence.coherent else align_bursts(bursts, trace.tone_positions)
+    if not (coherence.coherent or alignment):
+        notes.append(
+            "There is no aligned score, since aligning a single coefficient leaves only its magnitude."
+        )
+    versions = [bursts, alignment[1]] if alignment else [bursts]
+    steps = len(versions) * (len(request.predictors) + 1) * len(horizons) * sum(map(len, bursts))
+    with show_progress(steps, progress) as show:
+        advance = _counter(lambda done: show("Predictions", done))
+        scorers = [Scorer(version, request, advance) for version in versions]
+        if scorers[0].scored_snapshots < _LEAST_SCORED:
+            raise TraceError(
+                "has too few samples in the part to score; lower --score-from, or cut off its gaps"
+            )
+        raw, *others = [_figures(scorer, request, horizons, trace.rate_hz) for scorer in scorers]
+    aligned = Aligned(method=str(alignment[0]), **others[0]._asdict()) if alignment else None
+    validation = Validation(
+        trace=name,
+        snapshots=len(trace.samples),
+        tones=bursts[0].shape[1],
+        links=bursts[0].shape[2],
+        rate_hz=trace.rate_hz,
+        bursts=len(bursts),
+        noise_bursts=noise_bursts,
+        scored_snapshots=scorers[0].scored_snapshots,
+        coherent=coherence.coherent,
+        coherence=coherence.describe(),
+        evenly_sampled=trace.evenly_sampled,
+        aligned=aligned,
+        notes=notes,
+        folder=None,
+        **raw._asdict(),
+    )
+    return Study(validation, scorers)
+
+
+class _Figures(NamedTuple):
+    noise_floor_db: float
+    results: list[Score]
+    link: LinkVerdict
+
+
+def _figures(scorer: Scorer, request: Request, horizons: list[int], rate_hz: float) -> _Figures:
+    scores = scorer.score_all(horizons, rate_hz)
+    floor = noise_floor([burst[scorer.start_of(burst) :] for burst in scorer.bursts])
+    # A floor that high is a random phase, or a channel that is white itself, rather than noise on a channel.
+    noise = floor if floor < 0.5 and judge_coherence(scorer.bursts).coherent else 0.0
+    floor_db = 10 * math.log10(floor) if floor else -math.inf
+    return _Figures(floor_db, scores, judge_link(scores, noise, request.snr_db, request.antennas))
+
+
+def _bursts(samples: ComplexArray, segment: int | None, notes: list[str]) -> tuple[list[ComplexArray], int]:
+    """The bursts that hold a channel, and how many others there are."""
+    if segment is None:
+        return [samples], 0
+    if segment > len(samples):
+        raise TraceError(f"has {len(samples):,} snapshots, fewer than --segment {segment}")
+    bursts = [samples[start : start + segment] for start in range(0, len(samples), segment)]
+    if len(bursts[-1]) < max(segment / 2, MIN_SNAPSHOTS):
+        notes.append(f"Left out the last {counted(len(bursts.pop()), 'snapshot')}, too few for a burst.")
+    kept = [burst for burst in bursts if not judge_coherence([burst]).is_noise]
+    if not kept:
+        raise TraceError(
+            f"each of its {counted(len(bursts), 'burst')} looks like noise; check --segment and --axes"
+        )
+    notes.append(
+        f"Of {counted(len(bursts), 'burst')} of {segment:,}, left out {len(bursts) - len(kept)} as noise."
+    )
+    return kept, len(bursts) - len(kept)
+
+
+def _horizons(request: Request, length: int, notes: list[str]) -> list[int]:
+    training = int(request.score_from * length)
+    horizons = request.horizons or [horizon for horizon in _HORIZONS if horizon <= max(1, training // 6)]
+    if horizons[-1] > training:
+        raise TraceError(
+            f"has {training} snapshots before the scored ones, too few for --horizon {horizons[-1]}"
+        )
+    if training < _TRAINING_SNAPSHOTS:
+        notes.append(
+            f"Only {training} snapshots precede the scored ones, so predictors may still be learning."
+        )
+    return horizons
+
+
+def _counter(show: Callable[[int], None]) -> Callable[[int], None]:
+    done = 0
+
+    def advance(steps: int) -> None:
+        nonlocal done
+        done += steps
+        show(done)
+
+    return advance
