@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from airlink.arrays import BoolArray, ComplexArray, FloatArray
-from airlink.messages import Observation
+from airlink.messages import Stimulus
 
 
 class Transmission(NamedTuple):
@@ -32,7 +32,17 @@ class Transmission(NamedTuple):
 
 
 class Air(Protocol):
-    """The medium between the base station and the UEs."""
+    """What lies between the scheduler and the UEs."""
 
-    def carry(self, transmission: Transmission) -> Sequence[Observation]:
+    def carry(self, transmission: Transmission) -> Sequence[Stimulus]:
         """Send the next slot, pilots included, and return what each UE received."""
+
+
+class Medium(Protocol):
+    """What lies between the antennas at waveform level."""
+
+    def send(self, samples: ComplexArray) -> Sequence[ComplexArray]:
+        """Send one slot, (antennas, samples), and return the samples that each UE received meanwhile."""
+
+    def listen(self, bursts: Sequence[ComplexArray | None]) -> ComplexArray:
+        """Carry what each UE sends on the uplink, and return what the antennas received."""

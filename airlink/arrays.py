@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+Bits: TypeAlias = NDArray[np.uint8]
 BoolArray: TypeAlias = NDArray[np.bool_]
 IntArray: TypeAlias = NDArray[np.int64]
 FloatArray: TypeAlias = NDArray[np.float64]
@@ -20,6 +21,12 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> ComplexArray:
     """Draw CN(0, 1) values. Drawing along the first axis in pieces gives the values of one call."""
     parts = rng.normal(scale=np.sqrt(0.5), size=(*shape, 2))
     return parts.view(np.complex128).reshape(shape)
+
+
+def turned_to(references: ComplexArray, vectors: ComplexArray) -> ComplexArray:
+    """Each vector, along the last axis, with the phase that brings it closest to its reference."""
+    turned: ComplexArray = vectors * np.exp(1j * np.angle(np.vecdot(vectors, references)))[..., None]
+    return turned
 
 
 def from_db(level_db: float) -> float:

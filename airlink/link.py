@@ -1,9 +1,9 @@
 """The transport between the controller and the agents: its interface, and the in-process form."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
-from airlink.messages import Observation, Report
+from airlink.messages import Report, Stimulus
 
 
 class PeerError(RuntimeError):
@@ -17,14 +17,14 @@ class ExplainedError(RuntimeError):
 class Agent(Protocol):
     """A UE, as a transport sees it."""
 
-    def respond(self, observation: Observation) -> Report:
-        """Take in one slot and report on it."""
+    def respond(self, heard: Any, /) -> Report:
+        """Take in one slot, as the kind of `Stimulus` that its air gives, and report on it."""
 
 
 class Link(Protocol):
     """A lockstep transport."""
 
-    def exchange(self, observations: Sequence[Observation]) -> Sequence[Report]:
+    def exchange(self, observations: Sequence[Stimulus], /) -> Sequence[Report]:
         """Give each UE its observation and return every report, in the order of the users.
 
         Never hangs: a UE that cannot report raises `PeerError`.
@@ -42,11 +42,24 @@ class InProcessLink:
     def __init__(self, agents: Sequence[Agent]) -> None:
         self._agents = agents
 
-    def exchange(self, observations: Sequence[Observation]) -> list[Report]:
+    def exchange(self, observations: Sequence[Stimulus], /) -> list[Report]:
         reports: list[Report] = []
         try:
             for agent, observation in zip(self._agents, observations, strict=True):
                 reports.append(agent.respond(observation))
         except Exception as error:
             raise PeerError(f"UE {len(reports)} failed: {describe(error)}") from error
+        return reports
+
+
+class TappedLink:
+    """Shows each slot's reports to `listener` on their way."""
+
+    def __init__(self, link: Link, listener: Callable[[Sequence[Report]], None]) -> None:
+        self._link = link
+        self._listener = listener
+
+    def exchange(self, observations: Sequence[Stimulus]) -> Sequence[Report]:
+        reports = self._link.exchange(observations)
+        self._listener(reports)
         return reports

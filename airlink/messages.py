@@ -4,6 +4,7 @@ A frame is one byte of protocol version followed by a MessagePack array: the mes
 fields in order. A complex array travels as [rows, bytes], in row-major little-endian complex128.
 """
 
+import math
 from typing import Any, TypeAlias
 
 import msgspec
@@ -15,6 +16,8 @@ PROTOCOL_VERSION = 1
 
 # How many samples of an empty carrier stand behind `Observation.noise_power`.
 NOISE_SAMPLES = 64
+# How many of its equalised symbols a UE shows in a `Receipt`.
+SAMPLED_SYMBOLS = 16
 
 
 class _Message(msgspec.Struct, array_like=True, frozen=True, gc=False):
@@ -49,6 +52,28 @@ class Genie(msgspec.Struct, array_like=True, frozen=True, gc=False):
     noise_variance: float
 
 
+class Sounding(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """A measurement of one UE's channel.
+
+    Attributes:
+        channel: (subbands, antennas). NaN if the pilots were lost.
+        noise_variance: Of each of those coefficients.
+        blur: The variance, in each direction across it, by which it strays within a subband or a slot.
+    """
+
+    channel: ComplexArray
+    noise_variance: float
+    blur: float = 0.0
+
+    @classmethod
+    def lost(cls, subbands: int, antennas: int) -> "Sounding":
+        return cls(np.full((subbands, antennas), np.nan, complex), math.nan)
+
+    def scaled(self, factors: float | ComplexArray) -> "Sounding":
+        power = factors**2 if isinstance(factors, float) else float(np.mean(np.abs(factors) ** 2))
+        return Sounding(self.channel * factors, self.noise_variance * power, self.blur * power)
+
+
 class Observation(_Message, frozen=True, tag="observation"):
     """All that one UE's receiver got from the air in one slot.
 
@@ -59,6 +84,7 @@ class Observation(_Message, frozen=True, tag="observation"):
         noise_power: The mean power of `NOISE_SAMPLES` samples of an empty carrier.
         delivered: The data received, in bit per channel use.
         genie: Set only for the `perfect` and `blind` predictors.
+        sounding: What the base station measured on the uplink, to use in place of `pilots`.
     """
 
     drop: int
@@ -67,6 +93,42 @@ class Observation(_Message, frozen=True, tag="observation"):
     noise_power: float
     delivered: float
     genie: Genie | None = None
+    sounding: Sounding | None = None
+
+
+class Samples(_Message, frozen=True, tag="samples"):
+    """At waveform level, in place of an `Observation`: the next samples of a UE's receiver, (1, samples)."""
+
+    drop: int
+    slot: int
+    samples: ComplexArray
+    sounding: Sounding | None = None
+
+
+class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """What a UE's modem made of one frame.
+
+    Attributes:
+        frequency: The carrier's offset in subcarriers. NaN if the frame was not heard.
+        new_decoded, repeat_decoded: The acknowledgements of the new block and of the retransmission.
+        signal, leak: The received power of the UE's own beam and of the others', where it shared a subband.
+        symbols: (1, `SAMPLED_SYMBOLS`), equalised.
+        payloads: What was decoded. Sent only if the UE is being sent a file.
+        uplink: (1, samples). The pilots that the UE sends next, for a simulated medium to carry.
+    """
+
+    frequency: float = math.nan
+    new_decoded: bool = False
+    repeat_decoded: bool = False
+    signal: float = 0.0
+    leak: float = 0.0
+    symbols: ComplexArray | None = None
+    payloads: list[bytes] = []
+    uplink: ComplexArray | None = None
+
+    @property
+    def heard(self) -> bool:
+        return not math.isnan(self.frequency)
 
 
 class Report(_Message, frozen=True, tag="report"):
@@ -82,7 +144,8 @@ class Report(_Message, frozen=True, tag="report"):
         channel_power: The long-run mean of |h|^2 / antennas.
         channel_power_variance: The long-run variance of |h|^2 / antennas.
         delivered: The acknowledgement: the data received in `slot`, in bit per channel use.
-        estimate: (subbands, antennas). The channel as measured in `slot`. Sent only if it is recorded.
+        estimate: (subbands, antennas). The channel as measured in `slot`. Sent to record or to calibrate.
+        receipt: Sent only at waveform level.
     """
 
     slot: int
@@ -96,9 +159,11 @@ class Report(_Message, frozen=True, tag="report"):
     channel_power_variance: float
     delivered: float
     estimate: ComplexArray | None = None
+    receipt: Receipt | None = None
 
 
-Message: TypeAlias = Hello | Ping | Stop | Observation | Report
+Stimulus: TypeAlias = Observation | Samples
+Message: TypeAlias = Hello | Ping | Stop | Stimulus | Report
 
 
 class MessageError(ValueError):
@@ -115,7 +180,7 @@ def _pack_array(array: ComplexArray) -> tuple[int, bytes]:
 
 def _unpack_array(_: type, packed: Any) -> ComplexArray:
     rows, values = packed
-    return np.frombuffer(values, "<c16").reshape(rows, -1)
+    return np.frombuffer(values, "<c16").reshape(rows, len(values) // (16 * rows))
 
 
 _VERSION_BYTE = bytes([PROTOCOL_VERSION])
@@ -142,6 +207,6 @@ def decode(frame: bytes) -> Message:
         )
     try:
         message: Message = _DECODER.decode(frame[1:])
-    except (msgspec.DecodeError, ValueError, OverflowError, RecursionError) as error:
+    except (msgspec.DecodeError, ValueError, ZeroDivisionError, OverflowError, RecursionError) as error:
         raise MessageError(f"sent a malformed message ({error})") from error
     return message

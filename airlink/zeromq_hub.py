@@ -13,9 +13,9 @@ from airlink.messages import (
     Hello,
     Message,
     MessageError,
-    Observation,
     Ping,
     Report,
+    Stimulus,
     Stop,
     VersionError,
     decode,
@@ -31,6 +31,7 @@ class ZeroMqHub:
 
     Args:
         address: "host:port" to listen on. Port 0 takes a free one; see `self.address`.
+        shape: Of a reported channel: (subbands, antennas).
         settings: The flattened config that every UE must share.
         timeout_s: How long a UE that is connected may stay silent.
         while_waiting: Called whenever the UEs have been quiet for a moment. It may raise to end the wait.
@@ -40,12 +41,14 @@ class ZeroMqHub:
         self,
         address: str,
         users: int,
+        shape: tuple[int, int],
         settings: Mapping[str, str],
         timeout_s: float,
         while_waiting: Callable[[], None] = lambda: None,
     ) -> None:
         self._while_waiting = while_waiting
         self._users = users
+        self._shape = shape
         self._settings = settings
         self._timeout_s = timeout_s
         self._peer_of: dict[int, bytes] = {}
@@ -89,7 +92,7 @@ class ZeroMqHub:
                     "start every UE, or raise network.timeout_s"
                 )
 
-    def exchange(self, observations: Sequence[Observation]) -> list[Report]:
+    def exchange(self, observations: Sequence[Stimulus]) -> list[Report]:
         for user, observation in enumerate(observations):
             self._send(user, observation)
         slot = observations[0].slot
@@ -107,7 +110,7 @@ class ZeroMqHub:
                     )
             elif received[0] in self._user_of:
                 user = self._user_of[received[0]]
-                reports[user] = _read_report(user, received[1], observations[user])
+                reports[user] = _read_report(user, received[1], slot, self._shape)
             else:
                 self._dismiss(received[0], "the run has already started")
         return [reports[user] for user in range(self._users)]
@@ -162,19 +165,17 @@ class ZeroMqHub:
         return frames[0], frames[-1]
 
 
-def _read_report(user: int, frame: bytes, observation: Observation) -> Report:
+def _read_report(user: int, frame: bytes, slot: int, shape: tuple[int, int]) -> Report:
     try:
         report = decode(frame)
     except MessageError as error:
         raise PeerError(f"UE {user} {error}") from error
     if isinstance(report, Stop):
         raise PeerError(f"UE {user} failed: {report.error}")
-    if not isinstance(report, Report) or report.slot != observation.slot:
-        raise PeerError(f"UE {user} sent something other than its report on slot {observation.slot}")
-    if report.channel.shape != observation.pilots.shape:
-        raise PeerError(
-            f"UE {user} reported a channel of shape {report.channel.shape}, not {observation.pilots.shape}"
-        )
+    if not isinstance(report, Report) or report.slot != slot:
+        raise PeerError(f"UE {user} sent something other than its report on slot {slot}")
+    if report.channel.shape != shape:
+        raise PeerError(f"UE {user} reported a channel of shape {report.channel.shape}, not {shape}")
     return report
 
 

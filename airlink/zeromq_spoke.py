@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import zmq
 
 from airlink.link import Agent, PeerError, describe
-from airlink.messages import Hello, Message, MessageError, Observation, Stop, decode, encode
+from airlink.messages import Hello, Message, MessageError, Stimulus, Stop, decode, encode
 from airlink.zeromq_hub import MAX_MESSAGE_BYTES, POLL_MS
 
 
@@ -33,7 +33,7 @@ def serve(agent: Agent, user: int, address: str, settings: Mapping[str, str], ti
                 "start it, or raise network.timeout_s"
             )
         while not isinstance(message := _next_message(socket, disconnections, address), Stop):
-            if isinstance(message, Observation):
+            if isinstance(message, Stimulus):
                 _answer(socket, agent, message)
         if message.error is not None:
             raise PeerError(f"the controller at {address} sent UE {user} away: {message.error}")
@@ -53,7 +53,7 @@ def _next_message(socket: zmq.SyncSocket, disconnections: zmq.SyncSocket, addres
                 raise PeerError(f"the controller at {address} died or lost its connection") from None
 
 
-def _answer(socket: zmq.SyncSocket, agent: Agent, observation: Observation) -> None:
+def _answer(socket: zmq.SyncSocket, agent: Agent, observation: Stimulus) -> None:
     try:
         frame = encode(agent.respond(observation))
     except Exception as error:

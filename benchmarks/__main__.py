@@ -4,12 +4,19 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import agreement, closed_loop, decision, long_runs, policies, traces
+from benchmarks import agreement, closed_loop, decision, decoder, levels, long_runs, modem, policies, traces
 
-SPEED = {"decision": decision.measure, "policies": policies.measure, "closed-loop": closed_loop.measure}
+SPEED = {
+    "decision": decision.measure,
+    "policies": policies.measure,
+    "closed-loop": closed_loop.measure,
+    "modem": modem.measure,
+    "decoder": decoder.measure,
+}
 BENCHMARKS = SPEED | {
     "long-runs": long_runs.measure,
     "traces": traces.measure,
+    "levels": levels.measure,
     "agreement": agreement.measure,
 }
 

@@ -42,11 +42,13 @@ class TwoClass:
     """The best ZFBF set of predictable users, or the best space-time coded other user (Section IV).
 
     Under outage rates, the beamformed rates follow eq. 10 and the two modes compete on expected goodput.
+    A space-time code that sends only `code_rate` symbols a channel use gives each that much more energy.
     """
 
     power: float
     exhaustive: bool
     outage: bool
+    code_rate: float = 1.0
 
     def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
         beams, powers, rates = plan_zero_forcing(
@@ -69,13 +71,15 @@ class TwoClass:
         self, csi: Csi, weights: FloatArray, predictable: BoolArray
     ) -> tuple[float, int, SpaceTimeRate]:
         best = (0.0, 0, SpaceTimeRate(0.0, 0.0))
+        power = self.power / self.code_rate
         for user, is_predictable in enumerate(predictable.tolist()):
             if not is_predictable:
-                code = learned_space_time_rate(
-                    self.power * csi.channel_powers.item(user),
-                    self.power**2 * csi.channel_power_variances.item(user),
+                rate, goodput = learned_space_time_rate(
+                    power * csi.channel_powers.item(user),
+                    power**2 * csi.channel_power_variances.item(user),
                     self.outage,
                 )
+                code = SpaceTimeRate(self.code_rate * rate, self.code_rate * goodput)
                 if (value := weights.item(user) * code.goodput) > best[0]:
                     best = (value, user, code)
         return best

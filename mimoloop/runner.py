@@ -2,41 +2,39 @@
 
 import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from airlink.link import ExplainedError, Link, PeerError
-from controller.base_station import Decision
-from controller.fairness import Ledger
 from mimoloop.config.schema import Config
 from mimoloop.errors import RunError
 from mimoloop.processes.blas import one_blas_thread
 from mimoloop.processes.interrupts import deferred_interrupts
 from mimoloop.progress import ShowProgress, show_progress
-from mimoloop.results.records import Records
+from mimoloop.results.modem_records import modem_records
 from mimoloop.results.run_folder import RunFolder
-from mimoloop.results.scoring import score
+from mimoloop.results.scoring import Slot, score
 from mimoloop.results.summary import Summary
 from mimoloop.results.tally import Tally
+from mimoloop.wiring.loop import run_drop
 from mimoloop.wiring.replay import replay_cautions
-from mimoloop.wiring.station import build_station
 from mimoloop.wiring.transport import in_process_link, open_link
-from mimoloop.wiring.world import build_air, build_traffic
-from sim_backend.channel_air import Truth
 
 _BLOCK_SLOTS = 500
+_REHEARSED_SLOTS = 3
 
 
 def execute(
     config: Config, out: Path | None, *, progress: bool, announce: Callable[[str], None] | None = None
 ) -> Summary:
     """Run `config`. With `announce`, wait for UEs that the user starts (see `open_link`)."""
-    known_cautions = replay_cautions(config)
+    # Reads every file that the config names, before a folder is made.
+    tally = Tally(config, replay_cautions(config))
     folder = None if out is None else RunFolder(out.expanduser(), config)
     try:
         with show_progress(config.drops * config.slots_per_drop, progress) as show, one_blas_thread():
-            return _Run(config, folder, show, known_cautions).execute(announce)
+            return _Run(config, folder, show, tally).execute(announce)
     except (PeerError, ExplainedError, OSError) as error:
         failure = RunError(getattr(error, "strerror", None) or str(error))
         failure.__notes__ = getattr(error, "__notes__", [])
@@ -44,13 +42,11 @@ def execute(
 
 
 class _Run:
-    def __init__(
-        self, config: Config, folder: RunFolder | None, show: ShowProgress, known_cautions: list[str]
-    ) -> None:
+    def __init__(self, config: Config, folder: RunFolder | None, show: ShowProgress, tally: Tally) -> None:
         self._config = config
         self._folder = folder
         self._show = show
-        self._tally = Tally(config, known_cautions)
+        self._tally = tally
         self._started = self._seconds = 0.0
 
     def execute(self, announce: Callable[[str], None] | None) -> Summary:
@@ -76,12 +72,12 @@ class _Run:
         return self._finish()
 
     def _rehearse(self) -> None:
-        """Run one slot aside, so that each kernel is compiled once, before any UE starts."""
-        next(_slots(self._config, 0, in_process_link(self._config)))
+        """Run the first slots aside, so that each kernel is compiled once, before any UE starts."""
+        list(itertools.islice(run_drop(self._config, 0, in_process_link(self._config)), _REHEARSED_SLOTS))
 
     def _run_drop(self, drop: int, link: Link, check_interrupt: Callable[[], None]) -> None:
         config = self._config
-        slots = _slots(config, drop, link)
+        slots = run_drop(config, drop, link, self._folder.tap if self._folder and drop == 0 else None)
         for first_slot in range(0, config.slots_per_drop, _BLOCK_SLOTS):
             block = []
             try:
@@ -91,24 +87,21 @@ class _Run:
             finally:
                 # Also when the run ends early: the slots carried so far are kept.
                 if block:
-                    self._keep(score(block, config, drop, first_slot))
+                    self._keep(block, drop, first_slot)
 
-    def _keep(self, records: Records) -> None:
+    def _keep(self, block: list[Slot], drop: int, first_slot: int) -> None:
+        records = score(block, self._config, drop, first_slot)
+        exchanges = [slot.exchange for slot in block if slot.exchange]
+        modem = modem_records(exchanges, self._config) if exchanges else None
         if self._folder:
-            self._folder.append(records)
-        self._tally.add(records)
+            self._folder.append(records, modem)
+        self._tally.add(records, modem)
+        self._tally.files.add(exchanges)
         self._seconds = time.perf_counter() - self._started
         self._show("Slots", self._tally.slots_run)
 
     def _finish(self) -> Summary:
         summary = self._tally.summarise(self._seconds, self._folder.path if self._folder else None)
         if self._folder:
-            self._folder.finish(summary)
+            self._folder.finish(summary, self._tally.files)
         return summary
-
-
-def _slots(config: Config, drop: int, link: Link) -> Iterator[tuple[Decision, Ledger, Truth]]:
-    air = build_air(config, drop)
-    station = build_station(config, air.mean_powers, build_traffic(config, drop))
-    for decision, ledger in station.run(air, link, config.slots_per_drop):
-        yield decision, ledger, air.truth

@@ -7,9 +7,10 @@ import numpy as np
 
 from airlink.air import Transmission
 from airlink.arrays import ComplexArray, FloatArray
-from airlink.messages import Genie, Observation
+from airlink.messages import Genie, Observation, Sounding
 from sim_backend.reception import receive
 from sim_backend.simulated_user import SimulatedUser
+from sim_backend.uplink import Uplink
 
 _CHUNK_SLOTS = 256
 
@@ -37,7 +38,10 @@ class ChannelAir:
 
     truth: Truth
 
-    def __init__(self, users: Sequence[SimulatedUser], drop: int, outage: bool) -> None:
+    def __init__(
+        self, users: Sequence[SimulatedUser], drop: int, outage: bool, uplink: Uplink | None = None
+    ) -> None:
+        self._uplink = uplink
         self.mean_powers = np.array([user.mean_power for user in users])
         self._drop = drop
         self._outage = outage
@@ -46,12 +50,20 @@ class ChannelAir:
     def carry(self, transmission: Transmission) -> list[Observation]:
         slot, (channels, receivers) = next(self._slots)
         information, delivered = receive(channels, transmission, self._outage)
+        self._receivers = receivers
         self.truth = Truth(channels, information, delivered)
         totals, subbands = delivered.sum(axis=0).tolist(), len(delivered)
         return [
             Observation(self._drop, slot, pilots, noise_power, total / subbands, genie)
             for (pilots, noise_power, genie), total in zip(receivers, totals, strict=True)
         ]
+
+    def sound_uplink(self) -> list[Sounding]:
+        """What the base station measures of pilots that the UEs send in the slot just carried."""
+        assert self._uplink, "this air was built without an uplink"
+        return self._uplink.measure(
+            self.truth.channels, [bool(np.isnan(pilots[0, 0])) for pilots, _, _ in self._receivers]
+        )
 
 
 def _slots(

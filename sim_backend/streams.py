@@ -4,6 +4,9 @@ import enum
 
 import numpy as np
 
+# In place of a user.
+BASE_STATION = 2**20
+
 
 class Purpose(enum.IntEnum):
     """What a stream is for. The numbers are part of what a seed means: add new ones, and change none."""
@@ -14,6 +17,9 @@ class Purpose(enum.IntEnum):
     BLIND_GUESS = 3
     TRAFFIC = 4
     PILOT_LOSS = 5
+    HARDWARE = 6
+    UPLINK_NOISE = 7
+    PAYLOAD = 8
 
 
 def stream(seed: int, drop: int, user: int, purpose: Purpose) -> np.random.Generator:

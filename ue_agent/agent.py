@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from airlink.arrays import ComplexArray
-from airlink.messages import Genie, Observation, Report
+from airlink.messages import Genie, Observation, Report, Sounding
 from ue_agent.error_tracker import ErrorTracker, PredictionError
 from ue_agent.link_statistics import LinkStatistics
 from ue_agent.predictors import Predictor
@@ -21,7 +21,8 @@ class UeAgent:
         delay: How many slots ahead that predictor looks.
         pilot_power: The power that each antenna's pilot is sent with.
         feedback_bits: Per reported coefficient. None reports them unquantised.
-        sends_estimates: Add each slot's estimate to its report, to be recorded.
+        estimate_slots: For so many slots of a drop, each report also holds the slot's estimate.
+        phase_free: The estimates have a phase of their own, so the error is measured up to a phase.
     """
 
     def __init__(
@@ -30,9 +31,11 @@ class UeAgent:
         delay: int,
         pilot_power: float,
         feedback_bits: int | None = None,
-        sends_estimates: bool = False,
+        estimate_slots: int = 0,
+        phase_free: bool = False,
     ) -> None:
-        self._sends_estimates = sends_estimates
+        self._estimate_slots = estimate_slots
+        self._phase_free = phase_free
         self._new_predictor = new_predictor
         self._delay = delay
         self._feedback_bits = feedback_bits
@@ -40,15 +43,27 @@ class UeAgent:
         self._pilot_inverse = 1 / math.sqrt(pilot_power)
         self._begin_drop(0)
 
-    def respond(self, observation: Observation) -> Report:
-        if observation.drop != self._drop:
-            self._begin_drop(observation.drop)
+    def respond(self, heard: Observation) -> Report:
         # Least squares: the pilot of antenna m arrives as conj(h_m) sqrt(pilot power) plus noise.
-        estimate = observation.pilots.conj() * self._pilot_inverse
-        statistics = self._statistics
-        statistics.update(estimate, observation.noise_power)
-        estimate_noise = statistics.noise_variance / self._pilot_power
-        genie = observation.genie
+        sounding = heard.sounding or Sounding(
+            heard.pilots.conj() * self._pilot_inverse, heard.noise_power / self._pilot_power
+        )
+        return self.report(heard.drop, heard.slot, sounding, heard.noise_power, heard.delivered, heard.genie)
+
+    def report(
+        self,
+        drop: int,
+        slot: int,
+        sounding: Sounding,
+        noise_power: float,
+        delivered: float,
+        genie: Genie | None = None,
+    ) -> Report:
+        """`noise_power` is NaN if it was not measured."""
+        if drop != self._drop:
+            self._begin_drop(drop)
+        estimate, statistics = sounding.channel, self._statistics
+        statistics.update(sounding, noise_power)
         prediction = genie.channel if genie else self._predictor.step(estimate)
         if self._feedback_bits is not None:
             prediction = quantise(prediction, self._feedback_bits)
@@ -56,24 +71,21 @@ class UeAgent:
             error, noise = _error_of_genie(genie, prediction), genie.noise_variance
         else:
             # The tracker sees what is sent, so the error that it measures includes the quantiser's.
-            error, noise = self._errors.step(estimate, prediction, estimate_noise), statistics.noise_bound()
-        power, power_variance = statistics.channel_power(estimate_noise)
-        recorded = estimate if self._sends_estimates else None
-        return Report(
-            observation.slot,
-            prediction,
-            *error,
-            noise,
-            power,
-            power_variance,
-            observation.delivered,
-            recorded,
-        )
+            error, noise = (
+                self._errors.step(estimate, prediction, statistics.estimate_noise),
+                statistics.noise_bound(),
+            )
+        if blur := statistics.blur:
+            error = error._replace(
+                error_variance=error.error_variance + blur, error_across=error.error_across + blur
+            )
+        shown = estimate if slot < self._estimate_slots else None
+        return Report(slot, prediction, *error, noise, *statistics.channel_power(), delivered, shown)
 
     def _begin_drop(self, drop: int) -> None:
         self._drop = drop
         self._predictor = self._new_predictor()
-        self._errors = ErrorTracker(self._delay)
+        self._errors = ErrorTracker(self._delay, self._phase_free)
         self._statistics = LinkStatistics()
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airlink.arrays import ComplexArray
+from airlink.arrays import ComplexArray, turned_to
 from ue_agent.predictors import is_missing
 
 _BLOCK_SLOTS = 20
@@ -31,9 +31,13 @@ class ErrorTracker:
     That estimate's noise is independent of the prediction, so E|prediction - estimate|^2 is the
     prediction's error variance plus the estimate's noise variance. An error far below that noise takes many
     slots to measure, so the window doubles for as long as its older half agrees with its newer one.
+
+    Args:
+        phase_free: Turn each subband of an estimate to its prediction first. No beam notices that phase.
     """
 
-    def __init__(self, delay: int) -> None:
+    def __init__(self, delay: int, phase_free: bool = False) -> None:
+        self._phase_free = phase_free
         self._delay = delay
         self._pending: deque[ComplexArray] = deque()
         self._due: list[ComplexArray] = []
@@ -54,7 +58,12 @@ class ErrorTracker:
         self._due.append(due)
         self._estimates.append(estimate)
         if len(self._due) == _BLOCK_SLOTS or not len(self._blocks):
-            sums = _block_sums(np.concatenate(self._due), np.concatenate(self._estimates))
+            predictions, estimates = np.concatenate(self._due), np.concatenate(self._estimates)
+            if self._phase_free:
+                estimates = turned_to(predictions, estimates)
+            sums = _block_sums(predictions, estimates)
+            # The turn also took out the half of one coefficient's noise that looks like a phase.
+            sums[1:3] += self._phase_free * len(estimates) * estimate_noise / 2
             self._blocks = np.vstack([sums, self._blocks[: _LONGEST_WINDOW_SLOTS // _BLOCK_SLOTS - 1]])
             self._error = _error_of(self._steady_sums(estimate.shape[1]), estimate.shape[1], estimate_noise)
             self._due.clear()

@@ -23,8 +23,10 @@ def plan_by_expected_rate(
     channel_powers: FloatArray,
     channel_power_variances: FloatArray,
     weights: FloatArray,
+    predictable: BoolArray,
     offsets: FloatArray,
     budget: float,
+    code_rate: float,
     exhaustive: bool,
     rule_fields: tuple[bool, float, float],
 ) -> tuple[ComplexArray, FloatArray, BoolArray, FloatArray, FloatArray]:
@@ -44,8 +46,10 @@ def plan_by_expected_rate(
 
     coded, coded_rate, coded_goodput = 0, 0.0, 0.0
     for user in range(users):
-        snr, variance = budget * channel_powers[user], budget * budget * channel_power_variances[user]
+        energy = budget / code_rate
+        snr, variance = energy * channel_powers[user], energy * energy * channel_power_variances[user]
         rate, goodput = space_time_prospect(snr, variance, offsets[1, user], rule)
+        rate, goodput = code_rate * rate, code_rate * goodput
         if weights[user] * goodput > weights[coded] * coded_goodput:
             coded, coded_rate, coded_goodput = user, rate, goodput
 
@@ -65,10 +69,18 @@ def plan_by_expected_rate(
         else:
             chosen = select_greedy(channels, weights, budget, outlook)
         sent = (beams[subband], powers[subband], rates[subband], goodputs[subband])
-        if _beamform(channels, weights, budget, chosen, outlook, *sent) < weights[coded] * coded_goodput:
-            for user in range(users):
-                scale_row(beams[subband], user, 0.0)
-                powers[subband, user] = rates[subband, user] = goodputs[subband, user] = 0
+        value = _beamform(channels, weights, budget, chosen, outlook, *sent)
+        # A greedy search that starts from a heavy user with a poor prediction never drops that user again.
+        if not exhaustive and _is_mixed(chosen, predictable):
+            safe = select_greedy(channels, weights * predictable, budget, outlook)
+            _clear(*sent)
+            safe_value = _beamform(channels, weights, budget, safe, outlook, *sent)
+            if safe_value < value:
+                _clear(*sent)
+                _beamform(channels, weights, budget, chosen, outlook, *sent)
+            value = max(value, safe_value)
+        if value < weights[coded] * coded_goodput:
+            _clear(*sent)
             space_time[subband, coded] = True
             powers[subband, coded], rates[subband, coded], goodputs[subband, coded] = (
                 budget,
@@ -76,6 +88,22 @@ def plan_by_expected_rate(
                 coded_goodput,
             )
     return beams, powers, space_time, rates, goodputs
+
+
+@kernel
+def _is_mixed(chosen: IntArray, predictable: BoolArray) -> bool:
+    """Whether a set has a non-predictable user, although there are predictable ones."""
+    doubtful = False
+    for user in chosen:
+        doubtful |= not predictable[user]
+    return doubtful and bool(predictable.any())
+
+
+@kernel
+def _clear(beams: ComplexArray, powers: FloatArray, rates: FloatArray, goodputs: FloatArray) -> None:
+    for user in range(len(powers)):
+        scale_row(beams, user, 0.0)
+        powers[user] = rates[user] = goodputs[user] = 0
 
 
 @kernel

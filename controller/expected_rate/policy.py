@@ -13,15 +13,22 @@ from controller.policies import Plan
 
 @dataclass
 class ExpectedRate:
-    """The ZFBF set of any size, or the space-time coded user, with the largest expected weighted rate."""
+    """The ZFBF set of any size, or the space-time coded user, with the largest expected weighted rate.
+
+    Attributes:
+        code_rate: The symbols that the space-time code sends in a channel use.
+        corrects: Run the outer loop. At waveform level, link adaptation has its own.
+    """
 
     power: float
     exhaustive: bool
     rule: RateRule
     outer_loop: OuterLoop
+    code_rate: float = 1.0
+    corrects: bool = True
 
     def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
-        if self.rule.outage:
+        if self.rule.outage and self.corrects:
             self.outer_loop.acknowledge(csi.delivered)
         beams, powers, space_time, rates, goodputs = plan_by_expected_rate(
             csi.channels,
@@ -31,13 +38,15 @@ class ExpectedRate:
             csi.channel_powers,
             csi.channel_power_variances,
             weights,
+            predictable,
             self.outer_loop.offsets,
             self.power,
+            self.code_rate,
             self.exhaustive,
             # Numba takes a plain tuple much faster than a named one.
             self.rule[:],
         )
         plan = Plan(Transmission(beams, powers, space_time, rates), goodputs)
-        if self.rule.outage:
+        if self.rule.outage and self.corrects:
             self.outer_loop.book(plan)
         return plan

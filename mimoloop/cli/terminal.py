@@ -22,6 +22,7 @@ def show_summary(summary: Summary, as_json: bool) -> None:
         sys.stdout.buffer.write(summary.to_json().encode())
     else:
         _show_table(tables.user_table(summary))
+        _show_table(tables.modem_table(summary))
         _show_table(tables.traffic_table(summary))
         print("\n" + "   ".join(f"{label} {value}" for label, value in tables.headlines(summary).items()))
         print(f"Report: {Path(summary.folder or '', 'report.html')}")

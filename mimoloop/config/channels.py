@@ -1,18 +1,16 @@
 """The `channel` block of a user, and the `cell` block that SCM channels share."""
 
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Discriminator,
     Field,
     Tag,
-    ValidationInfo,
     model_validator,
 )
 
+from mimoloop.config.files import ExistingPath
 from mimoloop.config.plugins import AnyPlugin, Options
 from mimoloop.config.section import (
     AnySpelling,
@@ -79,22 +77,13 @@ class ScmChannel(Section, title="in an scm channel"):
         return f"{self.scenario}, {self.speed_kmh:g} km/h"
 
 
-def _from_the_config(path: Path, info: ValidationInfo) -> Path:
-    """A config that is only read, as from a run folder, has no context, and its traces need not exist."""
-    if info.context:
-        path = (info.context["folder"] / path.expanduser()).resolve()
-        if not path.exists():
-            raise ValueError(f"{path} does not exist; a relative path starts at the config file")
-    return path
-
-
 def _joined(axes: object) -> object:
     return ",".join(map(str, axes)) if isinstance(axes, list) else axes
 
 
 class TraceChannel(Section, title="in a trace channel"):
     model: Literal["trace"] = "trace"
-    path: Annotated[Path, AfterValidator(_from_the_config)]
+    path: ExistingPath
     variable: str | None = None
     axes: Annotated[str, BeforeValidator(_joined)] | None = None
     dtype: str | None = None

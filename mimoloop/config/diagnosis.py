@@ -91,4 +91,4 @@ def _shown(value: object) -> str:
 
 
 def _words(quoted: str) -> list[str]:
-    return re.findall(r"'([^']+)'", quoted)
+    return re.findall(r"'([^']+)'", quoted) or re.findall(r"\d+", quoted)

@@ -94,6 +94,8 @@ def _spelled_out(block: Any, path: KeyPath) -> Any:
     if name in _TAGS and not isinstance(block, dict):
         tag = _TAGS[name]
         return {tag: getattr(getattr(UserGroup(), name), tag) if block is None else block}
+    if name == "impairments" and isinstance(block, str):
+        return {"base": block}
     if name == "users" and isinstance(block, int):
         return [{"count": block}]
     return {} if block is None else block

@@ -1,18 +1,22 @@
 """The config. docs/config.md gives the meaning of every key, and a test keeps the two in step."""
 
+import functools
 import ipaddress
 import math
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from airlink.modem.frame import Frame
 from mimoloop.config.channels import Cell
 from mimoloop.config.plugins import Plugin
 from mimoloop.config.scheduler import Scheduler
-from mimoloop.config.section import AnySpelling, Decibels, Hertz, KeyProblemError, Section, Whole
+from mimoloop.config.section import AnySpelling, Decibels, Hertz, KeyPath, KeyProblemError, Section, Whole
 from mimoloop.config.spelling import number
 from mimoloop.config.users import MAX_USERS, UserGroup, UserGroups
+from mimoloop.config.waveform import AnyImpairments, Impairments, Waveform, check_frame
 
 FORMAT_VERSION = 1
 MAX_UE_PROCESSES = 128
@@ -20,6 +24,8 @@ MAX_COEFFICIENTS = 2**18
 MAX_EXHAUSTIVE_SETS = 1_000_000
 # Noise at this SNR is lost in the rounding of a double.
 _NOISELESS_DB = 300.0
+# A frame works out its layout once.
+_frame = functools.lru_cache(maxsize=16)(Frame)
 
 
 def _known_version(version: int) -> int:
@@ -50,6 +56,7 @@ class Network(Section, title="under network"):
 
 class Record(Section, title="under record"):
     estimates: bool = False
+    iq_slots: Annotated[Whole, Field(ge=0, le=10**6)] = 0
 
 
 class Config(Section, title="at the top level"):
@@ -74,7 +81,12 @@ class Config(Section, title="at the top level"):
     warmup_slots: Annotated[Whole, Field(ge=0, le=10**12)] = 1000
     slots: Annotated[Whole, Field(ge=1, le=10**12)] = 2000
     transport: Annotated[Literal["in-process", "zeromq"], AnySpelling] = "in-process"
+    air: Annotated[Literal["channel", "waveform"], AnySpelling] = "channel"
+    sounding: Annotated[Literal["downlink", "uplink"], AnySpelling] = "downlink"
+    calibration_slots: Annotated[Whole, Field(ge=0, le=10_000)] = 100
     users: UserGroups
+    waveform: Waveform = Waveform()
+    impairments: AnyImpairments = Impairments()
     cell: Cell = Cell()
     scheduler: Scheduler = Scheduler()
     record: Record = Record()
@@ -109,6 +121,24 @@ class Config(Section, title="at the top level"):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _fits_its_air(self) -> Self:
+        if self.air == "waveform":
+            check_frame(self.frame)
+        for path, is_set, needed in self._keys_of_one_air():
+            if is_set and self.air != needed:
+                raise KeyProblemError(path, f"works only with air: {needed}; set that, or take this out")
+        return self
+
+    def _keys_of_one_air(self) -> Iterator[tuple[KeyPath, bool, str]]:
+        yield ("impairments",), self.impairments != Impairments(), "waveform"
+        yield ("record", "iq_slots"), self.record.iq_slots > 0, "waveform"
+        yield ("pilot_snr_db",), self.pilot_snr_db is not None and self.sounding == "downlink", "channel"
+        for index, user in enumerate(self.users):
+            yield ("users", index, "file"), user.file is not None, "waveform"
+            yield ("users", index, "pilot_loss"), user.pilot_loss > 0, "channel"
+            yield ("users", index, "predictor"), user.predictor.name in ("perfect", "blind"), "channel"
+
     @property
     def each_user(self) -> list[UserGroup]:
         """The settings of UE 0, UE 1, and so on."""
@@ -120,7 +150,30 @@ class Config(Section, title="at the top level"):
 
     @property
     def slot_s(self) -> float:
+        if self.air == "waveform":
+            return self.frame.samples / self.sample_rate_hz
         return self.symbols_per_slot / self.symbol_rate_hz
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.waveform.subcarriers * self.symbol_rate_hz
+
+    @property
+    def frame(self) -> Frame:
+        users = sum(group.count for group in self.users)
+        return _frame(
+            self.waveform.subcarriers,
+            self.symbols_per_slot,
+            self.antennas,
+            users,
+            self.subbands,
+            self.sounding == "uplink",
+        )
+
+    @property
+    def has_outages(self) -> bool:
+        """A real codeword arrives whole or not at all, whatever `scheduler.rates` says."""
+        return self.scheduler.rates == "outage" or self.air == "waveform"
 
     def plugins(self) -> list[Plugin]:
         """All code of the user's that this config names."""

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from mimoloop.config.channels import AnyChannel, SinusoidsChannel
+from mimoloop.config.files import ExistingPath
 from mimoloop.config.predictors import AnyPredictor, PlainPredictor
 from mimoloop.config.section import AnySpelling, Decibels, Real, Section, Whole
 from mimoloop.config.traffic import AnyTraffic, InfiniteBacklog
@@ -25,6 +26,7 @@ class UserGroup(Section, title="in an entry of users"):
     pilot_loss: Annotated[Real, Field(ge=0, le=1)] = 0
     weight: Annotated[Real, Field(ge=1e-6, le=1e6)] = 1
     traffic: AnyTraffic = InfiniteBacklog()
+    file: ExistingPath | None = None
 
     @property
     def has_traffic(self) -> bool:

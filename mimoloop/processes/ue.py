@@ -19,7 +19,7 @@ def run_ue(config: Config, user: int, address: str, timeout_s: float) -> None:
         )
     try:
         with one_blas_thread():
-            serve(build_agent(config, users[user]), user, address, shared_settings(config), timeout_s)
+            serve(build_agent(config, user), user, address, shared_settings(config), timeout_s)
     except PeerError as error:
         raise RunError(str(error)) from error
     except Exception as error:

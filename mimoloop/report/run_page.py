@@ -6,6 +6,7 @@ import numpy as np
 
 from mimoloop.config.schema import Config
 from mimoloop.report import time_plots, user_plots
+from mimoloop.report.constellations import constellations
 from mimoloop.report.curves import read_curves
 from mimoloop.report.style import data_uri
 from mimoloop.report.templating import render
@@ -25,6 +26,8 @@ def render_page(config: Config, summary: Summary, records: Path) -> str:
     }
     if np.isfinite(curves.means["queue"]).any():
         figures["queues"] = time_plots.queues(curves, config)
+    if config.air == "waveform":
+        figures["constellations"] = constellations(records)
     return render(
         "run.html",
         config=config,

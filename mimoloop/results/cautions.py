@@ -50,6 +50,8 @@ def cautions(
             "Raise warmup_slots."
         )
     training = config.feedback_delay + max(map(_training_slots, config.users))
+    if config.sounding == "uplink":
+        training = max(training, config.calibration_slots)
     if training - config.warmup_slots > config.slots / 100:
         found.append(
             f"The warm-up was too short for the predictors to settle. Raise warmup_slots to {training}."

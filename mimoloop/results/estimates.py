@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from airlink.arrays import ComplexArray
-from airlink.link import Link, PeerError
-from airlink.messages import Observation, Report
+from airlink.link import PeerError
+from airlink.messages import Report
 from mimoloop.config.schema import Config
 from mimoloop.results.growing_file import GrowingFile
 
@@ -17,10 +17,7 @@ FORMAT_VERSION = 1
 
 
 class EstimateRecorder:
-    """A `Link` that keeps the estimates in the reports that pass through it."""
-
-    def __init__(self, link: Link, path: Path, config: Config) -> None:
-        self._link = link
+    def __init__(self, path: Path, config: Config) -> None:
         self._file = GrowingFile(
             path,
             content=CONTENT,
@@ -30,10 +27,8 @@ class EstimateRecorder:
         )
         self._slots: list[list[ComplexArray]] = []
 
-    def exchange(self, observations: Sequence[Observation]) -> Sequence[Report]:
-        reports = self._link.exchange(observations)
+    def hear(self, reports: Sequence[Report]) -> None:
         self._slots.append([_estimate_in(report, user) for user, report in enumerate(reports)])
-        return reports
 
     def flush(self) -> None:
         if self._slots:

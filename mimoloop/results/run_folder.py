@@ -2,11 +2,15 @@
 
 from pathlib import Path
 
-from airlink.link import Link
+from airlink.air import Medium
+from airlink.link import Link, TappedLink
 from mimoloop.config.schema import Config
 from mimoloop.results.estimates import ESTIMATES_FILE, EstimateRecorder
+from mimoloop.results.files import ReceivedFiles
 from mimoloop.results.folders import claim, release
 from mimoloop.results.growing_file import GrowingFile
+from mimoloop.results.iq import IqRecorder
+from mimoloop.results.modem_records import ModemRecords
 from mimoloop.results.records import FORMAT_VERSION, Records
 from mimoloop.results.summary import Summary
 
@@ -24,20 +28,26 @@ class RunFolder:
     def listen_to(self, link: Link) -> Link:
         """The link to use in place of `link`, so that the UEs' estimates are kept if the config says so."""
         if self._config.record.estimates:
-            link = self._estimates = EstimateRecorder(link, self.path / ESTIMATES_FILE, self._config)
+            self._estimates = EstimateRecorder(self.path / ESTIMATES_FILE, self._config)
+            return TappedLink(link, self._estimates.hear)
         return link
 
-    def append(self, records: Records) -> None:
-        self._records.append(records._asdict())
+    def tap(self, medium: Medium) -> Medium:
+        """Likewise for the samples."""
+        return IqRecorder(medium, self.path / "iq", self._config) if self._config.record.iq_slots else medium
+
+    def append(self, records: Records, modem: ModemRecords | None) -> None:
+        self._records.append(records._asdict() | (modem._asdict() if modem else {}))
         if self._estimates:
             self._estimates.flush()
 
-    def finish(self, summary: Summary) -> None:
+    def finish(self, summary: Summary, files: ReceivedFiles) -> None:
         from mimoloop.report.run_page import render_page
 
         self._records.close()
         if self._estimates:
             self._estimates.close()
+        files.write(self.path / "received")
         (self.path / "summary.json").write_text(summary.to_json(), encoding="utf-8")
         page = render_page(self._config, summary, self.path / "records.h5")
         (self.path / "report.html").write_text(page, encoding="utf-8")

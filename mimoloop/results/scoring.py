@@ -1,28 +1,40 @@
 """The one place where the controller's decisions meet the simulator's truth."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from airlink.arrays import ComplexArray, FloatArray
+from airlink.arrays import ComplexArray, FloatArray, turned_to
 from controller.base_station import Decision
 from controller.fairness import Ledger
+from controller.mac.waveform_air import Exchange
 from mimoloop.config.schema import Config
 from mimoloop.results.records import Records
 from sim_backend.channel_air import Truth
 
 
-def score(
-    slots: Sequence[tuple[Decision, Ledger, Truth]], config: Config, drop: int, first_slot: int
-) -> Records:
+class Slot(NamedTuple):
+    """`exchange` is set at waveform level."""
+
+    decision: Decision
+    ledger: Ledger
+    truth: Truth
+    exchange: Exchange | None = None
+
+
+def score(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) -> Records:
     """Turn consecutive slots of one drop into records."""
-    decisions, ledgers, truths = zip(*slots, strict=True)
+    decisions, ledgers, truths, _ = zip(*slots, strict=True)
     sent = [decision.transmission for decision in decisions]
     known = [decision.csi for decision in decisions]
     numbers = first_slot + np.arange(len(slots))
     noise = np.array([csi.noise_variances for csi in known])
     predictions = np.array([csi.channels for csi in known]) * np.sqrt(noise)[:, None, :, None]
     channels = np.array([truth.channels for truth in truths])
+    if config.air == "waveform":
+        # A UE's oscillator hides the phase of each subband, and no beam depends on it.
+        predictions = turned_to(channels, predictions)
     delivered = np.array([truth.delivered for truth in truths])
     queues = np.array([ledger.queues for ledger in ledgers])
     # What a real queue cannot fill of a codeword is padding.

@@ -27,6 +27,12 @@ class UserSummary(msgspec.Struct, frozen=True, kw_only=True):
     backlog: float
     delay_slots: float
     delay_ms: float
+    goodput_mbps: float = math.nan
+    bler: float = math.nan
+    evm_db: float = math.nan
+    null_depth_db: float = math.nan
+    frame_loss: float = math.nan
+    file_intact: bool | None = None
 
 
 class Theorem2(msgspec.Struct, frozen=True, kw_only=True):
@@ -56,6 +62,11 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     feedback_bit_rate: float
     zfbf_share: float
     stc_share: float
+    goodput_mbps: float = math.nan
+    bler: float = math.nan
+    evm_db: float = math.nan
+    null_depth_db: float = math.nan
+    frame_loss: float = math.nan
     users: list[UserSummary]
     warnings: list[str]
     v: float | None
@@ -81,5 +92,5 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def _restore_nans(block: dict[str, object]) -> dict[str, object]:
-    optional = ("v", "a_max", "theorem_2", "folder")
+    optional = ("v", "a_max", "theorem_2", "folder", "file_intact")
     return {key: math.nan if value is None and key not in optional else value for key, value in block.items()}

@@ -12,6 +12,7 @@ SWEEP_METRICS = {
     "sum_rate": "Sum rate",
     "sum_log_rate": "Sum log rate",
     "min_rate": "Least rate",
+    "goodput_mbps": "Goodput (Mbit/s)",
     "delay_slots": "Mean delay (slots)",
 }
 
@@ -26,17 +27,19 @@ class Table(NamedTuple):
 
 
 def headlines(summary: Summary, complete: bool = False) -> dict[str, str]:
-    """Unless `complete`, without the feedback rate of a run that does not count it."""
+    """Unless `complete`, without the figures that this kind of run does not have."""
     figures = {
         "Sum rate": cell(summary.sum_rate, "#.4g"),
+        "Goodput Mbit/s": cell(summary.goodput_mbps, "#.3g"),
         "Sum log rate": cell(summary.sum_log_rate, ".2f"),
         "Feedback kbit/s": cell(summary.feedback_bit_rate / 1000, ",.1f"),
         "Scored slots": f"{summary.slots:,}",
         "Slots a second": f"{summary.slots_per_second:,.0f}",
     }
-    if not (complete or math.isfinite(summary.feedback_bit_rate)):
-        del figures["Feedback kbit/s"]
-    return figures
+    optional = ("Feedback kbit/s", "Goodput Mbit/s")
+    return {
+        label: text for label, text in figures.items() if complete or text != "-" or label not in optional
+    }
 
 
 def user_table(summary: Summary) -> Table:
@@ -60,6 +63,30 @@ def user_table(summary: Summary) -> Table:
         (1, 2),
         "Rate is in bit per channel use. STC (space-time coded) and Outage are shares of the active slots. "
         "NMSE is the prediction error in dB, true and as the UE reported it.",
+    )
+
+
+def modem_table(summary: Summary) -> Table:
+    """It has no rows at channel level."""
+    files = {None: "-", True: "intact", False: "NOT intact"}
+    rows = [
+        [
+            str(user.id),
+            cell(user.goodput_mbps, "#.3g"),
+            cell(user.bler, ".1%"),
+            cell(user.evm_db, ".1f"),
+            cell(user.null_depth_db, ".1f"),
+            cell(user.frame_loss, ".1%"),
+            files[user.file_intact],
+        ]
+        for user in summary.users
+        if math.isfinite(user.goodput_mbps)
+    ]
+    return Table(
+        ["UE", "Mbit/s", "BLER", "EVM", "Null depth", "Frames lost", "File"],
+        rows,
+        legend="Goodput counts blocks that passed their CRC. BLER is that of first transmissions. "
+        "EVM is in dB, and so is null depth: the UE's own beam over the others'.",
     )
 
 

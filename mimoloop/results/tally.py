@@ -4,12 +4,15 @@ import platform
 from collections import defaultdict
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from airlink.arrays import FloatArray, from_db
+from airlink.arrays import BoolArray, FloatArray, from_db
 from mimoloop.config.schema import Config
 from mimoloop.results.cautions import cautions
+from mimoloop.results.files import ReceivedFiles
+from mimoloop.results.modem_records import ModemRecords, ModemTally
 from mimoloop.results.records import Records
 from mimoloop.results.summary import Summary, UserSummary
 from mimoloop.results.theorem import theorem_2
@@ -49,18 +52,22 @@ class Tally:
         self._known_cautions = known_cautions
         users = len(config.each_user)
         self.slots_run = 0
+        self.files = ReceivedFiles(config)
+        self._modem = ModemTally(config)
         self._slots_scored = 0
         self._totals: defaultdict[str, FloatArray] = defaultdict(lambda: np.zeros(users))
         self._modes = np.zeros(2)
         self._queue_growth = np.zeros(users)
         self._last_queues = np.zeros(users)
 
-    def add(self, records: Records) -> None:
+    def add(self, records: Records, modem: ModemRecords | None) -> None:
         """Count records of one drop."""
         self.slots_run += len(records.slot)
         scored = records.scored
         if not scored.any():
             return
+        if modem:
+            self._modem.add(modem, scored)
         self._slots_scored += int(scored.sum())
         for name, series in per_user_series(records).items():
             self._totals[name] += series[scored].sum(axis=0)
@@ -74,32 +81,11 @@ class Tally:
 
     def summarise(self, seconds: float, folder: Path | None) -> Summary:
         config, totals, slots = self._config, self._totals, self._slots_scored
-        complete = self.slots_run == config.drops * config.slots_per_drop
         tuning = nominal_tuning(config)
-        bits = config.feedback_bits
-        bit_rate = (
-            np.nan if bits is None else report_bits(bits, config.subbands, config.antennas) / config.slot_s
-        )
         real = np.array([user.has_traffic for user in config.each_user])
-        backlogs = np.where(real, totals["queue"], np.nan)
         with np.errstate(divide="ignore", invalid="ignore"):
-            figures = {
-                "rate": totals["rate"] / slots,
-                "activity": totals["active"] / slots,
-                "stc_share": totals["space_time"] / totals["active"],
-                "outage_share": totals["lost"] / totals["active"],
-                "predictable_share": totals["predictable"] / slots,
-                "nmse_db": 10 * np.log10(totals["squared_error"] / totals["channel_power"]),
-                "reported_nmse_db": 10
-                * np.log10(totals["reported_error_variance"] / totals["reported_channel_power"]),
-                "feedback_bit_rate": np.full(len(real), bit_rate),
-                "offered_rate": np.where(real, totals["arrivals"], np.nan) / slots,
-                "backlog": backlogs / slots,
-                # Little's law.
-                "delay_slots": backlogs / totals["rate"],
-                "delay_ms": 1000 * config.slot_s * backlogs / totals["rate"],
-            }
-            delay_slots = float(backlogs[real].sum() / totals["rate"][real].sum())
+            figures = self._user_figures(real) | self._modem.figures(pooled=False)
+            delay_slots = float(figures["backlog"][real].sum() / figures["rate"][real].sum())
             sum_log_rate = float(np.log(figures["rate"]).sum())
             zfbf_share, stc_share = (self._modes / slots).tolist()
         users = [
@@ -107,37 +93,57 @@ class Tally:
                 id=index,
                 channel=user.describe_channel(),
                 predictor=user.describe_predictor(),
+                file_intact=self.files.intact(index),
                 **{name: float(values[index]) for name, values in figures.items()},
             )
             for index, user in enumerate(config.each_user)
         ]
+        modem: dict[str, Any] = {
+            name: float(value) for name, value in self._modem.figures(pooled=True).items()
+        }
+        means = {name: total / max(slots, 1) for name, total in totals.items()}
+        found = cautions(config, self.slots_run, totals["rate"], self._queue_growth, means["channel_power"])
         return Summary(
             name=config.name,
-            complete=complete,
+            complete=self.slots_run == config.drops * config.slots_per_drop,
             slots=slots,
             slots_per_second=self.slots_run / seconds,
             sum_rate=float(figures["rate"].sum()),
             sum_log_rate=sum_log_rate,
             min_rate=float(figures["rate"].min()),
             delay_slots=delay_slots,
-            feedback_bit_rate=len(users) * bit_rate,
+            feedback_bit_rate=float(figures["feedback_bit_rate"].sum()),
             zfbf_share=zfbf_share,
             stc_share=stc_share,
+            **modem,
             users=users,
-            warnings=self._known_cautions
-            + cautions(
-                config,
-                self.slots_run,
-                totals["rate"],
-                self._queue_growth,
-                totals["channel_power"] / max(slots, 1),
-            ),
+            warnings=self._known_cautions + found + self.files.cautions(),
             v=tuning.v if tuning else None,
             a_max=tuning.a_max.tolist() if tuning else None,
-            theorem_2=theorem_2(config, tuning, {name: total / slots for name, total in totals.items()})
-            if slots
-            else None,
+            theorem_2=theorem_2(config, tuning, means) if slots else None,
             folder=None if folder is None else str(folder),
             versions={"python": platform.python_version()}
             | {name: version(name) for name in ("mimoloop", "numpy", "scipy", "numba")},
         )
+
+    def _user_figures(self, has_traffic: BoolArray) -> dict[str, FloatArray]:
+        config, totals, slots = self._config, self._totals, self._slots_scored
+        bits = config.feedback_bits
+        report_size = np.nan if bits is None else report_bits(bits, config.subbands, config.antennas)
+        backlogs = np.where(has_traffic, totals["queue"], np.nan)
+        return {
+            "rate": totals["rate"] / slots,
+            "activity": totals["active"] / slots,
+            "stc_share": totals["space_time"] / totals["active"],
+            "outage_share": totals["lost"] / totals["active"],
+            "predictable_share": totals["predictable"] / slots,
+            "nmse_db": 10 * np.log10(totals["squared_error"] / totals["channel_power"]),
+            "reported_nmse_db": 10
+            * np.log10(totals["reported_error_variance"] / totals["reported_channel_power"]),
+            "feedback_bit_rate": np.full(len(has_traffic), report_size / config.slot_s),
+            "offered_rate": np.where(has_traffic, totals["arrivals"], np.nan) / slots,
+            "backlog": backlogs / slots,
+            # Little's law.
+            "delay_slots": backlogs / totals["rate"],
+            "delay_ms": 1000 * config.slot_s * backlogs / totals["rate"],
+        }

@@ -27,6 +27,7 @@ def theorem_2(config: Config, tuning: QueueTuning | None, means: Mapping[str, Fl
         optimum_bound=reached + c / tuning.v,
         weighted_queues=float(rates @ (tuning.emphasis * means["queue"])),
         weighted_queues_bound=queue_bound(utility, tuning.v, c, rates),
-        covered=all(user.channel.model == "rayleigh" for user in config.users)
+        covered=config.air == "channel"
+        and all(user.channel.model == "rayleigh" for user in config.users)
         and (scheduler.policy, scheduler.selection, config.feedback_delay) == ("two-class", "exhaustive", 1),
     )

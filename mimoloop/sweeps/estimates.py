@@ -11,6 +11,7 @@ from mimoloop.results.summary import Summary
 from mimoloop.sweeps.batch import PointRuns
 from mimoloop.sweeps.points import describe
 
+_MODEM_METRICS = ("goodput_mbps", "bler", "evm_db", "null_depth_db", "frame_loss")
 CELL_METRICS = (
     "sum_rate",
     "sum_log_rate",
@@ -19,6 +20,7 @@ CELL_METRICS = (
     "stc_share",
     "delay_slots",
     "feedback_bit_rate",
+    *_MODEM_METRICS,
 )
 USER_METRICS = (
     "rate",
@@ -29,6 +31,7 @@ USER_METRICS = (
     "reported_nmse_db",
     "backlog",
     "delay_slots",
+    *_MODEM_METRICS,
 )
 _TRAFFIC_METRICS = ("backlog", "delay_slots")
 
@@ -63,7 +66,8 @@ def tidy_rows(results: Sequence[PointRuns]) -> list[Row]:
 
 def _rows_of(runs: PointRuns) -> Iterator[Row]:
     summaries, users = runs.summaries, runs.point.config.each_user
-    counts_bits = runs.point.config.feedback_bits is not None
+    absent = set(_MODEM_METRICS if runs.point.config.air == "channel" else ())
+    absent |= {"feedback_bit_rate"} if runs.point.config.feedback_bits is None else set()
     subjects = [("all", CELL_METRICS, any(user.has_traffic for user in users))]
     for user, metrics, has_traffic in [
         *subjects,
@@ -71,9 +75,7 @@ def _rows_of(runs: PointRuns) -> Iterator[Row]:
     ]:
         sources = [summary.users[user] if isinstance(user, int) else summary for summary in summaries]
         for metric in metrics:
-            if (has_traffic or metric not in _TRAFFIC_METRICS) and (
-                counts_bits or metric != "feedback_bit_rate"
-            ):
+            if (has_traffic or metric not in _TRAFFIC_METRICS) and metric not in absent:
                 figures = estimate([getattr(source, metric) for source in sources])
                 yield {**runs.point.labels, "user": user, "metric": metric, **figures._asdict()}
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 from numpy.typing import NDArray
 
-from airlink.arrays import FloatArray
+from airlink.arrays import FloatArray, IntArray
 from mimoloop.traces.hints import MAX_COEFFICIENTS
 from mimoloop.traces.trace import TraceError
 
@@ -47,7 +47,7 @@ class Contents:
     axes: str | None = None
     rate_hz: float | None = None
     stamps: Stamps | None = None
-    tone_positions: FloatArray | None = None
+    tone_positions: IntArray | None = None
     segment: int | None = None
     notes: list[str] = field(default_factory=list)
 

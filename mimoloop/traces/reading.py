@@ -97,7 +97,7 @@ def _arranged(values: NDArray[Any], contents: Contents, hints: Hints) -> Complex
 def _timed(samples: ComplexArray, contents: Contents, hints: Hints) -> Trace:
     notes, segment, positions = contents.notes, hints.segment or contents.segment, contents.tone_positions
     if positions is None or len(positions) != samples.shape[1]:
-        positions = np.arange(samples.shape[1], dtype=float)
+        positions = np.arange(samples.shape[1])
     rate_hz, even = contents.rate_hz or math.nan, True if contents.rate_hz else None
     if isinstance(stamps := contents.stamps, Stamps) and len(stamps.values) == len(samples):
         timing = judge_timing(stamps, segment)

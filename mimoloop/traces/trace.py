@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from airlink.arrays import ComplexArray, FloatArray
+from airlink.arrays import ComplexArray, IntArray
 
 
 class TraceError(ValueError):
@@ -21,7 +21,7 @@ class Trace(NamedTuple):
     """
 
     samples: ComplexArray
-    tone_positions: FloatArray
+    tone_positions: IntArray
     rate_hz: float
     evenly_sampled: bool | None
     segment: int | None

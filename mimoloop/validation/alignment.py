@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airlink.arrays import ComplexArray, FloatArray
+from airlink.arrays import ComplexArray, IntArray
+from airlink.turn_fit import fit_turns
 
 # With fewer tones, a fit for each link would explain away much of anything.
 _LEAST_TONES = 8
 _GOOD_ENOUGH = 0.1
-_CHUNK_VALUES = 2**20
 
 
 class Method(NamedTuple):
@@ -33,9 +33,7 @@ class Method(NamedTuple):
         return f"{fitted}, {'for each link' if self.per_link else 'common to all links'}"
 
 
-def align_bursts(
-    bursts: Sequence[ComplexArray], tones: FloatArray
-) -> tuple[Method, list[ComplexArray]] | None:
+def align_bursts(bursts: Sequence[ComplexArray], tones: IntArray) -> tuple[Method, list[ComplexArray]] | None:
     """Clean as little as will do: until hold reaches -10 dB, or no stronger method gains another 3 dB.
 
     None for a single coefficient, of which only the magnitude would be left.
@@ -55,7 +53,7 @@ def align_bursts(
     return method, [align(burst, tones, method) for burst in bursts]
 
 
-def align(samples: ComplexArray, tones: FloatArray, method: Method) -> ComplexArray:
+def align(samples: ComplexArray, tones: IntArray, method: Method) -> ComplexArray:
     """`samples` is (snapshots, tones, links). No snapshot's correction depends on a later one."""
     aligned = samples.copy()
     for links in (
@@ -64,31 +62,13 @@ def align(samples: ComplexArray, tones: FloatArray, method: Method) -> ComplexAr
         present = np.flatnonzero(~np.isnan(samples[:, :, links]).all(axis=(1, 2)))
         series = np.nan_to_num(samples[present, :, links])
         overlaps = np.vecdot(series[:-1], series[1:])
-        slopes = _slopes(overlaps, tones) if method.slope else np.zeros(len(overlaps))
-        phases = np.angle(np.vecdot(np.exp(1j * np.outer(slopes, tones)), overlaps))
-        factors = np.exp(-1j * (np.cumsum(phases)[:, None] + np.outer(np.cumsum(slopes), tones)))
+        turns = fit_turns(overlaps, tones) if method.slope else np.angle(overlaps.sum(axis=1, keepdims=True))
+        factors = np.exp(-1j * np.cumsum(turns, axis=0))
         if method.gain:
             sizes = np.linalg.norm(series, axis=(1, 2))
             factors *= (sizes[:1] / sizes[1:])[:, None]
         aligned[present[1:], :, links] *= factors[:, :, None]
     return aligned
-
-
-def _slopes(overlaps: ComplexArray, tones: FloatArray) -> FloatArray:
-    """The radians a tone that best fit each row: the peak on a grid, and then Newton's method."""
-    offsets = tones - tones.mean()
-    grid = np.linspace(-np.pi, np.pi, 4 * int(np.ptp(tones) + 1), endpoint=False)
-    steering, spacing = np.exp(-1j * np.outer(offsets, grid)), grid[1] - grid[0]
-    chunks = np.array_split(overlaps, 1 + len(overlaps) * len(grid) // _CHUNK_VALUES)
-    slopes: FloatArray = np.concatenate([grid[np.abs(chunk @ steering).argmax(axis=1)] for chunk in chunks])
-    for _ in range(3):
-        turned = overlaps * np.exp(-1j * np.outer(slopes, offsets))
-        turned *= np.exp(-1j * np.angle(turned.sum(axis=1, keepdims=True)))
-        weight, first, second = (turned.real @ offsets**power for power in range(3))
-        curvature = second - first**2 / np.maximum(weight, 1e-300)
-        steps = np.divide(turned.imag @ offsets, curvature, out=np.zeros_like(slopes), where=curvature > 0)
-        slopes += np.clip(steps, -spacing, spacing)
-    return slopes
 
 
 def _change(bursts: Sequence[ComplexArray]) -> float:

@@ -4,7 +4,8 @@ import functools
 
 import numpy as np
 
-from airlink.arrays import complex_normal
+from airlink.arrays import complex_normal, from_db
+from airlink.link import Agent
 from mimoloop.config.predictors import EspritPredictor, PluginPredictor, RlsPredictor, SubspacePredictor
 from mimoloop.config.schema import Config
 from mimoloop.config.users import UserGroup
@@ -18,20 +19,25 @@ from ue_agent.predictors.hold import Hold
 from ue_agent.predictors.subspace import Subspace, Tones
 
 
-def build_agent(config: Config, user: UserGroup) -> UeAgent:
-    new_predictor = functools.partial(build_predictor, user, config.feedback_delay)
+def build_agent(config: Config, index: int) -> Agent:
+    user, delay, has_waveform = config.each_user[index], config.feedback_delay, config.air == "waveform"
+    new_predictor = functools.partial(_steadied_predictor if has_waveform else build_predictor, user, delay)
     # Loads any kernel now, and not in the first slots.
     if user.predictor.name in ("auto", "rls"):
         rehearsal = new_predictor()
         for estimate in complex_normal(np.random.default_rng(0), 16, config.subbands, config.antennas):
             rehearsal.step(estimate)
-    return UeAgent(
-        new_predictor,
-        config.feedback_delay,
-        pilot_power(config),
-        config.feedback_bits,
-        config.record.estimates,
+    calibration_slots = config.calibration_slots if config.sounding == "uplink" else 0
+    estimate_slots = config.slots_per_drop if config.record.estimates else calibration_slots
+    agent = UeAgent(
+        new_predictor, delay, pilot_power(config), config.feedback_bits, estimate_slots, has_waveform
     )
+    if not has_waveform:
+        return agent
+    from ue_agent.terminal import Terminal
+
+    carrier = config.carrier_hz / config.symbol_rate_hz
+    return Terminal(agent, config.frame, index, carrier, from_db(config.snr_db), user.file is not None)
 
 
 def build_predictor(user: UserGroup, delay: int) -> Predictor:
@@ -41,6 +47,12 @@ def build_predictor(user: UserGroup, delay: int) -> Predictor:
 
         return Auto(delay)
     return GapFiller(_plain_predictor(user, delay), delay)
+
+
+def _steadied_predictor(user: UserGroup, delay: int) -> Predictor:
+    from ue_agent.predictors.steadied import Steadied
+
+    return Steadied(build_predictor(user, delay), delay)
 
 
 def _plain_predictor(user: UserGroup, delay: int) -> Predictor:

@@ -75,7 +75,7 @@ def _tuning(config: Config, gains: FloatArray) -> QueueTuning:
     snrs = from_db(config.snr_db) * gains[[not user.has_traffic for user in config.each_user]]
     # A transient in the first tenth of the scored slots hardly moves their mean.
     settling_slots = config.warmup_slots + config.slots / 10
-    tuning = tune(build_utility(config), snrs, config.antennas, scheduler.rates == "outage", settling_slots)
+    tuning = tune(build_utility(config), snrs, config.antennas, config.has_outages, settling_slots)
     if scheduler.v is not None:
         tuning = QueueTuning(scheduler.v, tuning.a_max, np.ones(len(snrs)))
     if scheduler.a_max is not None:

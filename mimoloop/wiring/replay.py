@@ -79,7 +79,13 @@ def _seat(config: Config, user: int) -> _Seat:
     sharers = [index for index, other in replayed.items() if other == channel]
     if channel.variable is None and channel.path.is_dir():
         hints, sharers = hints._replace(variable=f"ue{user}"), [user]
-    recording = _load(channel.path, _versions(channel.path), hints, config.subbands, config.antennas)
+    recording = _load(
+        channel.path,
+        _versions(channel.path),
+        hints,
+        1 if config.air == "waveform" else config.subbands,
+        config.antennas,
+    )
     length, _, receivers, _ = recording.samples.shape
     if channel.receiver is not None and channel.receiver >= receivers:
         raise ConfigError(f"{channel.path}: has {counted(receivers, 'receiver')}; count `receiver` from 0")

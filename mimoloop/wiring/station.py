@@ -40,15 +40,16 @@ def build_station(config: Config, gains: FloatArray, traffic: Mapping[int, Itera
 def _build_policy(config: Config) -> Policy:
     scheduler = config.scheduler
     power, exhaustive = from_db(config.snr_db), scheduler.selection == "exhaustive"
+    code_rate = config.frame.space_time_rate if config.air == "waveform" else 1.0
     if isinstance(scheduler.policy, Plugin):
         return PluggedPolicy(scheduler.policy, scheduler.policy_options, power)
     if scheduler.policy == "mismatched":
         return Mismatched(power, exhaustive)
     if scheduler.policy == "expected-rate":
-        rule = rate_rule(scheduler.rates == "outage", scheduler.target_outage)
+        rule = rate_rule(config.has_outages, scheduler.target_outage)
         outer_loop = OuterLoop(
             len(config.each_user), config.feedback_delay, scheduler.target_outage is not None
         )
-        return ExpectedRate(power, exhaustive, rule, outer_loop)
-    two_class = TwoClass(power, exhaustive, outage=scheduler.rates == "outage")
+        return ExpectedRate(power, exhaustive, rule, outer_loop, code_rate, corrects=config.air == "channel")
+    two_class = TwoClass(power, exhaustive, config.has_outages, code_rate)
     return RoundRobin(two_class) if scheduler.policy == "round-robin" else two_class

@@ -14,7 +14,7 @@ from mimoloop.wiring.agents import build_agent
 
 
 def in_process_link(config: Config) -> Link:
-    return InProcessLink([build_agent(config, user) for user in config.each_user])
+    return InProcessLink([build_agent(config, user) for user in range(len(config.each_user))])
 
 
 @contextmanager
@@ -38,7 +38,14 @@ def open_link(
 
     with (
         closing(UeProcesses()) as processes,
-        ZeroMqHub(network.address, users, shared_settings(config), network.timeout_s, check) as hub,
+        ZeroMqHub(
+            network.address,
+            users,
+            (config.subbands, config.antennas),
+            shared_settings(config),
+            network.timeout_s,
+            check,
+        ) as hub,
     ):
         if announce:
             announce(hub.address)

@@ -28,7 +28,8 @@ from sim_backend.channels.scm.sector import Placement, Sector
 from sim_backend.channels.sinusoids import PAPER_ANGLES, sinusoids
 from sim_backend.channels.wavefronts import wavelengths
 from sim_backend.simulated_user import SimulatedUser
-from sim_backend.streams import Purpose, stream
+from sim_backend.streams import BASE_STATION, Purpose, stream
+from sim_backend.uplink import Uplink, receive_over_transmit
 
 _GENIES: dict[str, Literal["perfect", "blind"]] = {"perfect": "perfect", "blind": "blind"}
 
@@ -37,7 +38,7 @@ def build_air(config: Config, drop: int) -> ChannelAir:
     users = []
     for index, user in enumerate(config.each_user):
         streams = functools.partial(stream, config.seed, drop, index)
-        channel = _build_channel(config, index, drop, streams(Purpose.CHANNEL))
+        channel = build_channel(config, index, drop, streams(Purpose.CHANNEL))
         genie = _GENIES.get(str(user.predictor.name))
         users.append(
             SimulatedUser(
@@ -50,7 +51,9 @@ def build_air(config: Config, drop: int) -> ChannelAir:
                 user.pilot_loss,
             )
         )
-    return ChannelAir(users, drop, outage=config.scheduler.rates == "outage")
+    chains = receive_over_transmit(stream(config.seed, drop, BASE_STATION, Purpose.HARDWARE), config.antennas)
+    noises = [stream(config.seed, drop, index, Purpose.UPLINK_NOISE) for index in range(len(users))]
+    return ChannelAir(users, drop, config.has_outages, Uplink(chains, noises, pilot_power(config)))
 
 
 def build_traffic(config: Config, drop: int) -> dict[int, Iterator[float]]:
@@ -68,7 +71,7 @@ def build_traffic(config: Config, drop: int) -> dict[int, Iterator[float]]:
     return sources
 
 
-def _build_channel(config: Config, user: int, drop: int, rng: np.random.Generator) -> Channel:
+def build_channel(config: Config, user: int, drop: int, rng: np.random.Generator) -> Channel:
     channel = config.each_user[user].channel
     if isinstance(channel, TraceChannel):
         return build_replay(config, user, drop)

@@ -29,6 +29,7 @@ class Wavefronts:
         scatterer_distance: In wavelengths, at slot 0. If given, each wavefront comes from a fixed point
             that the user moves past, so that its Doppler shift drifts.
         gain: The mean power of a coefficient.
+        delays_s: (wavefronts,), if the model has any. `amplitudes` holds their effect on each subband.
     """
 
     amplitudes: ComplexArray
@@ -36,15 +37,23 @@ class Wavefronts:
     step: float
     scatterer_distance: float | None = None
     gain: float = 1.0
+    delays_s: FloatArray | None = None
     _slot: int = field(default=0, init=False)
 
     def generate(self, slots: int) -> ComplexArray:
-        travelled = self.step * (self._slot + np.arange(slots))[:, None]
         self._slot += slots
+        channel: ComplexArray = np.tensordot(
+            self.turns(np.arange(self._slot - slots, self._slot, 1.0)), self.amplitudes, axes=1
+        )
+        return channel
+
+    def turns(self, slots: FloatArray) -> ComplexArray:
+        """Each wavefront's phasor, (times, wavefronts), at times that need not be whole slots."""
+        travelled = self.step * slots[:, None]
         approach = travelled * np.cos(self.angles)
         if (start := self.scatterer_distance) is not None:
             distance = np.hypot(start * np.cos(self.angles) - travelled, start * np.sin(self.angles))
             # This is start - distance, in a form that keeps its digits when both are large.
             approach = (2 * start * approach - travelled**2) / (start + distance)
-        channel: ComplexArray = np.tensordot(np.exp(2j * np.pi * approach), self.amplitudes, axes=1)
-        return channel
+        turns: ComplexArray = np.exp(2j * np.pi * approach)
+        return turns

@@ -29,7 +29,7 @@ def observations(users, slot=0):
 
 
 def hub_for(users, timeout_s=10, address="127.0.0.1:0"):
-    return ZeroMqHub(address, users, SETTINGS, timeout_s)
+    return ZeroMqHub(address, users, (1, 2), SETTINGS, timeout_s)
 
 
 @pytest.fixture

@@ -70,3 +70,12 @@ def test_every_predictor_runs_with_some_or_all_pilots_lost(predictor):
     assert some.nmse_db < -15
     assert some.rate > 3
     assert (none.rate > 0) == (predictor == "perfect")
+
+
+def test_unpredictable_users_do_not_lure_the_greedy_search_into_poor_sets():
+    keys = {"air": "channel", "subbands": 1, "slots": 1000, "users.0.channel": "rayleigh"}
+    ours, theirs = (
+        run_preset("waveform-4x8", keys | {"scheduler.policy": name})
+        for name in ("expected-rate", "two-class")
+    )
+    assert ours.sum_log_rate > theirs.sum_log_rate

@@ -11,16 +11,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from airlink.arrays import ComplexArray, FloatArray, IntArray
+from airlink.arrays import ComplexArray, IntArray
 from mimoloop.traces.contents import Contents, Stamps, Variable, check_size
 from mimoloop.traces.trace import TraceError
 
 Endian = Literal["little", "big"]
 
-_INTEL_TONES_20_MHZ = np.r_[-28:-1:2, -1, 1:28:2, 28].astype(float)
-_INTEL_TONES_40_MHZ = np.r_[-58:0:4, 2:59:4].astype(float)
+_INTEL_TONES_20_MHZ = np.r_[-28:-1:2, -1, 1:28:2, 28]
+_INTEL_TONES_40_MHZ = np.r_[-58:0:4, 2:59:4]
 _INTEL_40_MHZ_FLAG = 0x800
-_ATHEROS_TONES = {56: np.r_[-28:0, 1:29].astype(float), 114: np.r_[-58:-1, 2:59].astype(float)}
+_ATHEROS_TONES = {56: np.r_[-28:0, 1:29], 114: np.r_[-58:-1, 2:59]}
 
 
 class _Shape(NamedTuple):
@@ -117,6 +117,6 @@ def _read_atheros(path: Path, shapes: list[_Shape], endian: Endian) -> Contents:
     return _contents("an Atheros capture", csi, capture.timestamp, _ATHEROS_TONES[tones])
 
 
-def _contents(name: str, csi: ComplexArray, microseconds: IntArray, tones: FloatArray) -> Contents:
+def _contents(name: str, csi: ComplexArray, microseconds: IntArray, tones: IntArray) -> Contents:
     stamps = Stamps(microseconds.astype(float), 1e-6)
     return Contents(name, {"csi": Variable.holding(csi)}, "time,tone,rx,tx", None, stamps, tones)

@@ -104,5 +104,9 @@ class Sector:
         )
         amplitudes = np.sqrt(powers)[:, None, None] * np.exp(2j * np.pi * cycles)
         return Wavefronts(
-            amplitudes, np.radians(rays.arrivals_deg - direction_deg), step, gain=float(powers.sum())
+            amplitudes,
+            np.radians(rays.arrivals_deg - direction_deg),
+            step,
+            gain=float(powers.sum()),
+            delays_s=rays.delays_s,
         )

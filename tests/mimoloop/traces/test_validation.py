@@ -149,7 +149,7 @@ def test_an_incoherent_recording_keeps_its_raw_scores_and_gains_aligned_ones(rng
 
 
 def test_alignment_is_exact_on_uneven_tones_and_never_looks_ahead(rng):
-    tones, static = np.r_[-14:0:2, -1, 1:15:2].astype(float), complex_normal(rng, 1, 15, 2)
+    tones, static = np.r_[-14:0:2, -1, 1:15:2], complex_normal(rng, 1, 15, 2)
     phases, slopes = rng.uniform(-0.4, 0.4, (2, 50, 1, 2))
     samples = static * rng.uniform(0.5, 2, (50, 1, 2)) * np.exp(1j * (8 * phases + slopes * tones[:, None]))
     samples[20] = np.nan

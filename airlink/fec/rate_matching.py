@@ -1,0 +1,48 @@
+"""Which bits of a codeword are sent, and in what order (TS 38.212, Section 5.4.2)."""
+
+import numpy as np
+
+from airlink.arrays import Bits, FloatArray, IntArray
+from airlink.fec.ldpc import Code
+from airlink.kernel import kernel
+
+# Table 5.4.2.1-2: the column of the circular buffer at which each redundancy version starts.
+_STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
+
+
+def select_bits(code: Code, codeword: Bits, count: int, version: int, bits_per_symbol: int) -> Bits:
+    return codeword.take(_positions(*_buffer(code, version), count, bits_per_symbol))
+
+
+def add_llrs(code: Code, total: FloatArray, llrs: FloatArray, version: int, bits_per_symbol: int) -> None:
+    """Add what was received to `total`, which has a value for each bit of the codeword."""
+    total += np.bincount(_positions(*_buffer(code, version), len(llrs), bits_per_symbol), llrs, len(total))
+
+
+def _buffer(code: Code, version: int) -> tuple[int, int, int, int, int]:
+    punctured = 2 * code.lifting
+    start = punctured + _STARTS[code.graph][version] * code.lifting
+    return start, punctured, code.message_bits, code.systematic_bits, code.length
+
+
+@kernel
+def _positions(
+    position: int,
+    punctured: int,
+    filler_start: int,
+    filler_end: int,
+    length: int,
+    count: int,
+    bits_per_symbol: int,
+) -> IntArray:
+    """Go round the buffer. The first bits, which are the message, get each symbol's most reliable place."""
+    positions = np.empty(count, np.int64)
+    for place in range(bits_per_symbol):
+        for index in range(place, count, bits_per_symbol):
+            if position == length:
+                position = punctured
+            if filler_start <= position < filler_end:
+                position = filler_end
+            positions[index] = position
+            position += 1
+    return positions

@@ -1,0 +1,63 @@
+"""One user's part of a frame, as both ends work it out from the header."""
+
+import functools
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from airlink.arrays import Bits, ComplexArray, FloatArray, IntArray
+from airlink.fec.transport_block import BlockFormat, block_format
+from airlink.modem.frame import Frame
+from airlink.modem.header import Grant, Header
+from airlink.modem.mcs import SCHEMES
+from airlink.modem.qam import demap, modulate
+from airlink.modem.sequences import FIRST_USER_SEED, known_bits
+
+
+class Allocation(NamedTuple):
+    """The symbols fill the beamformed subbands first, and each subband one OFDM symbol after another."""
+
+    user: int
+    beamed: list[int]
+    coded: list[int]
+    symbols: int
+
+    @classmethod
+    def of(cls, user: int, header: Header, frame: Frame) -> Self:
+        own = [subband for subband, users in enumerate(header.members) if user in users]
+        coded = [subband for subband in own if header.space_time[subband]]
+        uses = frame.data_uses // frame.subbands
+        symbols = round(uses * (len(own) - len(coded) * (1 - frame.space_time_rate)))
+        return cls(user, [subband for subband in own if subband not in coded], coded, symbols)
+
+    def new_block(self, grant: Grant) -> BlockFormat | None:
+        """None if a retransmission takes all the symbols."""
+        scheme, symbols = SCHEMES[grant.scheme], self.symbols - grant.repeat_symbols(self.symbols)
+        return block_format(symbols * scheme.bits_per_symbol, scheme.code_rate) if symbols else None
+
+    def to_symbols(self, bits: Bits, grant: Grant) -> ComplexArray:
+        """Scramble and modulate, and scatter so that every part of a block sees every subband."""
+        symbols = modulate(bits ^ self._scrambler(len(bits)), SCHEMES[grant.scheme].bits_per_symbol)
+        scattered = np.empty_like(symbols)
+        scattered[_scattering(self.symbols)] = symbols
+        return scattered
+
+    def to_llrs(self, symbols: ComplexArray, sinrs: FloatArray, grant: Grant) -> FloatArray:
+        order = _scattering(self.symbols)
+        llrs = demap(symbols[order], sinrs[order], SCHEMES[grant.scheme].bits_per_symbol)
+        return np.asarray(llrs * (1.0 - 2.0 * self._scrambler(len(llrs))))
+
+    def sample_of(self, symbols: ComplexArray, count: int) -> ComplexArray:
+        """A few from all over the allocation, the same at both ends."""
+        return symbols[_scattering(self.symbols).take(np.arange(count), mode="wrap")]
+
+    def _scrambler(self, count: int) -> Bits:
+        return known_bits(FIRST_USER_SEED + self.user, count)
+
+
+@functools.lru_cache(maxsize=1024)
+def _scattering(count: int) -> IntArray:
+    """Steps of about the golden ratio of the whole spread any run of places evenly."""
+    stride = next(step for step in range(int(0.618 * count), 2 * count + 1) if math.gcd(step, count) == 1)
+    return np.arange(count) * stride % count

@@ -1,0 +1,42 @@
+"""The tones of a frame: where they lie, and the known values on them."""
+
+import numpy as np
+import scipy.fft
+
+from airlink.arrays import ComplexArray
+from airlink.modem.frame import Frame
+from airlink.modem.sequences import PILOT_SEED, PREAMBLE_SEED, known_symbols
+
+_MOST_PREAMBLE_ANTENNAS = 4
+
+
+class Grid:
+    """A tone of unit power in every place gives samples of power 3/4, since the transform is unitary.
+
+    Attributes:
+        positions: (tones,), in subcarrier spacings from the carrier.
+        pilots: (tones,). The values of every kind of pilot.
+        preamble: (tones,). Only the even positions are used, so that the symbol has two equal halves.
+        preamble_antennas: (tones,). Each of up to four antennas sends a part, lest one be in a fade.
+        comb_antennas: (tones,). Which antenna sends each tone of the header and of the sounding pilots.
+    """
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        order = np.arange(frame.tones)
+        self.positions = order - frame.tones // 2 + (order >= frame.tones // 2)
+        self.pilots = known_symbols(PILOT_SEED, frame.tones)
+        self.preamble = np.sqrt(2) * known_symbols(PREAMBLE_SEED, frame.tones) * (self.positions % 2 == 0)
+        self.preamble_antennas = order * min(frame.antennas, _MOST_PREAMBLE_ANTENNAS) // frame.tones
+        self.comb_antennas = order % frame.antennas
+
+    def to_samples(self, tones: ComplexArray) -> ComplexArray:
+        """From (..., tones) to (..., subcarriers), without the cyclic prefix."""
+        half = self.frame.tones // 2
+        bins = np.zeros((*tones.shape[:-1], self.frame.subcarriers), complex)
+        bins[..., -half:], bins[..., 1 : half + 1] = tones[..., :half], tones[..., half:]
+        return np.asarray(scipy.fft.ifft(bins, norm="ortho", overwrite_x=True))
+
+    def to_tones(self, samples: ComplexArray) -> ComplexArray:
+        half, bins = self.frame.tones // 2, scipy.fft.fft(samples, norm="ortho")
+        return np.concatenate([bins[..., -half:], bins[..., 1 : half + 1]], axis=-1)

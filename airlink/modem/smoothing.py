@@ -1,0 +1,58 @@
+"""Wiener interpolation between pilots, over tones or over symbols.
+
+A channel is taken to be correlated by 1 / (1 + c d^2) over a distance d. That has heavier tails of delay and
+Doppler than most channels do, which is the safe side. Its curvature c is measured from the pilots themselves.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from airlink.arrays import ComplexArray, FloatArray
+
+# Filters are kept for a grid of curvatures and noise levels, this many natural logarithms apart.
+_STEP = 1.0
+_CURVATURES, _NOISES = (1e-7, 1.0), (1e-7, 10.0)
+
+
+class Smoother(NamedTuple):
+    """`weights` is (targets, pilots). `error` is its mean squared error, over the channel's power."""
+
+    weights: FloatArray
+    error: float
+
+
+class Roughness(NamedTuple):
+    """How fast a channel changes, and the noise of its pilots as a share of its power, both on the grid."""
+
+    curvature_step: int
+    noise_step: int
+
+
+def roughness(curvature: float, noise_share: float) -> Roughness:
+    return Roughness(_step(curvature, *_CURVATURES), _step(noise_share, *_NOISES))
+
+
+def measure_curvature(earlier: ComplexArray, later: ComplexArray, distance: float, noise: float) -> float:
+    """From pairs of noisy pilots. A standard error is added, since too smooth a filter does the more harm."""
+    change, power = later - earlier, np.vdot(later, later).real + np.vdot(earlier, earlier).real
+    noise_energy = 2 * noise * change.size
+    excess = np.vdot(change, change).real - noise_energy * (1 - 1 / math.sqrt(change.size))
+    share = min(excess / max(power, noise_energy, 1e-300), 0.9)
+    return float(share / (1 - share) / distance**2)
+
+
+@functools.lru_cache(maxsize=512)
+def smoother(pilots: tuple[int, ...], targets: tuple[int, ...], rough: Roughness) -> Smoother:
+    curvature, noise = (math.exp(_STEP * step) for step in rough)
+    among, across = (
+        1 / (1 + curvature * np.subtract.outer(places, pilots) ** 2.0) for places in (pilots, targets)
+    )
+    weights = np.linalg.solve(among + noise * np.eye(len(pilots)), across.T).T
+    return Smoother(weights, max(1 - float(np.sum(weights * across)) / len(targets), 0.0))
+
+
+def _step(value: float, least: float, most: float) -> int:
+    return math.ceil(math.log(min(value, most) if value > least else least) / _STEP)

@@ -1,0 +1,78 @@
+"""One user's blocks, from their first transmission until they are acknowledged or given up."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from airlink.arrays import Bits
+from airlink.fec.transport_block import CodedBlock
+from airlink.messages import Receipt
+from airlink.modem.allocation import Allocation
+from airlink.modem.header import OLDEST_REPEAT, SHARES, Grant
+from airlink.modem.mcs import SCHEMES
+from controller.mac.link_adaptation import Choice
+from controller.mac.payloads import Filler
+
+_VERSIONS = (0, 2, 3, 1)
+# Most blocks fail by little, so a first retransmission brings only this share of the block's information.
+_FIRST_HELP = 0.25
+
+
+@dataclass
+class Block:
+    coded: CodedBlock
+    first_slot: int
+    transmissions: int = 1
+
+
+class Load(NamedTuple):
+    """What one user is sent in one slot."""
+
+    grant: Grant
+    bits: Bits
+    repeated: Block | None
+    new: Block | None
+
+
+class Harq:
+    def __init__(self, source: Filler, most_transmissions: int) -> None:
+        self._source = source
+        self._most_transmissions = most_transmissions
+        self._waiting: deque[Block] = deque()
+
+    def load(self, slot: int, allocation: Allocation, choice: Choice) -> Load:
+        """The oldest failed block gets a share of the symbols, and a new block the rest."""
+        while self._waiting and slot - self._waiting[0].first_slot > OLDEST_REPEAT:
+            self._source.give_back(self._waiting.popleft().coded.payload)
+        grant, width, parts = Grant(choice.scheme), SCHEMES[choice.scheme].bits_per_symbol, []
+        repeated = self._waiting.popleft() if self._waiting else None
+        if repeated:
+            wanted = _FIRST_HELP * repeated.transmissions * 8 * len(repeated.coded.payload)
+            share = min(
+                math.ceil(SHARES * wanted / max(choice.information * allocation.symbols, 1e-9)), SHARES
+            )
+            version = _VERSIONS[repeated.transmissions % len(_VERSIONS)]
+            grant = Grant(choice.scheme, slot - repeated.first_slot, share - 1, version)
+            parts.append(repeated.coded.bits(grant.repeat_symbols(allocation.symbols), width, version))
+            repeated.transmissions += 1
+        new = None
+        if block_format := allocation.new_block(grant):
+            new = Block(CodedBlock(block_format, self._source.take(block_format.payload_bytes)), slot)
+            parts.append(new.coded.bits(allocation.symbols - grant.repeat_symbols(allocation.symbols), width))
+        return Load(grant, np.concatenate(parts), repeated, new)
+
+    def acknowledge(self, load: Load, receipt: Receipt) -> None:
+        if load.repeated and not receipt.repeat_decoded:
+            self._retry(load.repeated, True)
+        if load.new and not receipt.new_decoded:
+            # A UE that missed the frame has nothing to combine a retransmission with.
+            self._retry(load.new, receipt.heard)
+
+    def _retry(self, block: Block, is_known: bool) -> None:
+        if is_known and block.transmissions < self._most_transmissions:
+            self._waiting = deque(sorted([*self._waiting, block], key=lambda waiting: waiting.first_slot))
+        else:
+            self._source.give_back(block.coded.payload)

@@ -1,0 +1,94 @@
+"""From the SINRs that the scheduler planned to a modulation and coding scheme.
+
+A block spans subbands of unequal SINR, so each scheme is judged by the mean information that its modulation
+carries over them. thresholds.csv, which benchmarks/thresholds.py measures, says how much of it the code
+needs.
+"""
+
+import functools
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from airlink.arrays import FloatArray
+from airlink.modem.mcs import SCHEMES
+from airlink.modem.qam import NAMES
+
+THRESHOLDS = Path(__file__).with_name("thresholds.csv")
+MEASURED_SYMBOLS = (144, 1152)
+MEASURED_BLER = 0.1
+_SINRS_DB = np.arange(-30.0, 46)
+_ROW_OF_SCHEME = np.array([list(NAMES).index(scheme.bits_per_symbol) for scheme in SCHEMES])
+# A lost block lowers the margin by this much, and at first by more.
+_STEP_DB, _FIRST_STEP_DB, _SETTLING_BLOCKS = 0.4, 2.0, 30
+_RANGE_DB = (-30.0, 10.0)
+
+
+class Choice(NamedTuple):
+    """`information` is what a symbol of that scheme is expected to carry, in bits."""
+
+    scheme: int
+    information: float
+
+
+def choose_scheme(sinrs_db: FloatArray, symbols: FloatArray) -> Choice:
+    """The fastest scheme that these SINRs, on so many symbols each, support. Or else the slowest."""
+    total = symbols.sum()
+    information = (
+        np.array([np.interp(sinrs_db, _SINRS_DB, curve) @ symbols for curve in _information()]) / total
+    )
+    supported = np.flatnonzero(information[_ROW_OF_SCHEME] >= _information_needed(int(total)))
+    scheme = int(supported[-1]) if len(supported) else 0
+    return Choice(scheme, float(information[_ROW_OF_SCHEME[scheme]]))
+
+
+class Margin:
+    """The outer loop: a correction to the planned SINR that makes the target share of new blocks fail."""
+
+    def __init__(self, target_bler: float) -> None:
+        self.offset_db = 0.0
+        self._target = target_bler
+        self._blocks = 0
+
+    def acknowledge(self, scheme: int, decoded: bool) -> None:
+        # At either end of the table, a further correction could change nothing.
+        if scheme == (len(SCHEMES) - 1 if decoded else 0):
+            return
+        self._blocks += 1
+        step = _STEP_DB + (_FIRST_STEP_DB - _STEP_DB) / (1 + (self._blocks / _SETTLING_BLOCKS) ** 2)
+        self.offset_db = min(
+            max(self.offset_db + step * (self._target - (not decoded)), _RANGE_DB[0]), _RANGE_DB[1]
+        )
+
+
+@functools.lru_cache(maxsize=1024)
+def _information_needed(symbols: int) -> FloatArray:
+    """A code's distance from capacity falls with the root of its length."""
+    short, long = _thresholds_db().T
+    ends = np.array(MEASURED_SYMBOLS) ** -0.5
+    thresholds = long + (short - long) * (symbols**-0.5 - ends[1]) / (ends[0] - ends[1])
+    return np.array(
+        [
+            np.interp(at, _SINRS_DB, _information()[row])
+            for at, row in zip(thresholds, _ROW_OF_SCHEME, strict=True)
+        ]
+    )
+
+
+@functools.cache
+def _thresholds_db() -> FloatArray:
+    return np.loadtxt(THRESHOLDS, delimiter=",", skiprows=1, usecols=(3, 4))
+
+
+@functools.cache
+def _information() -> FloatArray:
+    """(modulations, SINRs): the mutual information of each QAM, by Gauss-Hermite quadrature on one axis."""
+    nodes, weights = np.polynomial.hermite.hermgauss(24)
+    curves = []
+    for bits in NAMES:
+        levels = np.arange(2 ** (bits // 2)) * np.sqrt(6 / (2**bits - 1))
+        gaps = np.multiply.outer(10 ** (_SINRS_DB / 20), np.subtract.outer(levels, levels))[..., None]
+        confusion = np.log2(np.exp(nodes**2 - (gaps + nodes) ** 2).sum(axis=2))
+        curves.append(bits - 2 * confusion.mean(axis=1) @ weights / np.sqrt(np.pi))
+    return np.array(curves)

@@ -1,0 +1,145 @@
+"""The air at waveform level: each transmission becomes a frame of samples."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from airlink.air import Medium, Transmission
+from airlink.arrays import ComplexArray
+from airlink.link import ExplainedError
+from airlink.messages import SAMPLED_SYMBOLS, Receipt, Report, Samples, Sounding
+from airlink.modem.allocation import Allocation
+from airlink.modem.frame import Frame
+from airlink.modem.header import Grant, Header, frame_number
+from airlink.modem.transmitter import Transmitter
+from airlink.modem.uplink import UplinkReceiver
+from controller.mac.harq import Harq, Load
+from controller.mac.link_adaptation import Margin, choose_scheme
+
+
+class Sent(NamedTuple):
+    """One user's part of a frame. `symbols` are those that its receipt will show."""
+
+    load: Load
+    margin: Margin
+    symbols: ComplexArray
+
+
+class Exchange(NamedTuple):
+    """One slot: what each active user was sent, and every user's receipt."""
+
+    sent: dict[int, Sent]
+    receipts: list[Receipt]
+
+    def decoded_bits(self) -> list[int]:
+        """For each user, the payload that passed its CRC."""
+        bits = [0] * len(self.receipts)
+        for user, (load, _, _) in self.sent.items():
+            receipt = self.receipts[user]
+            for block, decoded in ((load.new, receipt.new_decoded), (load.repeated, receipt.repeat_decoded)):
+                bits[user] += 8 * len(block.coded.payload) if block and decoded else 0
+        return bits
+
+
+class AirSettings(NamedTuple):
+    """
+    Attributes:
+        power, uplink_power: What the scheduler counts a tone of unit power as, in each direction.
+        feedback_delay: Acknowledgements take as long to act on as CSI does.
+    """
+
+    frame: Frame
+    power: float
+    uplink_power: float
+    feedback_delay: int
+    target_bler: float
+
+
+class WaveformAir:
+    """The `Air` of one drop. Once it `hear`s a slot's reports, `exchange` describes that slot."""
+
+    exchange: Exchange
+
+    def __init__(self, settings: AirSettings, medium: Medium, harqs: Sequence[Harq], drop: int) -> None:
+        self._settings, self._frame = settings, settings.frame
+        self._medium = medium
+        self._harqs = harqs
+        self._drop = drop
+        self._transmitter, self._uplink = Transmitter(self._frame), UplinkReceiver(self._frame)
+        # For each user: when it is beamformed, and when it is space-time coded.
+        self._margins = [(Margin(settings.target_bler), Margin(settings.target_bler)) for _ in harqs]
+        self._slot = 0
+        self._sent: dict[int, Sent] = {}
+        self._in_flight: deque[Exchange] = deque()
+
+    def carry(self, transmission: Transmission) -> list[Samples]:
+        header = self._layout(transmission)
+        self._sent, loads = {}, []
+        for user in sorted({user for users in header.members for user in users}):
+            allocation = Allocation.of(user, header, self._frame)
+            load, margin = self._load(allocation, transmission)
+            symbols = allocation.to_symbols(load.bits, load.grant)
+            self._sent[user] = Sent(load, margin, allocation.sample_of(symbols, SAMPLED_SYMBOLS))
+            loads.append((allocation, symbols))
+        grants = tuple(
+            self._sent[user].load.grant if user in self._sent else Grant()
+            for user in range(self._frame.users)
+        )
+        samples = self._transmitter.modulate(
+            header._replace(grants=grants),
+            transmission.beams,
+            transmission.powers / self._settings.power,
+            loads,
+        )
+        self._slot += 1
+        return [Samples(self._drop, self._slot - 1, heard[None]) for heard in self._medium.send(samples)]
+
+    def hear(self, reports: Sequence[Report]) -> None:
+        self.exchange = Exchange(self._sent, [report.receipt or Receipt() for report in reports])
+        self._in_flight.append(self.exchange)
+        if len(self._in_flight) == self._settings.feedback_delay:
+            sent, receipts = self._in_flight.popleft()
+            for user, (load, margin, _) in sent.items():
+                self._harqs[user].acknowledge(load, receipts[user])
+                if load.new:
+                    margin.acknowledge(load.grant.scheme, receipts[user].new_decoded)
+
+    def sound_uplink(self) -> list[Sounding]:
+        """From the pilots that the UEs sent at the end of the last slot."""
+        lost = Sounding.lost(self._frame.subbands, self._frame.antennas)
+        if self._slot == 1:
+            return [lost] * self._frame.users
+        pilots = [None if receipt.uplink is None else receipt.uplink[0] for receipt in self.exchange.receipts]
+        soundings = self._uplink.measure(self._medium.listen(pilots))
+        return [
+            sounding.scaled(self._settings.uplink_power**-0.5) if sounding else lost for sounding in soundings
+        ]
+
+    def _layout(self, transmission: Transmission) -> Header:
+        members = tuple(tuple(np.flatnonzero(powers).tolist()) for powers in transmission.powers)
+        coded = tuple(np.any(transmission.space_time & (transmission.powers > 0), axis=1).tolist())
+        if any(
+            len(users) > (1 if alone else self._frame.antennas)
+            for users, alone in zip(members, coded, strict=True)
+        ):
+            raise ExplainedError(
+                "the policy overfilled a subband: a frame holds one space-time code, or a beam an antenna"
+            )
+        return Header(frame_number(self._slot), coded, members, ())
+
+    def _load(self, allocation: Allocation, transmission: Transmission) -> tuple[Load, Margin]:
+        margins, subbands = self._margins[allocation.user], allocation.beamed + allocation.coded
+        is_coded = np.arange(len(subbands)) >= len(allocation.beamed)
+        fill = np.where(is_coded, self._frame.space_time_rate, 1.0)
+        sinrs = np.expm1(
+            math.log(2) * np.clip(transmission.rates[subbands, allocation.user] / fill, 1e-6, 30)
+        )
+        offsets_db = np.where(is_coded, margins[1].offset_db, margins[0].offset_db)
+        choice = choose_scheme(
+            10 * np.log10(sinrs) + offsets_db, fill * self._frame.data_uses / self._frame.subbands
+        )
+        load = self._harqs[allocation.user].load(self._slot, allocation, choice)
+        return load, margins[len(allocation.coded) > len(allocation.beamed)]

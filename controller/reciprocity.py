@@ -1,0 +1,78 @@
+"""Sounding on the uplink (TDD), and the calibration that makes it valid for the downlink.
+
+The air is the same both ways, but an antenna's transmit and receive chains are not. So downlink = c * uplink,
+with one unknown c for each antenna and subband, up to a factor of the UE's that no beam notices. For the
+first slots the UEs report what they measure on the downlink, and c is fitted to the pairs.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from airlink.arrays import ComplexArray
+from airlink.link import Link
+from airlink.messages import Report, Sounding, Stimulus
+
+
+class UplinkSounding:
+    """A `Link` that hands each agent the base station's estimate of its channel.
+
+    Args:
+        measure: This slot's uplink estimates.
+        calibration_slots: With none, the chains are taken to be equal.
+    """
+
+    def __init__(self, link: Link, measure: Callable[[], Sequence[Sounding]], calibration_slots: int) -> None:
+        self._link = link
+        self._measure = measure
+        self._calibration_slots = calibration_slots
+        self._downlinks: list[list[ComplexArray]] = []
+        self._uplinks: list[list[ComplexArray]] = []
+        self._factors: ComplexArray | None = None
+
+    def exchange(self, stimuli: Sequence[Stimulus]) -> Sequence[Report]:
+        soundings = self._measure()
+        if len(self._uplinks) < self._calibration_slots:
+            reports = self._link.exchange(stimuli)
+            self._uplinks.append([sounding.channel for sounding in soundings])
+            self._downlinks.append(
+                [
+                    np.full_like(report.channel, np.nan) if report.estimate is None else report.estimate
+                    for report in reports
+                ]
+            )
+            if len(self._uplinks) == self._calibration_slots:
+                self._factors = calibrate(np.array(self._downlinks), np.array(self._uplinks))
+            return reports
+        if self._factors is not None:
+            soundings = [
+                sounding.scaled(factors) for sounding, factors in zip(soundings, self._factors, strict=True)
+            ]
+        return self._link.exchange(
+            [replace(heard, sounding=sounding) for heard, sounding in zip(stimuli, soundings, strict=True)]
+        )
+
+
+def calibrate(downlinks: ComplexArray, uplinks: ComplexArray) -> ComplexArray:
+    """From pairs of (slots, users, subbands, antennas), the factor for each (user, subband, antenna).
+
+    Lost estimates are NaN. Each pair may have a phase of its own, as oscillators give it.
+    """
+    paired = ~np.isnan(downlinks + uplinks).any(axis=(2, 3), keepdims=True)
+    downlinks, uplinks = np.where(paired, downlinks, 0), np.where(paired, uplinks, 0)
+    if not paired.any():
+        return np.ones(downlinks.shape[1:], complex)
+    # Two antennas' products differ by c_m conj(c_n), whatever the pair's own phase.
+    products = downlinks * uplinks.conj()
+    phases = np.angle(np.linalg.eigh(np.einsum("tusm,tusn->smn", products, products.conj()))[1][:, :, -1])
+    down, up = (np.sum(np.abs(estimates) ** 2, axis=0) + 1e-300 for estimates in (downlinks, uplinks))
+    own = np.sqrt(down.sum(axis=(1, 2)) / up.sum(axis=(1, 2)))[:, None, None]
+    heard = paired.any(axis=0)
+    sizes = np.sqrt(down.sum(axis=0) / (own**2 * up).sum(axis=0))
+    # A user that was not heard gets the others' mean gain.
+    factors = np.where(heard, own, own[heard].mean()) * sizes * np.exp(1j * phases)
+    # Keep each user's phase as it was, so that its predictor sees no jump.
+    turns = np.angle(np.einsum("tusm,usm->us", products, factors.conj()))
+    result: ComplexArray = factors * np.exp(1j * turns)[:, :, None]
+    return result

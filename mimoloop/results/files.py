@@ -1,0 +1,69 @@
+"""The files that users are sent, and the copies that are put together from what their UEs decoded."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from controller.mac.payloads import piece_in
+from controller.mac.waveform_air import Exchange
+from mimoloop.config.schema import Config
+from mimoloop.errors import ConfigError
+
+MAX_FILE_BYTES = 2**26
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(
+            f"{path}: cannot be read ({error.strerror}); give a user's `file` a file"
+        ) from error
+    if len(content) > MAX_FILE_BYTES:
+        raise ConfigError(f"{path}: is over {MAX_FILE_BYTES // 2**20} MiB; send a smaller file")
+    return content
+
+
+class _Copy:
+    def __init__(self, path: Path) -> None:
+        self.name, self.original = path.name, read_file(path)
+        self.content = bytearray(len(self.original))
+        self.arrived = np.zeros(len(self.original), bool)
+
+    def add(self, start: int, piece: bytes) -> None:
+        if (end := start + len(piece)) <= len(self.content):
+            self.content[start:end], self.arrived[start:end] = piece, True
+
+
+class ReceivedFiles:
+    def __init__(self, config: Config) -> None:
+        self._copies = {index: _Copy(user.file) for index, user in enumerate(config.each_user) if user.file}
+
+    def add(self, exchanges: Iterable[Exchange]) -> None:
+        for exchange in exchanges:
+            for user, copy in self._copies.items():
+                for payload in exchange.receipts[user].payloads:
+                    copy.add(*piece_in(payload))
+
+    def intact(self, user: int) -> bool | None:
+        """None for a user that is sent no file."""
+        copy = self._copies.get(user)
+        return None if copy is None else bool(copy.arrived.all()) and copy.content == copy.original
+
+    def cautions(self) -> list[str]:
+        return [
+            f"UE {user} got only {int(100 * copy.arrived.mean())}% of {copy.name}. Raise slots."
+            if not copy.arrived.all()
+            else f"UE {user}'s copy of {copy.name} differs: a damaged block passed its CRC."
+            for user, copy in self._copies.items()
+            if not self.intact(user)
+        ]
+
+    def write(self, folder: Path) -> None:
+        """Each copy that is complete, as ueK/NAME."""
+        for user, copy in self._copies.items():
+            if copy.arrived.all():
+                (folder / f"ue{user}").mkdir(parents=True)
+                (folder / f"ue{user}" / copy.name).write_bytes(copy.content)

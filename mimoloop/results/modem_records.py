@@ -1,0 +1,111 @@
+"""What a run at waveform level adds to its records and its summary."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from airlink.air import Transmission
+from airlink.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from airlink.messages import SAMPLED_SYMBOLS
+from airlink.modem.frame import Frame
+from controller.mac.waveform_air import Exchange
+from mimoloop.config.schema import Config
+from sim_backend.channel_air import Truth
+from sim_backend.reception import receive
+
+
+class ModemRecords(NamedTuple):
+    """Further datasets of records.h5, each (slots, users). docs/results.md defines them."""
+
+    frame_heard: BoolArray
+    frequency_offset_hz: FloatArray
+    scheme: IntArray
+    block_sent: BoolArray
+    block_failed: BoolArray
+    retransmission: BoolArray
+    bits: IntArray
+    signal_power: FloatArray
+    leak_power: FloatArray
+    symbol_error: FloatArray
+    # (slots, users, sampled symbols)
+    constellation: NDArray[np.complex64]
+
+
+def waveform_truth(
+    channels: ComplexArray, transmission: Transmission, exchange: Exchange, frame: Frame
+) -> Truth:
+    """A user's decoded bits are shared out evenly over its subbands."""
+    active = transmission.powers > 0
+    rates = np.array(exchange.decoded_bits()) * frame.subbands / frame.data_uses
+    delivered = active * rates / np.maximum(active.sum(axis=0), 1)
+    return Truth(channels, receive(channels, transmission, outage=False)[0], delivered)
+
+
+def modem_records(exchanges: Sequence[Exchange], config: Config) -> ModemRecords:
+    shape = (len(exchanges), len(exchanges[0].receipts))
+    receipts = [receipt for exchange in exchanges for receipt in exchange.receipts]
+    frequency, signal, leak = np.array([(one.frequency, one.signal, one.leak) for one in receipts]).T.reshape(
+        3, *shape
+    )
+    scheme, (new, failed, repeated) = np.full(shape, -1), np.zeros((3, *shape), bool)
+    sent, heard = np.full((2, *shape, SAMPLED_SYMBOLS), np.nan, complex)
+    for slot, exchange in enumerate(exchanges):
+        for user, (load, _, symbols) in exchange.sent.items():
+            at, receipt = (slot, user), exchange.receipts[user]
+            scheme[at], new[at], repeated[at] = load.grant.scheme, bool(load.new), bool(load.repeated)
+            failed[at], sent[at] = new[at] and not receipt.new_decoded, symbols
+            if receipt.symbols is not None and receipt.symbols.size == SAMPLED_SYMBOLS:
+                heard[at] = receipt.symbols.ravel()
+    return ModemRecords(
+        frame_heard=~np.isnan(frequency),
+        frequency_offset_hz=frequency * config.symbol_rate_hz,
+        scheme=scheme,
+        block_sent=new,
+        block_failed=failed,
+        retransmission=repeated,
+        bits=np.array([exchange.decoded_bits() for exchange in exchanges]),
+        signal_power=signal,
+        leak_power=leak,
+        symbol_error=np.mean(np.abs(heard - sent) ** 2, axis=2),
+        constellation=np.clip(heard.view(float), -1e3, 1e3).astype(np.float32).view(np.complex64),
+    )
+
+
+class ModemTally:
+    """Totals over the scored slots."""
+
+    def __init__(self, config: Config) -> None:
+        self._slot_s = config.slot_s
+        users = len(config.each_user)
+        self._totals: defaultdict[str, FloatArray] = defaultdict(lambda: np.zeros(users))
+
+    def add(self, records: ModemRecords, scored: BoolArray) -> None:
+        series = records._asdict() | {
+            "slots": np.ones_like(records.bits),
+            "sampled": ~np.isnan(records.symbol_error),
+        }
+        del series["constellation"]
+        for name, values in series.items():
+            self._totals[name] += np.nansum(values[scored], axis=0)
+
+    def figures(self, pooled: bool) -> dict[str, FloatArray]:
+        """Fields of the summary, for each user or over all. They are NaN if nothing was added."""
+        total = (
+            defaultdict(np.float64, {name: sums.sum() for name, sums in self._totals.items()})
+            if pooled
+            else self._totals
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return {
+                "goodput_mbps": total["bits"] / (self._totals["slots"][0] * self._slot_s) / 1e6,
+                "bler": total["block_failed"] / total["block_sent"],
+                "evm_db": 10 * np.log10(total["symbol_error"] / total["sampled"]),
+                "null_depth_db": 10
+                * np.log10(
+                    total["signal_power"] / np.maximum(total["leak_power"], 1e-6 * total["signal_power"])
+                ),
+                "frame_loss": 1 - total["frame_heard"] / total["slots"],
+            }

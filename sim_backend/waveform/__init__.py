@@ -1,0 +1,1 @@
+"""The simulated air at waveform level: samples through multipath and imperfect radios."""

@@ -1,0 +1,124 @@
+"""The simulated `Medium`. Noise has unit variance, in a sample and so on a tone, as at channel level."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from airlink.arrays import ComplexArray, FloatArray, complex_normal
+from airlink.modem.frame import UPLINK_SYMBOLS, Frame
+from airlink.modem.grid import Grid
+from sim_backend.channels import Channel
+from sim_backend.streams import Purpose
+from sim_backend.uplink import receive_over_transmit
+from sim_backend.waveform.impairments import Converter, Impairments, Oscillator
+from sim_backend.waveform.multipath import as_multipath
+from sim_backend.waveform.propagation import Propagation
+
+Streams = Callable[[Purpose], np.random.Generator]
+
+
+class Setting(NamedTuple):
+    """`power` and `uplink_power` are what a tone of unit power is sent with, at each end."""
+
+    frame: Frame
+    carrier_hz: float
+    rate_hz: float
+    power: float
+    uplink_power: float
+    impairments: Impairments
+
+
+class UeSide:
+    """All that lies between the base station's antennas and one UE's samples."""
+
+    def __init__(self, channel: Channel, gain: float, streams: Streams, setting: Setting) -> None:
+        frame, impairments = setting.frame, setting.impairments
+        self.mean_power = gain * channel.gain
+        self.amplitude = math.sqrt(gain)
+        self._noise, self._mishaps = streams(Purpose.PILOT_NOISE), streams(Purpose.PILOT_LOSS)
+        hardware = streams(Purpose.HARDWARE)
+        self._setting = setting
+        occupied = frame.tones / frame.subcarriers
+        self._receiver = Converter(hardware, impairments, 1, 1 + occupied * setting.power * self.mean_power)
+        self._transmitter = Converter(hardware, impairments, 1, occupied)
+        # A UE starts to listen at any moment.
+        self._lead_in = int(hardware.integers(frame.samples))
+        self._oscillator = Oscillator(hardware, impairments, setting.carrier_hz, setting.rate_hz)
+        self.propagation = Propagation(
+            as_multipath(channel), frame, setting.rate_hz, self._oscillator.clock_error
+        )
+
+    def receive(self, slot: int, spectra: NDArray[np.complex64]) -> ComplexArray:
+        arrived = self.amplitude * self.propagation.downlink(slot, spectra)
+        arrived, self._lead_in = np.concatenate([np.zeros(self._lead_in), arrived]), 0
+        noisy = self._oscillator.mix_down(arrived) + complex_normal(self._noise, len(arrived))
+        samples: ComplexArray = self._receiver.convert(noisy[None])[0]
+        if self._mishaps.random() < self._setting.impairments.drop_share:
+            start, count = self._mishaps.integers(len(samples)), self._mishaps.integers(1, len(samples) // 4)
+            samples = np.delete(samples, np.s_[start : start + count])
+        return samples
+
+    def transmit(self, slot: int, samples: ComplexArray, cycles: FloatArray) -> ComplexArray:
+        """The spectrum at each of the base station's antennas, just before a slot."""
+        sent = self._oscillator.mix_up(self._transmitter.convert(samples[None])[0])
+        return self.amplitude * self.propagation.response(slot, cycles, 0.0) * scipy.fft.fft(sent)
+
+
+class SimulatedMedium:
+    def __init__(self, users: Sequence[UeSide], streams: Streams, setting: Setting) -> None:
+        frame, impairments, hardware = setting.frame, setting.impairments, streams(Purpose.HARDWARE)
+        self.mean_powers = np.array([user.mean_power for user in users])
+        self._users = users
+        self._setting = setting
+        self._slot = -1
+        self._noise = streams(Purpose.UPLINK_NOISE)
+        phases = np.exp(2j * np.pi * hardware.random(frame.antennas) * impairments.antenna_phase)
+        skews = (
+            hardware.uniform(-1e-9, 1e-9, (2, frame.antennas)) * impairments.antenna_skew_ns * setting.rate_hz
+        )
+
+        def chain(gains: ComplexArray, delays: FloatArray, cycles: FloatArray) -> ComplexArray:
+            return np.asarray(gains[:, None] * np.exp(-2j * np.pi * np.outer(delays, cycles)))
+
+        self._tone_cycles = Grid(frame).positions / frame.subcarriers
+        self._uplink_cycles = scipy.fft.fftfreq(UPLINK_SYMBOLS * frame.symbol_samples)
+        self._on_tones = chain(phases, skews[0], self._tone_cycles)
+        self._out = math.sqrt(setting.power) * chain(phases, skews[0], scipy.fft.fftfreq(frame.samples))
+        self._in = chain(
+            phases * receive_over_transmit(hardware, frame.antennas), skews[1], self._uplink_cycles
+        )
+        occupied = frame.tones / frame.subcarriers
+        self._transmitter = Converter(hardware, impairments, frame.antennas, occupied)
+        arriving = 1 + occupied * setting.uplink_power * self.mean_powers.sum()
+        self._receiver = Converter(hardware, impairments, frame.antennas, arriving)
+
+    def send(self, samples: ComplexArray) -> list[ComplexArray]:
+        self._slot += 1
+        spectra = (scipy.fft.fft(self._transmitter.convert(samples)) * self._out).astype(np.complex64)
+        return [user.receive(self._slot, spectra) for user in self._users]
+
+    def listen(self, bursts: Sequence[ComplexArray | None]) -> ComplexArray:
+        """Hear what the UEs sent just before the slot that was last sent."""
+        spectra = np.zeros(self._in.shape, complex)
+        for user, burst in zip(self._users, bursts, strict=True):
+            if burst is not None:
+                spectra += user.transmit(self._slot, burst, self._uplink_cycles)
+        arrived = math.sqrt(self._setting.uplink_power) * scipy.fft.ifft(spectra * self._in)
+        return self._receiver.convert(arrived + complex_normal(self._noise, *arrived.shape))
+
+    def channels(self) -> ComplexArray:
+        """For scoring: each subband's true mean at the last pilots, (subbands, users, antennas)."""
+        responses = np.array(
+            [
+                user.amplitude * user.propagation.response(self._slot, self._tone_cycles)
+                for user in self._users
+            ]
+        )
+        by_subband = (responses * self._on_tones).reshape(
+            *responses.shape[:2], self._setting.frame.subbands, -1
+        )
+        return np.ascontiguousarray(by_subband.mean(axis=3).conj().transpose(2, 0, 1))

@@ -1,0 +1,59 @@
+"""The channel models as paths, each with a delay and gains that vary in continuous time.
+
+A response here is conj(h(-f)) of the channel level's h(f): the same channel, with the subbands in reverse
+order.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from airlink.arrays import ComplexArray, FloatArray
+from sim_backend.channels import Channel
+from sim_backend.channels.wavefronts import Wavefronts
+
+
+class Multipath(Protocol):
+    """
+    Attributes:
+        delays_s: (paths,).
+        doppler: The largest Doppler shift within a slot, in cycles a slot.
+    """
+
+    delays_s: FloatArray
+    doppler: float
+
+    def gains(self, slot: int, instants: FloatArray) -> ComplexArray:
+        """(instants, paths, antennas), at so many slots from that slot's pilots. `slot` never falls."""
+
+
+def as_multipath(channel: Channel) -> Multipath:
+    """`channel` has one subband, at the carrier."""
+    return _Continuous(channel) if isinstance(channel, Wavefronts) else _Blocks(channel)
+
+
+class _Continuous:
+    def __init__(self, channel: Wavefronts) -> None:
+        self._channel = channel
+        delays = np.zeros(len(channel.angles)) if channel.delays_s is None else channel.delays_s
+        self.delays_s, paths = np.unique(delays, return_inverse=True)
+        self.doppler = channel.step
+        self._amplitudes = (paths[:, None] == np.arange(len(self.delays_s)))[:, :, None] * channel.amplitudes
+
+    def gains(self, slot: int, instants: FloatArray) -> ComplexArray:
+        gains = self._channel.turns(slot + instants) @ self._amplitudes.reshape(len(self._amplitudes), -1)
+        return np.asarray(gains.conj().reshape(len(instants), *self._amplitudes.shape[1:]))
+
+
+class _Blocks:
+    """A model that has only one value a slot is one path, which holds still for the slot."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.delays_s, self.doppler = np.zeros(1), 0.0
+        self._channel = channel
+        self._slot, self._now = 0, channel.generate(1)
+
+    def gains(self, slot: int, instants: FloatArray) -> ComplexArray:
+        if slot > self._slot:
+            self._slot, self._now = slot, self._channel.generate(slot - self._slot)[-1:]
+        return np.repeat(self._now.conj(), len(instants), axis=0)

@@ -1,0 +1,88 @@
+"""A UE at waveform level: the receiver in front of an agent."""
+
+import math
+
+import numpy as np
+from msgspec.structs import replace
+
+from airlink.arrays import ComplexArray
+from airlink.messages import Receipt, Report, Samples, Sounding
+from airlink.modem.frame import Frame
+from airlink.modem.header import frame_number
+from airlink.modem.receiver import Receiver, Reception
+from airlink.modem.sounding import power_across
+from airlink.modem.uplink import UplinkPilot
+from ue_agent.agent import UeAgent
+from ue_agent.block_decoder import BlockDecoder
+from ue_agent.predictors import is_missing
+
+_MOTION_SLOTS = 100
+
+
+class Terminal:
+    """
+    Args:
+        carrier: The carrier frequency in subcarrier spacings.
+        power: What the scheduler counts a tone of unit power as.
+        returns_payloads: Put what was decoded into the reports, so that a file can be checked.
+    """
+
+    def __init__(
+        self, agent: UeAgent, frame: Frame, user: int, carrier: float, power: float, returns_payloads: bool
+    ) -> None:
+        self._agent = agent
+        self._frame = frame
+        self._user = user
+        self._carrier = carrier
+        self._power = power
+        self._returns_payloads = returns_payloads
+        self._pilot = UplinkPilot(frame, user) if frame.has_uplink else None
+        self._lost = Sounding.lost(frame.subbands, frame.antennas)
+        # A beam is aimed at the instant of the pilots. This is the data's mean squared distance from it, in
+        # slots.
+        instant = frame.sounding_symbol
+        self._staleness = float(np.mean((np.array(frame.data_symbols) - instant) ** 2)) / frame.symbols**2
+        self._begin_drop(0)
+
+    def respond(self, heard: Samples) -> Report:
+        if heard.drop != self._drop:
+            self._begin_drop(heard.drop)
+        receptions = self._receiver.push(heard.samples[0])
+        number = frame_number(heard.slot)
+        return self._report(
+            heard, next((found for found in receptions if found.header.number == number), None)
+        )
+
+    def _begin_drop(self, drop: int) -> None:
+        self._drop = drop
+        self._receiver = Receiver(self._frame, self._carrier)
+        self._decoder = BlockDecoder(self._frame, self._user)
+        self._frequency: float | None = None
+        self._last: ComplexArray = self._lost.channel
+        self._motion, self._motion_slots = 0.0, 0
+
+    def _report(self, heard: Samples, reception: Reception | None) -> Report:
+        sounding, noise, receipt, bits = self._lost, math.nan, Receipt(), 0
+        if reception:
+            sounding, noise = reception.sounding.scaled(self._power**-0.5), reception.noise
+            receipt, self._frequency = self._decoder.decode(reception), reception.capture.frequency
+            bits = 8 * sum(map(len, receipt.payloads))
+        sounding = self._with_motion(heard.sounding or sounding)
+        report = self._agent.report(heard.drop, heard.slot, sounding, noise, bits / self._frame.data_uses)
+        # A UE that has not found the base station's frequency would only disturb the others.
+        pilot = (
+            self._pilot.samples(self._frequency)[None]
+            if self._pilot and self._frequency is not None
+            else None
+        )
+        payloads = receipt.payloads if self._returns_payloads else []
+        return replace(report, receipt=replace(receipt, payloads=payloads, uplink=pilot))
+
+    def _with_motion(self, sounding: Sounding) -> Sounding:
+        """Add to the blur how far the channel moves within a slot, judging by its move from the last one."""
+        if not (is_missing(sounding.channel) or is_missing(self._last)):
+            moved = power_across(sounding.channel, self._last) - 2 * sounding.noise_variance
+            self._motion_slots = min(self._motion_slots + 1, _MOTION_SLOTS)
+            self._motion += (moved - self._motion) / self._motion_slots
+        self._last = sounding.channel
+        return replace(sounding, blur=sounding.blur + self._staleness * max(self._motion, 0))
