@@ -44,6 +44,7 @@ def _measure(subcarriers: int, rate: float) -> Iterator[Ratio]:
         "users.0.channel.speed_kmh": 0,
         "impairments.drop_share": 0,
         "snr_db": 30,
+        "scheduler.policy": "two-class",
     }
     config = mimoloop.load_config("waveform-2x2", overrides)
     frame, medium = config.frame, build_medium(config, 0)

@@ -11,6 +11,7 @@ import yaml
 
 import mimoloop
 from mimoloop.config.section import Section
+from mimoloop.results.modem_records import ModemRecords
 from mimoloop.results.records import Records
 from mimoloop.results.summary import Theorem2
 from mimoloop.validation import result
@@ -53,6 +54,7 @@ def test_the_results_page_lists_every_field():
         *mimoloop.UserSummary.__struct_fields__,
         *Theorem2.__struct_fields__,
         *Records._fields,
+        *ModemRecords._fields,
     ]
     assert [name for name in names if f"`{name}`" not in page] == []
 

@@ -14,7 +14,7 @@ CODE_TONES = 4
 UPLINK_SYMBOLS = 2
 LEAST_UPLINK_TONES = 10
 _CODED_BITS_A_HEADER_BIT = 3
-_SYMBOLS_A_PILOT = 8
+_SYMBOLS_A_PILOT = 6
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Frame:
 
     >>> frame = Frame(subcarriers=256, symbols=20, antennas=4, users=8, subbands=8)
     >>> frame.header_symbols, frame.sounding_symbol, frame.pilot_symbols, len(frame.data_symbols)
-    ((8, 10), 9, (2, 11, 17), 12)
+    ((8, 10), 9, (2, 7, 12, 17), 11)
     """
 
     subcarriers: int

@@ -25,11 +25,13 @@ class OuterLoop:
 
     Attributes:
         offsets: (2, users), for beams and for space-time codes.
+        yields: Likewise. Always 1, since the corrected rates keep their promises.
     """
 
     def __init__(self, users: int, feedback_delay: int, has_target: bool) -> None:
         self._gain = (_STEP_FOR_A_TARGET, 1.0) if has_target else (_STEP, _FEW_LOSSES)
         self.offsets = np.zeros((2, users))
+        self.yields = np.ones((2, users))
         self._idle = np.zeros((2, users))
         self._in_flight = deque(
             [Plan(Transmission.silence(1, users, 1), np.zeros((1, users)))] * feedback_delay

@@ -22,20 +22,21 @@ def plan_by_expected_rate(
     errors_across: FloatArray,
     channel_powers: FloatArray,
     channel_power_variances: FloatArray,
-    weights: FloatArray,
+    mode_weights: FloatArray,
     predictable: BoolArray,
     offsets: FloatArray,
     budget: float,
     code_rate: float,
     exhaustive: bool,
-    rule_fields: tuple[bool, float, float],
+    rule_fields: tuple[bool, float, float, float, float],
 ) -> tuple[ComplexArray, FloatArray, BoolArray, FloatArray, FloatArray]:
     """Return the fields of a `Transmission`, and the expected goodputs, (subbands, users).
 
-    The first six arguments are fields of `Csi`. `offsets` is (2, users): for beams, and for space-time codes.
+    The first six arguments are fields of `Csi`. `mode_weights` and `offsets` are (2, users): for beams, and
+    for space-time codes.
     """
     subbands, users, antennas = predictions.shape
-    rule = RateRule(*rule_fields)
+    rule, weights, coded_weights = RateRule(*rule_fields), mode_weights[0], mode_weights[1]
     beams = np.zeros((subbands, users, antennas), np.complex128)
     powers, rates, goodputs = (
         np.zeros((subbands, users)),
@@ -50,7 +51,7 @@ def plan_by_expected_rate(
         snr, variance = energy * channel_powers[user], energy * energy * channel_power_variances[user]
         rate, goodput = space_time_prospect(snr, variance, offsets[1, user], rule)
         rate, goodput = code_rate * rate, code_rate * goodput
-        if weights[user] * goodput > weights[coded] * coded_goodput:
+        if coded_weights[user] * goodput > coded_weights[coded] * coded_goodput:
             coded, coded_rate, coded_goodput = user, rate, goodput
 
     outlook = Outlook(
@@ -79,7 +80,7 @@ def plan_by_expected_rate(
                 _clear(*sent)
                 _beamform(channels, weights, budget, chosen, outlook, *sent)
             value = max(value, safe_value)
-        if value < weights[coded] * coded_goodput:
+        if value < coded_weights[coded] * coded_goodput:
             _clear(*sent)
             space_time[subband, coded] = True
             powers[subband, coded], rates[subband, coded], goodputs[subband, coded] = (

@@ -8,6 +8,7 @@ from controller.csi import Csi
 from controller.expected_rate.outer_loop import OuterLoop
 from controller.expected_rate.planning import plan_by_expected_rate
 from controller.expected_rate.prospects import RateRule
+from controller.expected_rate.yield_loop import YieldLoop
 from controller.policies import Plan
 
 
@@ -17,18 +18,16 @@ class ExpectedRate:
 
     Attributes:
         code_rate: The symbols that the space-time code sends in a channel use.
-        corrects: Run the outer loop. At waveform level, link adaptation has its own.
     """
 
     power: float
     exhaustive: bool
     rule: RateRule
-    outer_loop: OuterLoop
+    outer_loop: OuterLoop | YieldLoop
     code_rate: float = 1.0
-    corrects: bool = True
 
     def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
-        if self.rule.outage and self.corrects:
+        if self.rule.outage:
             self.outer_loop.acknowledge(csi.delivered)
         beams, powers, space_time, rates, goodputs = plan_by_expected_rate(
             csi.channels,
@@ -37,7 +36,7 @@ class ExpectedRate:
             csi.errors_across,
             csi.channel_powers,
             csi.channel_power_variances,
-            weights,
+            weights * self.outer_loop.yields,
             predictable,
             self.outer_loop.offsets,
             self.power,
@@ -47,6 +46,6 @@ class ExpectedRate:
             self.rule[:],
         )
         plan = Plan(Transmission(beams, powers, space_time, rates), goodputs)
-        if self.rule.outage and self.corrects:
+        if self.rule.outage:
             self.outer_loop.book(plan)
         return plan

@@ -22,17 +22,24 @@ _LEAST_DEVIATION = 0.02
 
 
 class RateRule(NamedTuple):
-    """Optimistic or outage rates. For a target outage, its normal score and success probability; else NaN."""
+    """Optimistic or outage rates. For a target outage, its normal score and success probability; else NaN.
+
+    A real modem needs `gap` times the SINR that capacity does, and has no rate above its `ceiling`.
+    """
 
     outage: bool
     score: float
     success: float
+    gap: float
+    ceiling: float
 
 
-def rate_rule(outage: bool, target_outage: float | None) -> RateRule:
+def rate_rule(
+    outage: bool, target_outage: float | None, gap: float = 1.0, ceiling: float = math.inf
+) -> RateRule:
     if target_outage is None:
-        return RateRule(outage, math.nan, math.nan)
-    return RateRule(outage, float(ndtri(target_outage)), 1 - target_outage)
+        return RateRule(outage, math.nan, math.nan, gap, ceiling)
+    return RateRule(outage, float(ndtri(target_outage)), 1 - target_outage, gap, ceiling)
 
 
 @kernel
@@ -73,26 +80,28 @@ def _prospect(
 ) -> tuple[float, float]:
     deviation = math.sqrt(variance)
     mean += offset * max(deviation, _LEAST_DEVIATION if offset < 0 else 0.0)
+    if rule.gap != 1:
+        mean -= math.log(rule.gap)
     if deviation < 1e-12:
-        rate = _rate_at(0.0, mean, 0.0, 0.0)
+        rate = _rate_at(0.0, mean, 0.0, 0.0, rule.ceiling)
         return rate, rate
     skew = min(max(third / (variance * deviation), -2.5), 2.5)
     if not rule.outage:
         # Gauss-Hermite quadrature with three points.
-        tails = _rate_at(-math.sqrt(3.0), mean, deviation, skew) + _rate_at(
-            math.sqrt(3.0), mean, deviation, skew
+        tails = _rate_at(-math.sqrt(3.0), mean, deviation, skew, rule.ceiling) + _rate_at(
+            math.sqrt(3.0), mean, deviation, skew, rule.ceiling
         )
-        rate = (4 * _rate_at(0.0, mean, deviation, skew) + tails) / 6
+        rate = (4 * _rate_at(0.0, mean, deviation, skew, rule.ceiling) + tails) / 6
         return rate, rate
     if not math.isnan(rule.score):
-        rate = _rate_at(rule.score, mean, deviation, skew)
+        rate = _rate_at(rule.score, mean, deviation, skew, rule.ceiling)
         return rate, rate * rule.success
     # Eq. 10 has one peak, so climb to it.
     index = _FIRST_TRY
-    rate = _rate_at(_SCORES[index], mean, deviation, skew)
+    rate = _rate_at(_SCORES[index], mean, deviation, skew, rule.ceiling)
     for step in (1, -1):
         while 0 <= index + step < len(_SCORES):
-            tried = _rate_at(_SCORES[index + step], mean, deviation, skew)
+            tried = _rate_at(_SCORES[index + step], mean, deviation, skew, rule.ceiling)
             if tried * _SUCCESSES[index + step] <= rate * _SUCCESSES[index]:
                 break
             index, rate = index + step, tried
@@ -102,8 +111,9 @@ def _prospect(
 
 
 @kernel
-def _rate_at(score: float, mean: float, deviation: float, skew: float) -> float:
+def _rate_at(score: float, mean: float, deviation: float, skew: float, ceiling: float) -> float:
     """log2(1 + SINR) at the quantile of this normal score."""
     shifted = score - skew / 6
     bend = shifted * skew / 6
-    return math.log1p(math.exp(mean + deviation * shifted * (1 + bend + bend * bend / 3))) / math.log(2.0)
+    sinr = math.exp(mean + deviation * shifted * (1 + bend + bend * bend / 3))
+    return min(math.log1p(sinr) / math.log(2.0), ceiling)

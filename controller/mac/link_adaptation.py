@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airlink.arrays import FloatArray
+from airlink.arrays import FloatArray, from_db
 from airlink.modem.mcs import SCHEMES
 from airlink.modem.qam import NAMES
 
 THRESHOLDS = Path(__file__).with_name("thresholds.csv")
 MEASURED_SYMBOLS = (144, 1152)
 MEASURED_BLER = 0.1
+# How far the table, with the channel's estimation, lies from capacity, and where it ends.
+MODEM_GAP, TOP_RATE = from_db(3), SCHEMES[-1].bits_per_symbol * SCHEMES[-1].code_rate
 _SINRS_DB = np.arange(-30.0, 46)
 _ROW_OF_SCHEME = np.array([list(NAMES).index(scheme.bits_per_symbol) for scheme in SCHEMES])
 # A lost block lowers the margin by this much, and at first by more.

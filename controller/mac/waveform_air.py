@@ -49,6 +49,7 @@ class AirSettings(NamedTuple):
     Attributes:
         power, uplink_power: What the scheduler counts a tone of unit power as, in each direction.
         feedback_delay: Acknowledgements take as long to act on as CSI does.
+        planned_gap: The gap to capacity that the policy's rates already allow for.
     """
 
     frame: Frame
@@ -56,6 +57,7 @@ class AirSettings(NamedTuple):
     uplink_power: float
     feedback_delay: int
     target_bler: float
+    planned_gap: float
 
 
 class WaveformAir:
@@ -139,7 +141,8 @@ class WaveformAir:
         )
         offsets_db = np.where(is_coded, margins[1].offset_db, margins[0].offset_db)
         choice = choose_scheme(
-            10 * np.log10(sinrs) + offsets_db, fill * self._frame.data_uses / self._frame.subbands
+            10 * np.log10(sinrs * self._settings.planned_gap) + offsets_db,
+            fill * self._frame.data_uses / self._frame.subbands,
         )
         load = self._harqs[allocation.user].load(self._slot, allocation, choice)
         return load, margins[len(allocation.coded) > len(allocation.beamed)]

@@ -8,6 +8,8 @@ from controller.classes import Classifier
 from controller.expected_rate.outer_loop import OuterLoop
 from controller.expected_rate.policy import ExpectedRate
 from controller.expected_rate.prospects import rate_rule
+from controller.expected_rate.yield_loop import YieldLoop
+from controller.mac.link_adaptation import MODEM_GAP, TOP_RATE
 from controller.policies import Mismatched, Policy, RoundRobin, TwoClass
 from mimoloop.config.plugins import Plugin
 from mimoloop.config.schema import Config
@@ -46,10 +48,15 @@ def _build_policy(config: Config) -> Policy:
     if scheduler.policy == "mismatched":
         return Mismatched(power, exhaustive)
     if scheduler.policy == "expected-rate":
-        rule = rate_rule(config.has_outages, scheduler.target_outage)
-        outer_loop = OuterLoop(
-            len(config.each_user), config.feedback_delay, scheduler.target_outage is not None
-        )
-        return ExpectedRate(power, exhaustive, rule, outer_loop, code_rate, corrects=config.air == "channel")
+        users, delay, target = len(config.each_user), config.feedback_delay, scheduler.target_outage
+        if config.air == "channel":
+            return ExpectedRate(
+                power,
+                exhaustive,
+                rate_rule(config.has_outages, target),
+                OuterLoop(users, delay, target is not None),
+            )
+        rule = rate_rule(True, target, MODEM_GAP, TOP_RATE)
+        return ExpectedRate(power, exhaustive, rule, YieldLoop(users, delay), code_rate)
     two_class = TwoClass(power, exhaustive, config.has_outages, code_rate)
     return RoundRobin(two_class) if scheduler.policy == "round-robin" else two_class

@@ -5,6 +5,7 @@ import functools
 from airlink.air import Medium
 from airlink.arrays import from_db
 from controller.mac.harq import Harq
+from controller.mac.link_adaptation import MODEM_GAP
 from controller.mac.payloads import FileSender, Filler
 from controller.mac.waveform_air import AirSettings, WaveformAir
 from mimoloop.config.schema import Config
@@ -28,6 +29,7 @@ def build_waveform_air(config: Config, drop: int, medium: Medium) -> WaveformAir
         pilot_power(config),
         config.feedback_delay,
         config.waveform.target_bler,
+        MODEM_GAP if config.scheduler.policy == "expected-rate" else 1.0,
     )
     return WaveformAir(settings, medium, harqs, drop)
 

@@ -118,7 +118,11 @@ class SimulatedMedium:
                 for user in self._users
             ]
         )
-        by_subband = (responses * self._on_tones).reshape(
-            *responses.shape[:2], self._setting.frame.subbands, -1
-        )
+        responses *= self._on_tones
+        # A UE takes the mean delay for its timing, which keeps a subband's tones from cancelling.
+        slopes = np.angle(np.sum(responses[..., 1:] * responses[..., :-1].conj(), axis=(1, 2)))
+        responses *= np.exp(-1j * np.outer(slopes, self._tone_cycles * self._setting.frame.subcarriers))[
+            :, None
+        ]
+        by_subband = responses.reshape(*responses.shape[:2], self._setting.frame.subbands, -1)
         return np.ascontiguousarray(by_subband.mean(axis=3).conj().transpose(2, 0, 1))

@@ -224,3 +224,15 @@ def test_a_user_out_of_reach_costs_the_other_nothing_and_its_file_is_missed(tmp_
 def test_what_a_frame_cannot_do_is_refused(keys, message):
     with pytest.raises(mimoloop.ConfigError, match=message):
         mimoloop.load_config("waveform-2x2", keys)
+
+
+def test_the_four_by_eight_preset_keeps_most_of_the_channel_levels_rate_and_its_gain_over_mismatched():
+    ours, mismatched, channel_level = (
+        run_preset("waveform-4x8", {"warmup_slots": 250, "slots": 250} | keys)
+        for keys in ({}, {"scheduler.policy": "mismatched"}, {"air": "channel"})
+    )
+    assert ours.sum_rate >= 0.7 * channel_level.sum_rate
+    assert (ours.sum_rate > 1.3 * mismatched.sum_rate, ours.sum_log_rate > mismatched.sum_log_rate + 2) == (
+        True,
+        True,
+    )
