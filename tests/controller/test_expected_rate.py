@@ -46,7 +46,9 @@ def policy(power, outage, users, exhaustive=False, target=None):
 
 
 def plan_once(channels, errors, weights, power, outage, exhaustive=False):
-    return policy(power, outage, len(channels), exhaustive).plan(csi_of(channels, errors), weights, None)
+    return policy(power, outage, len(channels), exhaustive).plan(
+        csi_of(channels, errors), weights, np.ones(len(weights), bool)
+    )
 
 
 def sampled_information(channel, error, precoders, user, rng, draws=4000):
@@ -154,7 +156,9 @@ def closed_loop(rng, claimed, true, target=None, slots=12_000):
     """The share of codewords lost, and the sum rate, over the last two thirds."""
     scheduler, delivered, log = policy(100.0, True, 4, target=target), np.zeros(4), []
     for channels, errors in complex_normal(rng, slots, 2, 4, 4):
-        sent = scheduler.plan(csi_of(channels, np.full(4, claimed), delivered), np.ones(4), None).transmission
+        sent = scheduler.plan(
+            csi_of(channels, np.full(4, claimed), delivered), np.ones(4), np.ones(4, bool)
+        ).transmission
         delivered = receive((channels + np.sqrt(true) * errors)[None], sent, outage=True)[1][0]
         log.append((np.count_nonzero(sent.powers), np.count_nonzero(delivered), delivered.sum()))
     codewords, received, rate = np.mean(log[slots // 3 :], axis=0)

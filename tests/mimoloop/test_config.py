@@ -204,7 +204,8 @@ def test_a_missing_file_suggests_a_preset():
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_resolved_config_loads_as_itself(preset, load):
     config = load_config(
-        preset, {"name": "007: ü <b>", "users.0.class": "predictable", "pilot_snr_db": np.inf}
+        preset,
+        {"name": "007: ü <b>", "users.0.class": "predictable", "pilot_snr_db": np.inf, "sounding": "uplink"},
     )
     assert load(config.to_yaml()) == config
 

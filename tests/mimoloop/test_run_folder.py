@@ -110,7 +110,7 @@ def test_nothing_is_ever_overwritten(out, tmp_path):
 
 def test_a_disk_that_fills_up_leaves_the_slots_so_far(tmp_path, monkeypatch):
     def append(writer, records, append=GrowingFile.append):
-        if records.slot[0] >= 1500:
+        if records["slot"][0] >= 1500:
             raise OSError(errno.ENOSPC, "No space left on device")
         append(writer, records)
 

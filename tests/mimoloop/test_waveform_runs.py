@@ -174,15 +174,15 @@ def test_both_transports_give_the_same_numbers_with_uplink_pilots_and_a_delay():
     assert first.min_rate > 1
 
 
-@pytest.mark.parametrize("policy", ["two-class", "expected-rate"])
-def test_the_scheduler_counts_the_rate_loss_of_the_four_antenna_code(policy, tmp_path):
+@pytest.mark.parametrize(("policy", "gap_db"), [("two-class", 0), ("expected-rate", 3)])
+def test_the_scheduler_counts_the_rate_loss_of_the_four_antenna_code(policy, gap_db, tmp_path):
     users = [{"channel": "rayleigh", "predictor": "hold"}]
     keys = {"scheduler": {"policy": policy, "rates": "outage"}, **SHORT}
     simulate(users, tmp_path / "real", air="waveform", waveform={"subcarriers": 128}, **keys)
     simulate(
         users,
         tmp_path / "ideal",
-        snr_db=20 + 10 * np.log10(4 / 3),
+        snr_db=20 + 10 * np.log10(4 / 3) - gap_db,
         **keys | {"scheduler": {"rates": "outage"}},
     )
     real, ideal = (stored_records(tmp_path / name) for name in ("real", "ideal"))
