@@ -10,6 +10,7 @@ run: .venv/installed .venv/kernels
 	$(BIN)/mimoloop run $(CONFIG) $(ARGS)
 
 test: .venv/installed-dev .venv/kernels
+	@bash .ci/system-packages
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev

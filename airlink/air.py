@@ -41,6 +41,10 @@ class Air(Protocol):
 class Medium(Protocol):
     """What lies between the antennas at waveform level."""
 
+    @property
+    def tunings(self) -> int:
+        """How often the base station's radio has been tuned."""
+
     def send(self, samples: ComplexArray) -> Sequence[ComplexArray]:
         """Send one slot, (antennas, samples), and return the samples that each UE received meanwhile."""
 

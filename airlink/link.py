@@ -1,9 +1,9 @@
 """The transport between the controller and the agents: its interface, and the in-process form."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
-from airlink.messages import Report, Stimulus
+from airlink.messages import Pilots, Report, Stimulus
 
 
 class PeerError(RuntimeError):
@@ -21,6 +21,14 @@ class Agent(Protocol):
         """Take in one slot, as the kind of `Stimulus` that its air gives, and report on it."""
 
 
+@runtime_checkable
+class RadioAgent(Agent, Protocol):
+    def obey(self, order: Pilots) -> None: ...
+
+    def idle(self) -> None:
+        """Called now and then while the controller is quiet."""
+
+
 class Link(Protocol):
     """A lockstep transport."""
 
@@ -29,6 +37,9 @@ class Link(Protocol):
 
         Never hangs: a UE that cannot report raises `PeerError`.
         """
+
+    def command(self, order: Pilots, /) -> None:
+        """Return once every UE has obeyed."""
 
 
 def describe(error: BaseException) -> str:
@@ -51,6 +62,11 @@ class InProcessLink:
             raise PeerError(f"UE {len(reports)} failed: {describe(error)}") from error
         return reports
 
+    def command(self, order: Pilots) -> None:
+        for agent in self._agents:
+            if isinstance(agent, RadioAgent):
+                agent.obey(order)
+
 
 class TappedLink:
     """Shows each slot's reports to `listener` on their way."""
@@ -58,6 +74,7 @@ class TappedLink:
     def __init__(self, link: Link, listener: Callable[[Sequence[Report]], None]) -> None:
         self._link = link
         self._listener = listener
+        self.command = link.command
 
     def exchange(self, observations: Sequence[Stimulus]) -> Sequence[Report]:
         reports = self._link.exchange(observations)

@@ -97,12 +97,24 @@ class Observation(_Message, frozen=True, tag="observation"):
 
 
 class Samples(_Message, frozen=True, tag="samples"):
-    """At waveform level, in place of an `Observation`: the next samples of a UE's receiver, (1, samples)."""
+    """At waveform level, in place of an `Observation`: the next samples of a UE's receiver.
+
+    Attributes:
+        samples: (1, samples). There are none for a UE that has a radio.
+        tunings: How often the base station's radio has been tuned. Each time voids what was known.
+    """
 
     drop: int
     slot: int
     samples: ComplexArray
     sounding: Sounding | None = None
+    tunings: int = 0
+
+
+class Pilots(_Message, frozen=True, tag="pilots"):
+    """Tells a UE that has a radio to start or stop its uplink pilots. It sends this back once it has."""
+
+    on: bool
 
 
 class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
@@ -115,6 +127,7 @@ class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
         symbols: (1, `SAMPLED_SYMBOLS`), equalised.
         payloads: What was decoded. Sent only if the UE is being sent a file.
         uplink: (1, samples). The pilots that the UE sends next, for a simulated medium to carry.
+        mishaps: What its radio has survived so far, counted by kind.
     """
 
     frequency: float = math.nan
@@ -125,6 +138,7 @@ class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
     symbols: ComplexArray | None = None
     payloads: list[bytes] = []
     uplink: ComplexArray | None = None
+    mishaps: dict[str, int] = {}
 
     @property
     def heard(self) -> bool:
@@ -163,7 +177,7 @@ class Report(_Message, frozen=True, tag="report"):
 
 
 Stimulus: TypeAlias = Observation | Samples
-Message: TypeAlias = Hello | Ping | Stop | Stimulus | Report
+Message: TypeAlias = Hello | Ping | Stop | Pilots | Stimulus | Report
 
 
 class MessageError(ValueError):

@@ -13,6 +13,7 @@ from airlink.messages import (
     Hello,
     Message,
     MessageError,
+    Pilots,
     Ping,
     Report,
     Stimulus,
@@ -93,27 +94,36 @@ class ZeroMqHub:
                 )
 
     def exchange(self, observations: Sequence[Stimulus]) -> list[Report]:
-        for user, observation in enumerate(observations):
-            self._send(user, observation)
         slot = observations[0].slot
-        reports: dict[int, Report] = {}
+        answers = self._ask(observations, f"report on slot {slot}")
+        return [_checked_report(user, answer, slot, self._shape) for user, answer in enumerate(answers)]
+
+    def command(self, order: Pilots) -> None:
+        for user, answer in enumerate(self._ask([order] * self._users, "answer about its pilots")):
+            if answer != order:
+                raise PeerError(f"UE {user} sent something other than the answer about its pilots")
+
+    def _ask(self, questions: Sequence[Message], wanted: str) -> list[Message]:
+        for user, question in enumerate(questions):
+            self._send(user, question)
+        answers: dict[int, Message] = {}
         quiet_polls = 0
-        while len(reports) < self._users:
+        while len(answers) < self._users:
             if (received := self._receive()) is None:
-                silent = [user for user in range(self._users) if user not in reports]
+                silent = [user for user in range(self._users) if user not in answers]
                 self._probe(silent)
                 quiet_polls += 1
                 if quiet_polls * POLL_MS >= 1000 * self._timeout_s:
                     raise PeerError(
-                        f"{_names(silent)} sent no report on slot {slot} within {self._timeout_s:g} s; "
+                        f"{_names(silent)} sent no {wanted} within {self._timeout_s:g} s; "
                         "if the machine is just slow, raise network.timeout_s"
                     )
             elif received[0] in self._user_of:
                 user = self._user_of[received[0]]
-                reports[user] = _read_report(user, received[1], slot, self._shape)
+                answers[user] = _read_answer(user, received[1])
             else:
                 self._dismiss(received[0], "the run has already started")
-        return [reports[user] for user in range(self._users)]
+        return [answers[user] for user in range(self._users)]
 
     def _greet(self, peer: bytes, frame: bytes) -> None:
         try:
@@ -165,13 +175,17 @@ class ZeroMqHub:
         return frames[0], frames[-1]
 
 
-def _read_report(user: int, frame: bytes, slot: int, shape: tuple[int, int]) -> Report:
+def _read_answer(user: int, frame: bytes) -> Message:
     try:
-        report = decode(frame)
+        answer = decode(frame)
     except MessageError as error:
         raise PeerError(f"UE {user} {error}") from error
-    if isinstance(report, Stop):
-        raise PeerError(f"UE {user} failed: {report.error}")
+    if isinstance(answer, Stop):
+        raise PeerError(f"UE {user} failed: {answer.error}")
+    return answer
+
+
+def _checked_report(user: int, report: Message, slot: int, shape: tuple[int, int]) -> Report:
     if not isinstance(report, Report) or report.slot != slot:
         raise PeerError(f"UE {user} sent something other than its report on slot {slot}")
     if report.channel.shape != shape:

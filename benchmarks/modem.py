@@ -26,6 +26,8 @@ _CASES = ((128, 2.8), (256, 4.9))
 
 
 class _Void:
+    tunings = 0
+
     def send(self, samples: ComplexArray) -> list[ComplexArray]:
         return []
 
@@ -50,7 +52,7 @@ def _measure(subcarriers: int, rate: float) -> Iterator[Ratio]:
     frame, medium = config.frame, build_medium(config, 0)
     air = build_waveform_air(config, 0, medium)
     heard = [air.carry(Transmission.silence(frame.subbands, 2, 2))[0].samples[0]]
-    beams = plan_zero_forcing(medium.channels(), np.ones(2), 1e12, exhaustive=True)[0]
+    beams = plan_zero_forcing(medium.truth()[0], np.ones(2), 1e12, exhaustive=True)[0]
     shape = beams.shape[:2]
     transmission = Transmission(
         beams, np.full(shape, from_db(config.snr_db) / 2), np.zeros(shape, bool), np.full(shape, rate)

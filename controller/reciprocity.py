@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from airlink.arrays import ComplexArray
 from airlink.link import Link
-from airlink.messages import Report, Sounding, Stimulus
+from airlink.messages import Report, Samples, Sounding, Stimulus
 
 
 class UplinkSounding:
@@ -25,6 +25,8 @@ class UplinkSounding:
 
     def __init__(self, link: Link, measure: Callable[[], Sequence[Sounding]], calibration_slots: int) -> None:
         self._link = link
+        self.command = link.command
+        self._tunings = 0
         self._measure = measure
         self._calibration_slots = calibration_slots
         self._downlinks: list[list[ComplexArray]] = []
@@ -33,6 +35,8 @@ class UplinkSounding:
 
     def exchange(self, stimuli: Sequence[Stimulus]) -> Sequence[Report]:
         soundings = self._measure()
+        if isinstance(stimuli[0], Samples) and stimuli[0].tunings != self._tunings:
+            self._tunings, self._downlinks, self._uplinks = stimuli[0].tunings, [], []
         if len(self._uplinks) < self._calibration_slots:
             reports = self._link.exchange(stimuli)
             self._uplinks.append([sounding.channel for sounding in soundings])

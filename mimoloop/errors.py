@@ -1,5 +1,8 @@
 """What can go wrong. Each message names the cause and, where there is one, the cure."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class ConfigError(ValueError):
     """The user's input is wrong, and nothing was started. The command line exits with 2."""
@@ -11,3 +14,19 @@ class RunError(RuntimeError):
 
 class RunWarning(UserWarning):
     """The run finished, but its numbers need care."""
+
+
+@contextmanager
+def as_run_errors() -> Iterator[None]:
+    """Turn the failures of the inner packages, and of the system, into the two that users see."""
+    from airlink.link import ExplainedError, PeerError
+    from airlink.radio.interface import SettingError
+
+    try:
+        yield
+    except (PeerError, ExplainedError, OSError) as error:
+        failure = (ConfigError if isinstance(error, SettingError) else RunError)(
+            getattr(error, "strerror", None) or str(error)
+        )
+        failure.__notes__ = getattr(error, "__notes__", [])
+        raise failure from error

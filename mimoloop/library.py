@@ -16,13 +16,22 @@ from mimoloop.validation.request import checked_request
 from mimoloop.validation.result import Validation
 
 
-def run(config: Config, *, out: str | os.PathLike[str] | None = None, progress: bool = False) -> Summary:
+def run(
+    config: Config,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    transmit: bool = False,
+    emulate: bool = False,
+) -> Summary:
     """Run the closed loop, starting and stopping any UE processes that it needs.
 
     Args:
         config: From `load_config`.
         out: The run folder to write, which must be new or empty. Without it nothing is written.
         progress: Show progress on standard error.
+        transmit: Allow the config's radios to radiate.
+        emulate: Use emulated radios in their place.
 
     Raises:
         ConfigError: `out` cannot be used.
@@ -32,9 +41,9 @@ def run(config: Config, *, out: str | os.PathLike[str] | None = None, progress: 
         RunWarning: Once for each of the summary's `warnings`.
     """
     _require_config(config)
-    from mimoloop.runner import execute
+    from mimoloop.runner import Options, execute
 
-    summary = execute(config, None if out is None else Path(out), progress=progress)
+    summary = execute(config, None if out is None else Path(out), Options(progress, transmit, emulate))
     for warning in summary.warnings:
         warnings.warn(warning, RunWarning, stacklevel=2)
     return summary

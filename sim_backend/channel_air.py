@@ -22,11 +22,13 @@ class Truth(NamedTuple):
         channels: (subbands, users, antennas).
         mutual_information: (subbands, users).
         delivered: (subbands, users).
+        blur: (users,). What a subband's mean leaves out of its tones; see `Sounding`.
     """
 
     channels: ComplexArray
     mutual_information: FloatArray
     delivered: FloatArray
+    blur: FloatArray | float = 0.0
 
 
 class ChannelAir:

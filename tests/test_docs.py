@@ -10,6 +10,7 @@ import pytest
 import yaml
 
 import mimoloop
+from mimoloop.config.overrides import plain
 from mimoloop.config.section import Section
 from mimoloop.results.modem_records import ModemRecords
 from mimoloop.results.records import Records
@@ -44,7 +45,7 @@ def test_the_config_page_lists_every_key_with_its_default():
                 for name, text in rows
                 if name == key
             ]
-            assert ("required" if field.is_required() else field.default) in documented, key
+            assert ("required" if field.is_required() else plain(field.default)) in documented, key
 
 
 def test_the_results_page_lists_every_field():

@@ -21,7 +21,8 @@ class UeAgent:
         delay: How many slots ahead that predictor looks.
         pilot_power: The power that each antenna's pilot is sent with.
         feedback_bits: Per reported coefficient. None reports them unquantised.
-        estimate_slots: For so many slots of a drop, each report also holds the slot's estimate.
+        is_recorded: Each report also holds the slot's estimate.
+        has_uplink: Likewise until the base station sends its own estimates, since it is calibrating.
         phase_free: The estimates have a phase of their own, so the error is measured up to a phase.
     """
 
@@ -31,24 +32,29 @@ class UeAgent:
         delay: int,
         pilot_power: float,
         feedback_bits: int | None = None,
-        estimate_slots: int = 0,
+        is_recorded: bool = False,
+        has_uplink: bool = False,
         phase_free: bool = False,
     ) -> None:
-        self._estimate_slots = estimate_slots
+        self._is_recorded = is_recorded
+        self._has_uplink = has_uplink
         self._phase_free = phase_free
         self._new_predictor = new_predictor
         self._delay = delay
         self._feedback_bits = feedback_bits
         self._pilot_power = pilot_power
         self._pilot_inverse = 1 / math.sqrt(pilot_power)
-        self._begin_drop(0)
+        self.restart(0)
 
     def respond(self, heard: Observation) -> Report:
         # Least squares: the pilot of antenna m arrives as conj(h_m) sqrt(pilot power) plus noise.
         sounding = heard.sounding or Sounding(
             heard.pilots.conj() * self._pilot_inverse, heard.noise_power / self._pilot_power
         )
-        return self.report(heard.drop, heard.slot, sounding, heard.noise_power, heard.delivered, heard.genie)
+        shows_estimate = self._has_uplink and not heard.sounding
+        return self.report(
+            heard.drop, heard.slot, sounding, heard.noise_power, heard.delivered, shows_estimate, heard.genie
+        )
 
     def report(
         self,
@@ -57,11 +63,12 @@ class UeAgent:
         sounding: Sounding,
         noise_power: float,
         delivered: float,
+        shows_estimate: bool,
         genie: Genie | None = None,
     ) -> Report:
         """`noise_power` is NaN if it was not measured."""
         if drop != self._drop:
-            self._begin_drop(drop)
+            self.restart(drop)
         estimate, statistics = sounding.channel, self._statistics
         statistics.update(sounding, noise_power)
         prediction = genie.channel if genie else self._predictor.step(estimate)
@@ -79,10 +86,11 @@ class UeAgent:
             error = error._replace(
                 error_variance=error.error_variance + blur, error_across=error.error_across + blur
             )
-        shown = estimate if slot < self._estimate_slots else None
+        shown = estimate if shows_estimate or self._is_recorded else None
         return Report(slot, prediction, *error, noise, *statistics.channel_power(), delivered, shown)
 
-    def _begin_drop(self, drop: int) -> None:
+    def restart(self, drop: int) -> None:
+        """Forget all that was learned."""
         self._drop = drop
         self._predictor = self._new_predictor()
         self._errors = ErrorTracker(self._delay, self._phase_free)

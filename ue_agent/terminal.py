@@ -24,11 +24,19 @@ class Terminal:
     Args:
         carrier: The carrier frequency in subcarrier spacings.
         power: What the scheduler counts a tone of unit power as.
+        is_paced: A slot is one frame long, so the move from one to the next tells the motion within one.
         returns_payloads: Put what was decoded into the reports, so that a file can be checked.
     """
 
     def __init__(
-        self, agent: UeAgent, frame: Frame, user: int, carrier: float, power: float, returns_payloads: bool
+        self,
+        agent: UeAgent,
+        frame: Frame,
+        user: int,
+        carrier: float,
+        power: float,
+        is_paced: bool,
+        returns_payloads: bool,
     ) -> None:
         self._agent = agent
         self._frame = frame
@@ -41,39 +49,57 @@ class Terminal:
         # A beam is aimed at the instant of the pilots. This is the data's mean squared distance from it, in
         # slots.
         instant = frame.sounding_symbol
-        self._staleness = float(np.mean((np.array(frame.data_symbols) - instant) ** 2)) / frame.symbols**2
+        self._staleness = (
+            is_paced * float(np.mean((np.array(frame.data_symbols) - instant) ** 2)) / frame.symbols**2
+        )
         self._begin_drop(0)
 
     def respond(self, heard: Samples) -> Report:
+        self.begin(heard)
+        return self.report(heard, self.find(heard.slot, heard.samples[0], follows_on=True))
+
+    def begin(self, heard: Samples) -> None:
         if heard.drop != self._drop:
             self._begin_drop(heard.drop)
-        receptions = self._receiver.push(heard.samples[0])
-        number = frame_number(heard.slot)
-        return self._report(
-            heard, next((found for found in receptions if found.header.number == number), None)
+
+    def find(self, slot: int, samples: ComplexArray, follows_on: bool) -> Reception | None:
+        """Only the number in its header tells a slot's frame from a stale one."""
+        if not follows_on:
+            self._receiver.break_stream()
+        return next(
+            (found for found in self._receiver.push(samples) if found.header.number == frame_number(slot)),
+            None,
         )
+
+    def forget_the_channel(self) -> None:
+        self._agent.restart(self._drop)
+        self._last = self._lost.channel
+
+    def cyclic_pilot(self) -> ComplexArray | None:
+        return None if self._pilot is None or self._frequency is None else self._pilot.cyclic(self._frequency)
 
     def _begin_drop(self, drop: int) -> None:
         self._drop = drop
         self._receiver = Receiver(self._frame, self._carrier)
         self._decoder = BlockDecoder(self._frame, self._user)
         self._frequency: float | None = None
-        self._last: ComplexArray = self._lost.channel
+        self._last = self._lost.channel
         self._motion, self._motion_slots = 0.0, 0
 
-    def _report(self, heard: Samples, reception: Reception | None) -> Report:
+    def report(self, heard: Samples, reception: Reception | None) -> Report:
         sounding, noise, receipt, bits = self._lost, math.nan, Receipt(), 0
         if reception:
             sounding, noise = reception.sounding.scaled(self._power**-0.5), reception.noise
             receipt, self._frequency = self._decoder.decode(reception), reception.capture.frequency
             bits = 8 * sum(map(len, receipt.payloads))
         sounding = self._with_motion(heard.sounding or sounding)
-        report = self._agent.report(heard.drop, heard.slot, sounding, noise, bits / self._frame.data_uses)
+        shows_estimate = self._frame.has_uplink and not heard.sounding
+        report = self._agent.report(
+            heard.drop, heard.slot, sounding, noise, bits / self._frame.data_uses, shows_estimate
+        )
         # A UE that has not found the base station's frequency would only disturb the others.
         pilot = (
-            self._pilot.samples(self._frequency)[None]
-            if self._pilot and self._frequency is not None
-            else None
+            self._pilot.burst(self._frequency)[None] if self._pilot and self._frequency is not None else None
         )
         payloads = receipt.payloads if self._returns_payloads else []
         return replace(report, receipt=replace(receipt, payloads=payloads, uplink=pilot))

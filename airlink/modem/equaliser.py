@@ -56,7 +56,7 @@ class Equaliser:
             signal, leak = float(own[shared].sum()), float(others[shared].sum())
             beam_gains = gains[: len(beams)]
             powers = beam_gains.real**2 + beam_gains.imag**2 + 1e-300
-            disturbance = noise + np.maximum(others, 0) + misfit * np.maximum(own, 0)
+            disturbance = noise + others + misfit * own
             parts.append(
                 (data[allocation.beamed] * beam_gains.conj() / powers, powers / disturbance[:, None, None])
             )
@@ -115,8 +115,11 @@ def _across_tones(
 def _beam_powers(
     pilots: ComplexArray, beams: list[tuple[int, int, int]], noise: float
 ) -> tuple[FloatArray, FloatArray]:
-    """In each subband, the power of the user's beam and of the others, less noise: so perhaps below 0."""
+    """In each subband, the power of the user's beam and of the others, less the noise."""
     _, ports, counts = np.array(beams).T[:, :, None]
     powers = (pilots.real**2 + pilots.imag**2).sum(axis=2) / pilots.shape[2] - noise
     is_own = np.arange(pilots.shape[1]) % counts == ports
-    return (powers * is_own).sum(axis=1) / pilots.shape[1], (powers * ~is_own).sum(axis=1) / pilots.shape[1]
+    own, others = (
+        np.maximum((powers * tones).sum(axis=1) / pilots.shape[1], 0) for tones in (is_own, ~is_own)
+    )
+    return own, others

@@ -23,11 +23,13 @@ class Capture(NamedTuple):
         tones: (sent symbols, tones), with the offsets of frequency and timing taken out.
         frequency: The offset of the carrier, in subcarriers.
         drift: By how much the receiver's sample clock is the faster, as a share.
+        start: The sample of the stream at which the frame began.
     """
 
     tones: ComplexArray
     frequency: float
     drift: float
+    start: float
 
 
 class Synchroniser:
@@ -56,6 +58,7 @@ class Synchroniser:
         """The next samples do not follow on from the last. What is known of the oscillator is kept."""
         self._samples = np.zeros(self._finder.reach, complex)
         self._search_from = self._finder.reach - self._frame.symbol_samples
+        self._forgotten = -self._finder.reach
         self._expected: float | None = None
         self._sighted: Sighting | None = None
 
@@ -73,6 +76,7 @@ class Synchroniser:
             - self._finder.reach,
         )
         self._samples, self._search_from = self._samples[spent:], self._search_from - spent
+        self._forgotten += spent
         if self._expected is not None:
             self._expected -= spent
         if self._sighted:
@@ -145,4 +149,4 @@ class Synchroniser:
         self._expected, self._sighted = sighting.start + period, None
         # Lost samples bring the next frame forward.
         self._search_from = begin + 2 * frame.symbol_samples
-        return Capture(tones, self._frequency, drift)
+        return Capture(tones, self._frequency, drift, self._forgotten + sighting.start)

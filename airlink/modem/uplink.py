@@ -12,6 +12,8 @@ from airlink.modem.frame import UPLINK_SYMBOLS, Frame
 from airlink.modem.grid import Grid
 from airlink.modem.sounding import CombEstimator
 
+_CYCLIC_PERIODS = 64
+
 
 class UplinkPilot:
     """Its power is that of a downlink frame: as if each tone had unit power."""
@@ -21,13 +23,22 @@ class UplinkPilot:
         self._period = grid.to_samples(
             np.sqrt(spacing) * grid.pilots * (grid.positions % spacing == user + 1)
         )
-        self.length = UPLINK_SYMBOLS * frame.symbol_samples
+        self._burst_samples = UPLINK_SYMBOLS * frame.symbol_samples
 
-    def samples(self, frequency: float, length: int | None = None) -> ComplexArray:
+    def burst(self, frequency: float) -> ComplexArray:
         """Shifted by the `frequency`, in subcarriers, that the downlink had, so as to arrive on tune."""
-        steps = np.arange(length or self.length)
+        return self._shifted(frequency, self._burst_samples)
+
+    def cyclic(self, frequency: float) -> ComplexArray:
+        """The same for a buffer that goes round, and so must hold a whole number of turns."""
+        return self._shifted(
+            round(frequency * _CYCLIC_PERIODS) / _CYCLIC_PERIODS, _CYCLIC_PERIODS * len(self._period)
+        )
+
+    def _shifted(self, frequency: float, count: int) -> ComplexArray:
         return np.asarray(
-            np.resize(self._period, len(steps)) * np.exp(2j * np.pi * frequency / len(self._period) * steps)
+            np.resize(self._period, count)
+            * np.exp(2j * np.pi * frequency / len(self._period) * np.arange(count))
         )
 
 

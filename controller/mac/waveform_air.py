@@ -73,11 +73,15 @@ class WaveformAir:
         self._transmitter, self._uplink = Transmitter(self._frame), UplinkReceiver(self._frame)
         # For each user: when it is beamformed, and when it is space-time coded.
         self._margins = [(Margin(settings.target_bler), Margin(settings.target_bler)) for _ in harqs]
+        self._lost = Sounding.lost(self._frame.subbands, self._frame.antennas)
+        self._soundings = [self._lost] * self._frame.users
         self._slot = 0
         self._sent: dict[int, Sent] = {}
         self._in_flight: deque[Exchange] = deque()
 
     def carry(self, transmission: Transmission) -> list[Samples]:
+        if self._frame.has_uplink and self._slot:
+            self._soundings = self._listen()
         header = self._layout(transmission)
         self._sent, loads = {}, []
         for user in sorted({user for users in header.members for user in users}):
@@ -97,7 +101,10 @@ class WaveformAir:
             loads,
         )
         self._slot += 1
-        return [Samples(self._drop, self._slot - 1, heard[None]) for heard in self._medium.send(samples)]
+        streams = self._medium.send(samples)
+        return [
+            Samples(self._drop, self._slot - 1, heard[None], None, self._medium.tunings) for heard in streams
+        ]
 
     def hear(self, reports: Sequence[Report]) -> None:
         self.exchange = Exchange(self._sent, [report.receipt or Receipt() for report in reports])
@@ -111,13 +118,14 @@ class WaveformAir:
 
     def sound_uplink(self) -> list[Sounding]:
         """From the pilots that the UEs sent at the end of the last slot."""
-        lost = Sounding.lost(self._frame.subbands, self._frame.antennas)
-        if self._slot == 1:
-            return [lost] * self._frame.users
+        return self._soundings
+
+    def _listen(self) -> list[Sounding]:
         pilots = [None if receipt.uplink is None else receipt.uplink[0] for receipt in self.exchange.receipts]
         soundings = self._uplink.measure(self._medium.listen(pilots))
         return [
-            sounding.scaled(self._settings.uplink_power**-0.5) if sounding else lost for sounding in soundings
+            sounding.scaled(self._settings.uplink_power**-0.5) if sounding else self._lost
+            for sounding in soundings
         ]
 
     def _layout(self, transmission: Transmission) -> Header:

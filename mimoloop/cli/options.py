@@ -24,3 +24,5 @@ Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Local worker processes.", show_default="one a core")
 ]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")]
+Transmit = Annotated[bool, typer.Option("--transmit", help="Allow the config's radios to radiate.")]
+Emulate = Annotated[bool, typer.Option("--emulate", help="Use emulated radios in their place.")]

@@ -9,25 +9,29 @@ from typing import Annotated
 import typer
 
 from mimoloop.cli.failures import reported_failures
-from mimoloop.cli.options import PRESET_NAMES, AsJson, Assignments, Debug, Out, Source
+from mimoloop.cli.options import PRESET_NAMES, AsJson, Assignments, Debug, Emulate, Out, Source, Transmit
 from mimoloop.cli.terminal import show_summary
 from mimoloop.config.loading import load_with_flags
 from mimoloop.config.presets import PRESETS, find_preset
 from mimoloop.config.schema import Config
 from mimoloop.config.spelling import suggest
 from mimoloop.errors import ConfigError
+from mimoloop.lab.permit import Permit, check_flags, fixed_ports
+from mimoloop.results.folders import fresh_folder
 
 
 def run(
     source: Source,
     assignments: Assignments = None,
     out: Out = None,
+    transmit: Transmit = False,
+    emulate: Emulate = False,
     as_json: AsJson = False,
     debug: Debug = False,
 ) -> None:
     """Start every process, run, and write a run folder."""
     with reported_failures(debug):
-        _run(load_with_flags(source, assignments or []), out, as_json, None)
+        _run(load_with_flags(source, assignments or []), out, as_json, transmit, emulate, None)
 
 
 def init(
@@ -58,10 +62,12 @@ def controller(
     source: Source,
     assignments: Assignments = None,
     out: Out = None,
+    transmit: Transmit = False,
+    emulate: Emulate = False,
     as_json: AsJson = False,
     debug: Debug = False,
 ) -> None:
-    """Run the base station and the simulated air, for UEs that you start."""
+    """Run the base station and any simulated air, for UEs that you start."""
     with reported_failures(debug):
         config = load_with_flags(source, [*(assignments or []), "transport=zeromq"])
 
@@ -71,6 +77,7 @@ def controller(
                 for flag in [*(assignments or []), f"network.address={address}"]
                 for word in ("--set", flag)
             ]
+            flags += ["--transmit"] * transmit + ["--emulate"] * emulate
             print(
                 f"Listening for {config.network.timeout_s:g} s. "
                 f"For each K from 0 to {len(config.each_user) - 1}, start:\n"
@@ -78,13 +85,15 @@ def controller(
                 file=sys.stderr,
             )
 
-        _run(config, out, as_json, announce)
+        _run(config, out, as_json, transmit, emulate, announce)
 
 
 def ue(
     source: Source,
     user: Annotated[int, typer.Option("--id", metavar="K", help="Which user of the config, counted from 0.")],
     assignments: Assignments = None,
+    transmit: Transmit = False,
+    emulate: Emulate = False,
     debug: Debug = False,
 ) -> None:
     """Run one UE agent, for a controller that you start."""
@@ -92,13 +101,25 @@ def ue(
         config = load_with_flags(source, assignments or [])
         if config.network.address.endswith(":0"):
             raise ConfigError(f"{source}: network.address: names no port; set it to the controller's address")
+        # A UE that only listens radiates nothing.
+        check_flags(config, transmit, emulate, needs_one=config.sounding == "uplink")
+        permit = Permit(transmit or emulate, fixed_ports(config) if emulate else ())
         from mimoloop.processes.ue import run_ue
 
-        run_ue(config, user, config.network.address, config.network.timeout_s)
+        run_ue(config, user, config.network.address, config.network.timeout_s, permit)
 
 
-def _run(config: Config, out: Path | None, as_json: bool, announce: Callable[[str], None] | None) -> None:
-    from mimoloop.results.folders import fresh_folder
-    from mimoloop.runner import execute
+def _run(
+    config: Config,
+    out: Path | None,
+    as_json: bool,
+    transmit: bool,
+    emulate: bool,
+    announce: Callable[[str], None] | None,
+) -> None:
+    check_flags(config, transmit, emulate)
+    from mimoloop.runner import Options, execute
 
-    show_summary(execute(config, out or fresh_folder(config.name), progress=True, announce=announce), as_json)
+    show_summary(
+        execute(config, out or fresh_folder(config.name), Options(True, transmit, emulate, announce)), as_json
+    )

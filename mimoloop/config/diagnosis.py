@@ -12,6 +12,12 @@ from mimoloop.config.yaml_document import Document
 
 _EXAMPLES = {
     "antennas": "antennas: 4",
+    "at": "at: 0",
+    "base_station": "base_station: {driver: pluto, uri: ip:192.168.2.1}",
+    "driver": "driver: pluto",
+    "kind": "kind: disconnect",
+    "ues": "ues: [{driver: pluto, uri: ip:192.168.3.1}]",
+    "uri": "uri: ip:192.168.2.1",
     "path": "path: recording.npy",
     "rate": "rate: 0.5",
     "users": "users: [{count: 8, channel: rayleigh, predictor: perfect}]",

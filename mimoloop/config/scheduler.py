@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Discriminator, Field, PlainSerializer, Tag
 
 from mimoloop.config.plugins import AnyPlugin, Options, plugin_or_built_in
-from mimoloop.config.section import AnySpelling, Decibels, Real, Section
+from mimoloop.config.section import AnySpelling, Decibels, Real, Section, Whole
 
 _Policy = Literal["expected-rate", "two-class", "mismatched", "round-robin"]
 _Utility = Literal["proportional-fair", "max-min", "alpha-fair", "sum-rate"]
@@ -32,5 +32,6 @@ class Scheduler(Section, title="under scheduler"):
     v: Annotated[Real, Field(ge=1e-9, le=1e12)] | None = None
     a_max: Annotated[Real, Field(ge=1e-9, le=1e12)] | None = None
     averaging_slots: Annotated[Real, Field(ge=1, le=1e7)] = 1000
+    space_time_every: Annotated[Whole, Field(ge=2, le=10**9)] | None = None
     predictable_below_db: Annotated[Decibels, Field(ge=-100, le=100)] | None = None
     hysteresis_db: Annotated[Decibels, Field(ge=0, le=100)] = 2

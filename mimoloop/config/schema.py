@@ -1,17 +1,18 @@
 """The config. docs/config.md gives the meaning of every key, and a test keeps the two in step."""
 
 import functools
-import ipaddress
 import math
 from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from airlink.modem.frame import Frame
+from mimoloop.config.addresses import checked_address
 from mimoloop.config.channels import Cell
 from mimoloop.config.plugins import Plugin
+from mimoloop.config.radio import Radios
 from mimoloop.config.scheduler import Scheduler
 from mimoloop.config.section import AnySpelling, Decibels, Hertz, KeyPath, KeyProblemError, Section, Whole
 from mimoloop.config.spelling import number
@@ -34,23 +35,12 @@ def _known_version(version: int) -> int:
     return version
 
 
-def _loopback_address(address: str) -> str:
-    host, _, port = address.strip().removeprefix("tcp://").rpartition(":")
-    try:
-        loopback = ipaddress.IPv4Address(host).is_loopback
-    except ValueError:
-        loopback = False
-    if not loopback or not port.isdecimal() or int(port) > 65535:
-        raise ValueError(f"{address!r} is not a loopback address and port; write it like 127.0.0.1:5555")
-    return f"{host}:{int(port)}"
-
-
 def _finite_snr(snr_db: object) -> object:
     return _NOISELESS_DB if snr_db in (math.inf, "inf") else snr_db
 
 
 class Network(Section, title="under network"):
-    address: Annotated[str, AfterValidator(_loopback_address)] = "127.0.0.1:0"
+    address: Annotated[str, AfterValidator(checked_address)] = "127.0.0.1:0"
     timeout_s: Annotated[float, number({"s": 1, "ms": 1e-3}), Field(ge=0.1, le=86_400)] = 10
 
 
@@ -87,10 +77,16 @@ class Config(Section, title="at the top level"):
     users: UserGroups
     waveform: Waveform = Waveform()
     impairments: AnyImpairments = Impairments()
+    radio: Radios | None = None
     cell: Cell = Cell()
     scheduler: Scheduler = Scheduler()
     record: Record = Record()
     network: Network = Network()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _radios_need_a_waveform(cls, block: Any) -> Any:
+        return {"air": "waveform"} | block if isinstance(block, dict) and block.get("radio") else block
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -125,12 +121,15 @@ class Config(Section, title="at the top level"):
     def _fits_its_air(self) -> Self:
         if self.air == "waveform":
             check_frame(self.frame)
+        if self.radio:
+            self.radio.check(self.antennas, self.frame.users)
         for path, is_set, needed in self._keys_of_one_air():
             if is_set and self.air != needed:
                 raise KeyProblemError(path, f"works only with air: {needed}; set that, or take this out")
         return self
 
     def _keys_of_one_air(self) -> Iterator[tuple[KeyPath, bool, str]]:
+        yield ("radio",), self.radio is not None, "waveform"
         yield ("impairments",), self.impairments != Impairments(), "waveform"
         yield ("record", "iq_slots"), self.record.iq_slots > 0, "waveform"
         yield ("pilot_snr_db",), self.pilot_snr_db is not None and self.sounding == "downlink", "channel"

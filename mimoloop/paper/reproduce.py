@@ -13,7 +13,7 @@ from mimoloop.report.curves import Curves, read_curves
 from mimoloop.report.style import data_uri, save
 from mimoloop.report.templating import render
 from mimoloop.results.csv_file import write_csv
-from mimoloop.runner import execute
+from mimoloop.runner import Options, execute
 from mimoloop.sweeps import estimates
 from mimoloop.sweeps.batch import Batch, PointRuns, Venue
 from mimoloop.sweeps.points import Point
@@ -57,5 +57,5 @@ def _publish(out: Path, title: str, plates: Sequence[Plate], notices: Sequence[s
 
 def _curves(config: Config) -> Curves:
     with tempfile.TemporaryDirectory() as folder:
-        execute(config, Path(folder), progress=False)
+        execute(config, Path(folder), Options())
         return read_curves(Path(folder, "records.h5"), bins=config.slots)

@@ -6,9 +6,12 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 
+# How long a UE may take to mute its radio.
+MUTING_S = 8.0
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
@@ -55,17 +58,28 @@ class Interpreter:
         how = f"signal {-status}, {signal.strsignal(-status)}" if status < 0 else f"exit status {status}"
         return ": ".join([f"({how})", *last_words])
 
-    def close(self) -> None:
+    def dismiss(self) -> None:
+        assert self._process.stdin is not None
+        self._process.stdin.close()
+
+    def close(self, grace_s: float = 0) -> None:
         with self._output, self._process:
+            self.cause_of_death(grace_s)
             self._process.kill()
 
 
-def exit_with_parent() -> None:
-    """In the child: exit as soon as standard input closes, as it does however the parent ends."""
+def exit_with_parent(grace_s: float = 0) -> None:
+    """In the child: exit as soon as standard input closes, as it does however the parent ends.
+
+    With `grace_s`, first ask by SIGTERM, and wait that long.
+    """
 
     def watch() -> None:
         while os.read(sys.stdin.fileno(), 1):
             pass
+        if grace_s:
+            os.kill(os.getpid(), signal.SIGTERM)
+            time.sleep(grace_s)
         os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()

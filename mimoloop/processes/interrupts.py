@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, held back until the run is at a point where it can stop cleanly."""
+"""Ctrl-C, SIGTERM and a closed terminal, held back until the run is at a point where it can stop cleanly."""
 
 import signal
 import threading
@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 def deferred_interrupts() -> Iterator[Callable[[], None]]:
     """Yield a function that raises what a signal since asked for. A second signal raises at once.
 
-    Ctrl-C becomes `KeyboardInterrupt` and SIGTERM `SystemExit`. A handler of the caller's is left alone.
+    Ctrl-C becomes `KeyboardInterrupt` and the others `SystemExit`. A handler of the caller's is left alone.
     """
     pending: list[BaseException] = []
 
@@ -24,7 +24,7 @@ def deferred_interrupts() -> Iterator[Callable[[], None]]:
 
     with ExitStack() as restore:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
                 if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
                     restore.callback(signal.signal, number, signal.signal(number, hold))
         yield check

@@ -41,8 +41,13 @@ def modes(curves: Curves, config: Config) -> Figure:
 
 def errors(curves: Curves, config: Config) -> Figure:
     figure, axes = _time_plot("NMSE (dB)", curves, config)
+    error, power = (
+        ("reported_error_variance", "reported_channel_power")
+        if config.radio
+        else ("squared_error", "channel_power")
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
-        nmse_db = 10 * np.log10(curves.means["squared_error"] / curves.means["channel_power"])
+        nmse_db = 10 * np.log10(curves.means[error] / curves.means[power])
     # An exact prediction has no place on a logarithmic axis, its first slot included.
     nmse_db[:, [user.predictor.name == "perfect" for user in config.each_user]] = np.nan
     _draw_users(figure, axes, curves.slots, nmse_db)

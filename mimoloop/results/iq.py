@@ -23,12 +23,16 @@ class IqRecorder:
         self._config = config
         self._slot = 0
 
+    @property
+    def tunings(self) -> int:
+        return self._medium.tunings
+
     def send(self, samples: ComplexArray) -> Sequence[ComplexArray]:
         heard, kept = self._medium.send(samples), self._slot - self._config.warmup_slots
         self._slot += 1
         if 0 <= kept < self._config.record.iq_slots:
             streams = {"base-station": samples} | {
-                f"ue{user}": stream[None] for user, stream in enumerate(heard)
+                f"ue{user}": stream[None] for user, stream in enumerate(heard) if stream.size
             }
             for name, channels in streams.items():
                 if kept == 0:

@@ -35,13 +35,13 @@ class ModemRecords(NamedTuple):
 
 
 def waveform_truth(
-    channels: ComplexArray, transmission: Transmission, exchange: Exchange, frame: Frame
+    channels: ComplexArray, blur: FloatArray, transmission: Transmission, exchange: Exchange, frame: Frame
 ) -> Truth:
     """A user's decoded bits are shared out evenly over its subbands."""
     active = transmission.powers > 0
     rates = np.array(exchange.decoded_bits()) * frame.subbands / frame.data_uses
     delivered = active * rates / np.maximum(active.sum(axis=0), 1)
-    return Truth(channels, receive(channels, transmission, outage=False)[0], delivered)
+    return Truth(channels, receive(channels, transmission, outage=False)[0], delivered, blur)
 
 
 def modem_records(exchanges: Sequence[Exchange], config: Config) -> ModemRecords:
@@ -77,12 +77,12 @@ def modem_records(exchanges: Sequence[Exchange], config: Config) -> ModemRecords
 class ModemTally:
     """Totals over the scored slots."""
 
-    def __init__(self, config: Config) -> None:
-        self._slot_s = config.slot_s
-        users = len(config.each_user)
+    def __init__(self, users: int) -> None:
+        self._seconds = np.float64(0)
         self._totals: defaultdict[str, FloatArray] = defaultdict(lambda: np.zeros(users))
 
-    def add(self, records: ModemRecords, scored: BoolArray) -> None:
+    def add(self, records: ModemRecords, scored: BoolArray, durations_s: FloatArray) -> None:
+        self._seconds += durations_s[scored].sum()
         series = records._asdict() | {
             "slots": np.ones_like(records.bits),
             "sampled": ~np.isnan(records.symbol_error),
@@ -100,7 +100,7 @@ class ModemTally:
         )
         with np.errstate(divide="ignore", invalid="ignore"):
             return {
-                "goodput_mbps": total["bits"] / (self._totals["slots"][0] * self._slot_s) / 1e6,
+                "goodput_mbps": total["bits"] / self._seconds / 1e6,
                 "bler": total["block_failed"] / total["block_sent"],
                 "evm_db": 10 * np.log10(total["symbol_error"] / total["sampled"]),
                 "null_depth_db": 10

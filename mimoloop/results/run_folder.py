@@ -5,13 +5,13 @@ from pathlib import Path
 from airlink.air import Medium
 from airlink.link import Link, TappedLink
 from mimoloop.config.schema import Config
+from mimoloop.results.batch import Batch
 from mimoloop.results.estimates import ESTIMATES_FILE, EstimateRecorder
 from mimoloop.results.files import ReceivedFiles
 from mimoloop.results.folders import claim, release
 from mimoloop.results.growing_file import GrowingFile
 from mimoloop.results.iq import IqRecorder
-from mimoloop.results.modem_records import ModemRecords
-from mimoloop.results.records import FORMAT_VERSION, Records
+from mimoloop.results.records import FORMAT_VERSION
 from mimoloop.results.summary import Summary
 
 
@@ -36,8 +36,8 @@ class RunFolder:
         """Likewise for the samples."""
         return IqRecorder(medium, self.path / "iq", self._config) if self._config.record.iq_slots else medium
 
-    def append(self, records: Records, modem: ModemRecords | None) -> None:
-        self._records.append(records._asdict() | (modem._asdict() if modem else {}))
+    def append(self, batch: Batch) -> None:
+        self._records.append(batch.datasets())
         if self._estimates:
             self._estimates.flush()
 

@@ -15,17 +15,18 @@ from sim_backend.channel_air import Truth
 
 
 class Slot(NamedTuple):
-    """`exchange` is set at waveform level."""
+    """`exchange` is set at waveform level, and `duration_s` if the slot went by the wall clock."""
 
     decision: Decision
     ledger: Ledger
     truth: Truth
     exchange: Exchange | None = None
+    duration_s: float | None = None
 
 
 def score(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) -> Records:
     """Turn consecutive slots of one drop into records."""
-    decisions, ledgers, truths, _ = zip(*slots, strict=True)
+    decisions, ledgers, truths, *_ = zip(*slots, strict=True)
     sent = [decision.transmission for decision in decisions]
     known = [decision.csi for decision in decisions]
     numbers = first_slot + np.arange(len(slots))
@@ -53,7 +54,8 @@ def score(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) -> 
         served=np.minimum(delivered.mean(axis=1), available),
         predictable=np.array([decision.predictable for decision in decisions]),
         channel_power=_mean_power(channels),
-        squared_error=_mean_power(predictions - channels),
+        squared_error=_mean_power(predictions - channels)
+        + np.array([truth.blur for truth in truths]).reshape(len(slots), -1),
         reported_channel_power=np.array([csi.channel_powers for csi in known]) * noise,
         reported_error_variance=np.array([csi.error_variances for csi in known]) * noise,
     )

@@ -47,6 +47,14 @@ class Theorem2(msgspec.Struct, frozen=True, kw_only=True):
     covered: bool
 
 
+class Spread(msgspec.Struct, frozen=True, kw_only=True):
+    """The median, the 99th percentile and the largest of many values."""
+
+    median: float
+    p99: float
+    worst: float
+
+
 class Summary(msgspec.Struct, frozen=True, kw_only=True):
     """A whole run. `slots` counts the scored slots of all drops."""
 
@@ -68,6 +76,9 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     null_depth_db: float = math.nan
     frame_loss: float = math.nan
     users: list[UserSummary]
+    radios: str | None = None
+    mishaps: dict[str, dict[str, int]] = {}
+    latency_ms: Spread | None = None
     warnings: list[str]
     v: float | None
     a_max: list[float] | None
@@ -92,5 +103,5 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def _restore_nans(block: dict[str, object]) -> dict[str, object]:
-    optional = ("v", "a_max", "theorem_2", "folder", "file_intact")
+    optional = ("v", "a_max", "theorem_2", "folder", "file_intact", "radios", "latency_ms")
     return {key: math.nan if value is None and key not in optional else value for key, value in block.items()}

@@ -33,10 +33,11 @@ def headlines(summary: Summary, complete: bool = False) -> dict[str, str]:
         "Goodput Mbit/s": cell(summary.goodput_mbps, "#.3g"),
         "Sum log rate": cell(summary.sum_log_rate, ".2f"),
         "Feedback kbit/s": cell(summary.feedback_bit_rate / 1000, ",.1f"),
+        "Loop delay (ms)": cell(summary.latency_ms.median if summary.latency_ms else math.nan, ".3g"),
         "Scored slots": f"{summary.slots:,}",
         "Slots a second": f"{summary.slots_per_second:,.0f}",
     }
-    optional = ("Feedback kbit/s", "Goodput Mbit/s")
+    optional = ("Feedback kbit/s", "Goodput Mbit/s", "Loop delay (ms)")
     return {
         label: text for label, text in figures.items() if complete or text != "-" or label not in optional
     }
@@ -87,6 +88,17 @@ def modem_table(summary: Summary) -> Table:
         rows,
         legend="Goodput counts blocks that passed their CRC. BLER is that of first transmissions. "
         "EVM is in dB, and so is null depth: the UE's own beam over the others'.",
+    )
+
+
+def mishap_table(summary: Summary) -> Table:
+    """It has no rows without radios."""
+    kinds = next(iter(summary.mishaps.values()), {})
+    return Table(
+        ["Radio", *(kind.replace("_", " ").capitalize() for kind in kinds)],
+        [[name, *map(str, counts.values())] for name, counts in summary.mishaps.items()],
+        (0,),
+        f"What the {summary.radios} radios survived.",
     )
 
 

@@ -10,12 +10,15 @@ import numpy as np
 
 from airlink.arrays import BoolArray, FloatArray, from_db
 from mimoloop.config.schema import Config
+from mimoloop.results.batch import Batch
 from mimoloop.results.cautions import cautions
 from mimoloop.results.files import ReceivedFiles
-from mimoloop.results.modem_records import ModemRecords, ModemTally
+from mimoloop.results.mishaps import Mishaps
+from mimoloop.results.modem_records import ModemTally
 from mimoloop.results.records import Records
 from mimoloop.results.summary import Summary, UserSummary
 from mimoloop.results.theorem import theorem_2
+from mimoloop.results.timing import Histogram
 from mimoloop.wiring.queues import nominal_tuning
 from ue_agent.quantiser import report_bits
 
@@ -47,27 +50,39 @@ def mode_series(records: Records) -> FloatArray:
 
 
 class Tally:
-    def __init__(self, config: Config, known_cautions: list[str]) -> None:
+    def __init__(self, config: Config, known_cautions: list[str], is_emulated: bool) -> None:
         self._config = config
         self._known_cautions = known_cautions
         users = len(config.each_user)
         self.slots_run = 0
         self.files = ReceivedFiles(config)
-        self._modem = ModemTally(config)
+        self._modem = ModemTally(users)
+        self.mishaps = Mishaps(config)
+        self._radios = None if config.radio is None else "emulated" if is_emulated else "real"
+        self._latencies_ms = Histogram()
         self._slots_scored = 0
         self._totals: defaultdict[str, FloatArray] = defaultdict(lambda: np.zeros(users))
         self._modes = np.zeros(2)
         self._queue_growth = np.zeros(users)
         self._last_queues = np.zeros(users)
 
-    def add(self, records: Records, modem: ModemRecords | None) -> None:
-        """Count records of one drop."""
+    def add(self, batch: Batch) -> None:
+        records, durations_s = batch.records, batch.durations_s
+        self.files.add(batch.exchanges)
+        for user, receipt in enumerate(batch.exchanges[-1].receipts if batch.exchanges else []):
+            self.mishaps.note(user, receipt.mishaps)
         self.slots_run += len(records.slot)
         scored = records.scored
         if not scored.any():
             return
-        if modem:
-            self._modem.add(modem, scored)
+        if durations_s is not None:
+            self._latencies_ms.add(1000 * self._config.feedback_delay * durations_s[scored])
+        if batch.modem:
+            self._modem.add(
+                batch.modem,
+                scored,
+                np.full(len(scored), self._config.slot_s) if durations_s is None else durations_s,
+            )
         self._slots_scored += int(scored.sum())
         for name, series in per_user_series(records).items():
             self._totals[name] += series[scored].sum(axis=0)
@@ -91,7 +106,7 @@ class Tally:
         users = [
             UserSummary(
                 id=index,
-                channel=user.describe_channel(),
+                channel="over the air" if self._radios == "real" else user.describe_channel(),
                 predictor=user.describe_predictor(),
                 file_intact=self.files.intact(index),
                 **{name: float(values[index]) for name, values in figures.items()},
@@ -117,7 +132,10 @@ class Tally:
             stc_share=stc_share,
             **modem,
             users=users,
-            warnings=self._known_cautions + found + self.files.cautions(),
+            warnings=self._known_cautions + found + self.files.cautions() + self.mishaps.cautions(),
+            radios=self._radios,
+            mishaps=self.mishaps.counts(),
+            latency_ms=self._latencies_ms.spread(),
             v=tuning.v if tuning else None,
             a_max=tuning.a_max.tolist() if tuning else None,
             theorem_2=theorem_2(config, tuning, means) if slots else None,

@@ -50,6 +50,10 @@ def grid(config: Config, vary: Iterable[tuple[str, Any]], repeats: int, origin: 
         chosen = dict(zip(axes, values, strict=True))
         # UE processes would give the same numbers, and crowd the cores that the workers need.
         point = load_with_overrides(config, [("transport", "in-process"), *chosen.items()], origin)
+        if point.radio:
+            raise ConfigError(
+                f"{config.name}: a sweep runs many at once, which radios cannot; add --set radio=null"
+            )
         labels = {key: _label(point, key, value) for key, value in chosen.items()}
         if describe(labels) in points:
             raise ConfigError(f"{origin}: {describe(labels)} comes twice; give each value once")

@@ -40,9 +40,9 @@ def run_id(config: Config) -> str:
 
 def perform(task: bytes) -> Outcome:
     """Run a packed config. This is all that a worker does, and it touches no file."""
-    from mimoloop.runner import execute
+    from mimoloop.runner import Options, execute
 
     try:
-        return Outcome(execute(unpack(task), None, progress=False).to_json())
+        return Outcome(execute(unpack(task), None, Options()).to_json())
     except Exception as error:
         return Outcome(None, str(error) if isinstance(error, RunError) else describe(error))

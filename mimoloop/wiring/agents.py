@@ -1,6 +1,9 @@
 """The UE agents of a config. Only a process whose predictor has kernels pays for importing Numba."""
 
 import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from airlink.link import Agent
 from mimoloop.config.predictors import EspritPredictor, PluginPredictor, RlsPredictor, SubspacePredictor
 from mimoloop.config.schema import Config
 from mimoloop.config.users import UserGroup
+from mimoloop.lab.permit import Permit
 from mimoloop.plugins.predictor import PluggedPredictor
 from mimoloop.wiring import pilot_power
 from ue_agent.agent import UeAgent
@@ -17,27 +21,68 @@ from ue_agent.predictors.esprit import BlockEsprit
 from ue_agent.predictors.gap_filler import GapFiller
 from ue_agent.predictors.hold import Hold
 from ue_agent.predictors.subspace import Subspace, Tones
+from ue_agent.predictors.true_time import InTrueTime
+
+if TYPE_CHECKING:
+    from ue_agent.terminal import Terminal
+
+
+@contextmanager
+def open_agent(config: Config, index: int, permit: Permit) -> Iterator[Agent]:
+    """With its radio open, if it has one."""
+    if config.radio is None:
+        yield build_agent(config, index)
+        return
+    from mimoloop.wiring.radios import open_radio
+    from ue_agent.radio_terminal import Moment, RadioTerminal
+
+    moment = Moment()
+    terminal = _terminal(config, index, lambda: moment.seconds)
+    with open_radio(config, index, permit, config.network.timeout_s * bool(permit.ports)) as radio:
+        yield RadioTerminal(terminal, radio, config.frame, moment)
 
 
 def build_agent(config: Config, index: int) -> Agent:
-    user, delay, has_waveform = config.each_user[index], config.feedback_delay, config.air == "waveform"
-    new_predictor = functools.partial(_steadied_predictor if has_waveform else build_predictor, user, delay)
-    # Loads any kernel now, and not in the first slots.
-    if user.predictor.name in ("auto", "rls"):
-        rehearsal = new_predictor()
-        for estimate in complex_normal(np.random.default_rng(0), 16, config.subbands, config.antennas):
-            rehearsal.step(estimate)
-    calibration_slots = config.calibration_slots if config.sounding == "uplink" else 0
-    estimate_slots = config.slots_per_drop if config.record.estimates else calibration_slots
-    agent = UeAgent(
-        new_predictor, delay, pilot_power(config), config.feedback_bits, estimate_slots, has_waveform
-    )
-    if not has_waveform:
-        return agent
+    """For a simulated air."""
+    if config.air == "waveform":
+        return _terminal(config, index, None)
+    user = config.each_user[index]
+    return _ue_agent(config, user, functools.partial(build_predictor, user, config.feedback_delay))
+
+
+def _terminal(config: Config, index: int, clock: Callable[[], float] | None) -> "Terminal":
+    """With a `clock`, slots are of uneven length."""
+    from ue_agent.predictors.steadied import Steadied
     from ue_agent.terminal import Terminal
 
-    carrier = config.carrier_hz / config.symbol_rate_hz
-    return Terminal(agent, config.frame, index, carrier, from_db(config.snr_db), user.file is not None)
+    user, delay = config.each_user[index], config.feedback_delay
+
+    def new_predictor() -> Predictor:
+        if clock and user.predictor.name != "hold":
+            return Steadied(InTrueTime(functools.partial(build_predictor, user), delay, clock), delay)
+        return Steadied(build_predictor(user, delay), delay)
+
+    agent, carrier = _ue_agent(config, user, new_predictor), config.carrier_hz / config.symbol_rate_hz
+    return Terminal(
+        agent, config.frame, index, carrier, from_db(config.snr_db), not clock, user.file is not None
+    )
+
+
+def _ue_agent(config: Config, user: UserGroup, new_predictor: Callable[[], Predictor]) -> UeAgent:
+    # Loads any kernel now, and not in the first slots.
+    if user.predictor.name in ("auto", "rls"):
+        rehearsal = build_predictor(user, config.feedback_delay)
+        for estimate in complex_normal(np.random.default_rng(0), 16, config.subbands, config.antennas):
+            rehearsal.step(estimate)
+    return UeAgent(
+        new_predictor,
+        config.feedback_delay,
+        pilot_power(config),
+        config.feedback_bits,
+        is_recorded=config.record.estimates,
+        has_uplink=config.sounding == "uplink",
+        phase_free=config.air == "waveform",
+    )
 
 
 def build_predictor(user: UserGroup, delay: int) -> Predictor:
@@ -47,12 +92,6 @@ def build_predictor(user: UserGroup, delay: int) -> Predictor:
 
         return Auto(delay)
     return GapFiller(_plain_predictor(user, delay), delay)
-
-
-def _steadied_predictor(user: UserGroup, delay: int) -> Predictor:
-    from ue_agent.predictors.steadied import Steadied
-
-    return Steadied(build_predictor(user, delay), delay)
 
 
 def _plain_predictor(user: UserGroup, delay: int) -> Predictor:

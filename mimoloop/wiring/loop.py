@@ -1,13 +1,18 @@
 """The closed loop of one drop, on whichever air the config names."""
 
+import time
 from collections.abc import Callable, Iterator
+
+import numpy as np
 
 from airlink.air import Medium
 from airlink.arrays import FloatArray
 from airlink.link import Link, TappedLink
+from airlink.radio.supervised import SupervisedRadio
 from controller.base_station import Decision
 from controller.fairness import Ledger
 from controller.mac.waveform_air import WaveformAir
+from controller.radio_medium import RadioMedium
 from controller.reciprocity import UplinkSounding
 from mimoloop.config.schema import Config
 from mimoloop.results.modem_records import waveform_truth
@@ -17,21 +22,38 @@ from mimoloop.wiring.waveform import build_medium, build_waveform_air
 from mimoloop.wiring.world import build_air, build_traffic
 from sim_backend.channel_air import ChannelAir
 
+Tap = Callable[[Medium], Medium]
+
 
 def run_drop(
-    config: Config, drop: int, link: Link, tap: Callable[[Medium], Medium] | None = None
+    config: Config, drop: int, link: Link, radio: SupervisedRadio | None = None, tap: Tap | None = None
 ) -> Iterator[Slot]:
-    """`tap` may put a recorder between the modem and its medium."""
-    if config.air == "channel":
-        channel_air = build_air(config, drop)
-        for decision, ledger in _close_loop(config, drop, channel_air, channel_air.mean_powers, link):
-            yield Slot(decision, ledger, channel_air.truth)
-        return
+    """Without a `radio`, the air is simulated. `tap` may put a recorder between the modem and its medium."""
+    if radio:
+        return _on_a_radio(config, drop, link, radio, tap or _untapped)
+    if config.air == "waveform":
+        return _at_waveform_level(config, drop, link, tap or _untapped)
+    air = build_air(config, drop)
+    return (Slot(*slot, air.truth) for slot in _close_loop(config, drop, air, air.mean_powers, link))
+
+
+def _at_waveform_level(config: Config, drop: int, link: Link, tap: Tap) -> Iterator[Slot]:
     medium = build_medium(config, drop)
-    air = build_waveform_air(config, drop, tap(medium) if tap else medium)
+    air = build_waveform_air(config, drop, tap(medium))
     for decision, ledger in _close_loop(config, drop, air, medium.mean_powers, TappedLink(link, air.hear)):
-        truth = waveform_truth(medium.channels(), decision.transmission, air.exchange, config.frame)
+        truth = waveform_truth(*medium.truth(), decision.transmission, air.exchange, config.frame)
         yield Slot(decision, ledger, truth, air.exchange)
+
+
+def _on_a_radio(config: Config, drop: int, link: Link, radio: SupervisedRadio, tap: Tap) -> Iterator[Slot]:
+    frame = config.frame
+    air = build_waveform_air(config, drop, tap(RadioMedium(radio, link, frame)))
+    unknown = np.full((frame.subbands, frame.users, frame.antennas), np.nan, complex), np.zeros(frame.users)
+    ended = time.monotonic()
+    for decision, ledger in _close_loop(config, drop, air, np.ones(frame.users), TappedLink(link, air.hear)):
+        began, ended = ended, time.monotonic()
+        truth = waveform_truth(*unknown, decision.transmission, air.exchange, frame)
+        yield Slot(decision, ledger, truth, air.exchange, ended - began)
 
 
 def _close_loop(
@@ -40,3 +62,7 @@ def _close_loop(
     if config.sounding == "uplink":
         link = UplinkSounding(link, air.sound_uplink, config.calibration_slots)
     return build_station(config, gains, build_traffic(config, drop)).run(air, link, config.slots_per_drop)
+
+
+def _untapped(medium: Medium) -> Medium:
+    return medium

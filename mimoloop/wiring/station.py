@@ -11,6 +11,7 @@ from controller.expected_rate.prospects import rate_rule
 from controller.expected_rate.yield_loop import YieldLoop
 from controller.mac.link_adaptation import MODEM_GAP, TOP_RATE
 from controller.policies import Mismatched, Policy, RoundRobin, TwoClass
+from controller.probing import Probing
 from mimoloop.config.plugins import Plugin
 from mimoloop.config.schema import Config
 from mimoloop.plugins.policy import PluggedPolicy
@@ -29,11 +30,12 @@ def build_station(config: Config, gains: FloatArray, traffic: Mapping[int, Itera
         scheduler.predictable_below_db,
         scheduler.hysteresis_db,
     )
+    policy, every = _build_policy(config), scheduler.space_time_every
     shape = (config.subbands, len(users), config.antennas)
     return BaseStation(
         shape,
         config.feedback_delay,
-        _build_policy(config),
+        policy if every is None else Probing(policy, every),
         build_fairness(config, gains, traffic),
         classifier,
     )

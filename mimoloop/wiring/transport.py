@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 from airlink.link import InProcessLink, Link
 from airlink.zeromq_hub import ZeroMqHub
 from mimoloop.config.schema import Config
+from mimoloop.lab.permit import Permit
 from mimoloop.processes.interpreter import usable_cores
 from mimoloop.processes.launcher import UeProcesses
 from mimoloop.processes.ue import shared_settings
-from mimoloop.wiring.agents import build_agent
+from mimoloop.wiring.agents import build_agent, open_agent
 
 
 def in_process_link(config: Config) -> Link:
@@ -19,7 +20,7 @@ def in_process_link(config: Config) -> Link:
 
 @contextmanager
 def open_link(
-    config: Config, while_waiting: Callable[[], None], announce: Callable[[str], None] | None
+    config: Config, permit: Permit, while_waiting: Callable[[], None], announce: Callable[[str], None] | None
 ) -> Iterator[Link]:
     """Connect to every UE.
 
@@ -27,10 +28,13 @@ def open_link(
         while_waiting: Called while the UEs are quiet. It may raise to end the wait.
         announce: If given, the user starts the UEs, and this is told the address that they must join.
     """
-    if config.transport == "in-process" and announce is None:
-        yield in_process_link(config)
-        return
     users, network = len(config.each_user), config.network
+    if config.transport == "in-process" and announce is None:
+        with ExitStack() as agents:
+            yield InProcessLink(
+                [agents.enter_context(open_agent(config, user, permit)) for user in range(users)]
+            )
+        return
 
     def check() -> None:
         while_waiting()
@@ -51,7 +55,7 @@ def open_link(
             announce(hub.address)
             hub.admit(network.timeout_s)
         else:
-            processes.start(config, hub.address)
+            processes.start(config, hub.address, permit)
             # Interpreters that share a core start that much more slowly.
             hub.admit(network.timeout_s * math.ceil(users / (4 * usable_cores())))
         yield hub

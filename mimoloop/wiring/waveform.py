@@ -12,6 +12,7 @@ from mimoloop.config.schema import Config
 from mimoloop.results.files import read_file
 from mimoloop.wiring import pilot_power
 from mimoloop.wiring.world import build_channel
+from sim_backend.channels import Channel
 from sim_backend.streams import BASE_STATION, Purpose, stream
 from sim_backend.waveform.impairments import Impairments
 from sim_backend.waveform.medium import Setting, SimulatedMedium, UeSide
@@ -35,19 +36,24 @@ def build_waveform_air(config: Config, drop: int, medium: Medium) -> WaveformAir
 
 
 def build_medium(config: Config, drop: int) -> SimulatedMedium:
-    impairments = Impairments(**config.impairments.model_dump(exclude={"base"}))
-    setting = Setting(
-        config.frame,
-        config.carrier_hz,
-        config.sample_rate_hz,
-        from_db(config.snr_db),
-        pilot_power(config),
-        impairments,
-    )
-    at_the_carrier = config.model_copy(update={"subbands": 1})
-    users = []
-    for index, user in enumerate(config.each_user):
-        streams = functools.partial(stream, config.seed, drop, index)
-        channel = build_channel(at_the_carrier, index, drop, streams(Purpose.CHANNEL))
-        users.append(UeSide(channel, from_db(user.gain_db), streams, setting))
+    powers = from_db(config.snr_db), pilot_power(config)
+    setting = Setting(config.frame, config.carrier_hz, config.sample_rate_hz, *powers, impairments_of(config))
+    users = [
+        UeSide(
+            channel_at_the_carrier(config, index, drop),
+            from_db(user.gain_db),
+            functools.partial(stream, config.seed, drop, index),
+            setting,
+        )
+        for index, user in enumerate(config.each_user)
+    ]
     return SimulatedMedium(users, functools.partial(stream, config.seed, drop, BASE_STATION), setting)
+
+
+def channel_at_the_carrier(config: Config, user: int, drop: int) -> Channel:
+    rng = stream(config.seed, drop, user, Purpose.CHANNEL)
+    return build_channel(config.model_copy(update={"subbands": 1}), user, drop, rng)
+
+
+def impairments_of(config: Config) -> Impairments:
+    return Impairments(**config.impairments.model_dump(exclude={"base"}))

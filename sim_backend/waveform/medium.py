@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from airlink.arrays import ComplexArray, FloatArray, complex_normal
 from airlink.modem.frame import UPLINK_SYMBOLS, Frame
 from airlink.modem.grid import Grid
+from airlink.modem.sounding import power_across
 from sim_backend.channels import Channel
 from sim_backend.streams import Purpose
 from sim_backend.uplink import receive_over_transmit
@@ -42,6 +43,7 @@ class UeSide:
         self._noise, self._mishaps = streams(Purpose.PILOT_NOISE), streams(Purpose.PILOT_LOSS)
         hardware = streams(Purpose.HARDWARE)
         self._setting = setting
+        self._before_pilots = (frame.sounding_symbol + 0.5) / frame.symbols
         occupied = frame.tones / frame.subcarriers
         self._receiver = Converter(hardware, impairments, 1, 1 + occupied * setting.power * self.mean_power)
         self._transmitter = Converter(hardware, impairments, 1, occupied)
@@ -49,11 +51,11 @@ class UeSide:
         self._lead_in = int(hardware.integers(frame.samples))
         self._oscillator = Oscillator(hardware, impairments, setting.carrier_hz, setting.rate_hz)
         self.propagation = Propagation(
-            as_multipath(channel), frame, setting.rate_hz, self._oscillator.clock_error
+            as_multipath(channel), frame.samples, 1, setting.rate_hz, self._oscillator.clock_error
         )
 
     def receive(self, slot: int, spectra: NDArray[np.complex64]) -> ComplexArray:
-        arrived = self.amplitude * self.propagation.downlink(slot, spectra)
+        arrived = self.amplitude * self._propagate(slot, spectra)
         arrived, self._lead_in = np.concatenate([np.zeros(self._lead_in), arrived]), 0
         noisy = self._oscillator.mix_down(arrived) + complex_normal(self._noise, len(arrived))
         samples: ComplexArray = self._receiver.convert(noisy[None])[0]
@@ -63,12 +65,25 @@ class UeSide:
         return samples
 
     def transmit(self, slot: int, samples: ComplexArray, cycles: FloatArray) -> ComplexArray:
-        """The spectrum at each of the base station's antennas, just before a slot."""
+        """The spectrum at each of the base station's antennas, at the very end of a slot."""
         sent = self._oscillator.mix_up(self._transmitter.convert(samples[None])[0])
-        return self.amplitude * self.propagation.response(slot, cycles, 0.0) * scipy.fft.fft(sent)
+        return (
+            self.amplitude
+            * self.propagation.response(slot + 1 - self._before_pilots, cycles)
+            * scipy.fft.fft(sent)
+        )
+
+    def _propagate(self, slot: int, spectra: NDArray[np.complex64]) -> ComplexArray:
+        length, stretch = self._setting.frame.samples, 1 + self._oscillator.clock_error
+        first, end = (math.ceil(at * length * stretch) for at in (slot, slot + 1))
+        return self.propagation.carry(spectra, slot - self._before_pilots, first / stretch - slot * length)[
+            : end - first
+        ]
 
 
 class SimulatedMedium:
+    tunings = 0
+
     def __init__(self, users: Sequence[UeSide], streams: Streams, setting: Setting) -> None:
         frame, impairments, hardware = setting.frame, setting.impairments, streams(Purpose.HARDWARE)
         self.mean_powers = np.array([user.mean_power for user in users])
@@ -102,7 +117,6 @@ class SimulatedMedium:
         return [user.receive(self._slot, spectra) for user in self._users]
 
     def listen(self, bursts: Sequence[ComplexArray | None]) -> ComplexArray:
-        """Hear what the UEs sent just before the slot that was last sent."""
         spectra = np.zeros(self._in.shape, complex)
         for user, burst in zip(self._users, bursts, strict=True):
             if burst is not None:
@@ -110,8 +124,8 @@ class SimulatedMedium:
         arrived = math.sqrt(self._setting.uplink_power) * scipy.fft.ifft(spectra * self._in)
         return self._receiver.convert(arrived + complex_normal(self._noise, *arrived.shape))
 
-    def channels(self) -> ComplexArray:
-        """For scoring: each subband's true mean at the last pilots, (subbands, users, antennas)."""
+    def truth(self) -> tuple[ComplexArray, FloatArray]:
+        """For scoring: each subband's mean at the last pilots, (subbands, users, antennas), and the blurs."""
         responses = np.array(
             [
                 user.amplitude * user.propagation.response(self._slot, self._tone_cycles)
@@ -124,5 +138,11 @@ class SimulatedMedium:
         responses *= np.exp(-1j * np.outer(slopes, self._tone_cycles * self._setting.frame.subcarriers))[
             :, None
         ]
-        by_subband = responses.reshape(*responses.shape[:2], self._setting.frame.subbands, -1)
-        return np.ascontiguousarray(by_subband.mean(axis=3).conj().transpose(2, 0, 1))
+        by_subband = (
+            responses.conj()
+            .swapaxes(1, 2)
+            .reshape(len(responses), self._setting.frame.subbands, -1, responses.shape[1])
+        )
+        means = by_subband.mean(axis=2)
+        blurs = [power_across(tones, mean[:, None]) for tones, mean in zip(by_subband, means, strict=True)]
+        return np.ascontiguousarray(means.swapaxes(0, 1)), np.array(blurs)

@@ -23,8 +23,8 @@ class Multipath(Protocol):
     delays_s: FloatArray
     doppler: float
 
-    def gains(self, slot: int, instants: FloatArray) -> ComplexArray:
-        """(instants, paths, antennas), at so many slots from that slot's pilots. `slot` never falls."""
+    def gains(self, instants: FloatArray) -> ComplexArray:
+        """(instants, paths, antennas), at times in slots. The pilots of slot t are at time t."""
 
 
 def as_multipath(channel: Channel) -> Multipath:
@@ -40,8 +40,8 @@ class _Continuous:
         self.doppler = channel.step
         self._amplitudes = (paths[:, None] == np.arange(len(self.delays_s)))[:, :, None] * channel.amplitudes
 
-    def gains(self, slot: int, instants: FloatArray) -> ComplexArray:
-        gains = self._channel.turns(slot + instants) @ self._amplitudes.reshape(len(self._amplitudes), -1)
+    def gains(self, instants: FloatArray) -> ComplexArray:
+        gains = self._channel.turns(instants) @ self._amplitudes.reshape(len(self._amplitudes), -1)
         return np.asarray(gains.conj().reshape(len(instants), *self._amplitudes.shape[1:]))
 
 
@@ -53,7 +53,7 @@ class _Blocks:
         self._channel = channel
         self._slot, self._now = 0, channel.generate(1)
 
-    def gains(self, slot: int, instants: FloatArray) -> ComplexArray:
-        if slot > self._slot:
+    def gains(self, instants: FloatArray) -> ComplexArray:
+        if (slot := round(instants.mean())) > self._slot:
             self._slot, self._now = slot, self._channel.generate(slot - self._slot)[-1:]
         return np.repeat(self._now.conj(), len(instants), axis=0)

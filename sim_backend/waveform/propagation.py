@@ -1,8 +1,8 @@
-"""One slot of samples through moving paths, as a receiver with its own clock samples them.
+"""A block of samples through moving paths, as a receiver with its own clock samples them.
 
-A slot ends in silence, so its delays are exact in one FFT of the whole slot. The channel is applied as it is
-at a few instants, and the results are interpolated in between. The drift of the sampling instants goes the
-same way.
+The delays are exact in one FFT of the block, as long as it ends in silence or its ends are cut off. The
+channel is applied as it is at a few instants, and the results are interpolated in between. So is the drift of
+the sampling.
 """
 
 import math
@@ -12,7 +12,6 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from airlink.arrays import ComplexArray, FloatArray
-from airlink.modem.frame import Frame
 from sim_backend.waveform.multipath import Multipath
 
 # Leaves room for the ringing that comes before a delayed sample.
@@ -21,42 +20,50 @@ _INTERPOLATION_ERROR = 1e-3
 
 
 class Propagation:
-    def __init__(self, paths: Multipath, frame: Frame, rate_hz: float, clock_error: float) -> None:
-        self._paths = paths
-        self._length = length = frame.samples
-        self._stretch = 1 + clock_error
-        self._rate_hz = rate_hz
-        self._pilot_instant = (frame.sounding_symbol + 0.5) / frame.symbols
-        self._cycles = scipy.fft.fftfreq(length)
-        self._nodes = _chebyshev_nodes(math.pi * (paths.doppler + abs(clock_error) * length / 2))
-        instants = np.arange(max(math.ceil(length * self._stretch), length) + 1) / length
-        delays = self._turns(self._cycles) * np.exp(-2j * np.pi * _LEAD_SAMPLES * self._cycles)
-        drifts = np.exp(2j * np.pi * np.outer(self._nodes * length * (1 / self._stretch - 1), self._cycles))
-        # Single precision halves the time, and its rounding is 130 dB down.
-        self._weights = _lagrange_weights(self._nodes, instants).astype(np.float32)
-        self._delays, self._drifts = delays.astype(np.complex64), drifts.astype(np.complex64)
+    """For blocks of `length` samples, which last so many `slots`."""
 
-    def downlink(self, slot: int, spectra: NDArray[np.complex64]) -> ComplexArray:
-        """From the FFT of each antenna's slot, (antennas, samples), to the receiver's samples of it."""
-        first, end = (math.ceil(at * self._length * self._stretch) for at in (slot, slot + 1))
-        gains = self._paths.gains(slot, self._nodes - self._pilot_instant).astype(np.complex64)
-        delayed = (self._delays[:, None] * spectra).reshape(-1, self._length)
-        arrived = gains.reshape(len(gains), -1) @ delayed
-        if self._stretch != 1:
-            late = (
-                2 * math.pi * (first / self._stretch - slot * self._length) * self._cycles.astype(np.float32)
+    def __init__(
+        self, paths: Multipath, length: int, slots: float, rate_hz: float, clock_error: float
+    ) -> None:
+        self._paths = paths
+        self._length = length
+        self._rate_hz = rate_hz
+        stretch, cycles = 1 + clock_error, scipy.fft.fftfreq(length)
+        nodes = _chebyshev_nodes(math.pi * (paths.doppler * slots + abs(clock_error) * length / 2))
+        instants = np.arange(max(math.ceil(length * stretch), length) + 1) / length
+        delays = self._turns(cycles) * np.exp(-2j * np.pi * _LEAD_SAMPLES * cycles)
+        drifts = np.exp(2j * np.pi * np.outer(nodes * length * (1 / stretch - 1), cycles))
+        self._node_slots = nodes * slots
+        # Single precision halves the time, and its rounding is 130 dB down.
+        self._weights = _lagrange_weights(nodes, instants).astype(np.float32)
+        self._radians = (2 * np.pi * cycles).astype(np.float32)
+        self._delays, self._drifts = delays.astype(np.complex64), drifts.astype(np.complex64)
+        self._is_drifting = bool(clock_error)
+
+    def carry(
+        self, spectra: NDArray[np.complex64], start: float, late: float, to_antenna: int | None = None
+    ) -> ComplexArray:
+        """From the FFT of each antenna's block to a few more samples than the block has.
+
+        Args:
+            start: The block's time in slots.
+            late: The fraction of a sample after that at which the receiver first samples.
+            to_antenna: Carry the UE's one block up to this antenna instead.
+        """
+        gains = self._paths.gains(start + self._node_slots).astype(np.complex64)
+        gains = gains if to_antenna is None else gains[:, :, to_antenna]
+        arrived = gains.reshape(len(gains), -1) @ (self._delays[:, None] * spectra).reshape(-1, self._length)
+        if late or self._is_drifting:
+            arrived *= self._drifts * (
+                np.cos(float(late) * self._radians) + 1j * np.sin(float(late) * self._radians)
             )
-            arrived *= self._drifts * (np.cos(late) + 1j * np.sin(late))
         samples = scipy.fft.ifft(arrived, overwrite_x=True)
         samples = np.concatenate([samples, samples[:, : self._weights.shape[1] - self._length]], axis=1)
-        return np.asarray(np.sum(samples * self._weights, axis=0)[: end - first], complex)
+        return np.asarray(np.sum(samples * self._weights, axis=0), complex)
 
-    def response(self, slot: int, cycles: FloatArray, instant: float | None = None) -> ComplexArray:
-        """(antennas, frequencies), at an `instant` from 0 to 1 in the slot, or else at its pilots."""
-        gains = self._paths.gains(slot, np.array([0 if instant is None else instant - self._pilot_instant]))[
-            0
-        ]
-        return np.asarray(gains.T @ self._turns(cycles))
+    def response(self, at: float, cycles: FloatArray) -> ComplexArray:
+        """(antennas, frequencies), at a time in slots and at so many cycles a sample."""
+        return np.asarray(self._paths.gains(np.array([at]))[0].T @ self._turns(cycles))
 
     def _turns(self, cycles: FloatArray) -> ComplexArray:
         turns: ComplexArray = np.exp(-2j * np.pi * np.outer(self._paths.delays_s * self._rate_hz, cycles))

@@ -158,8 +158,7 @@ def test_uplink_pilots_are_told_apart_whatever_their_delays(rng):
     frame = Frame(128, 20, 3, 4, 4, has_uplink=True)
     gains, delays = complex_normal(rng, 4, 3), rng.integers(0, 128, 4)
     heard = sum(
-        np.outer(gains[user], UplinkPilot(frame, user).samples(0, 500)[delays[user] :][:288])
-        for user in range(3)
+        np.outer(gains[user], UplinkPilot(frame, user).cyclic(0)[delays[user] :][:288]) for user in range(3)
     )
     *soundings, silent = UplinkReceiver(frame).measure(heard + 0.01 * complex_normal(rng, 3, 288))
     assert silent is None

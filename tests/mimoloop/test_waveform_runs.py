@@ -80,8 +80,8 @@ def held(config, transmit, slots=60):
         reports = link.exchange(air.carry(sent))
         air.hear(reports)
         exchanges.append(air.exchange)
-        sent = transmit(medium.channels())
-    return medium.channels(), sent, reports, exchanges[10:]
+        sent = transmit(medium.truth()[0])
+    return medium.truth()[0], sent, reports, exchanges[10:]
 
 
 @pytest.mark.parametrize("subcarriers", [128, 256])

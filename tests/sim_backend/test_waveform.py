@@ -21,11 +21,12 @@ def test_propagation_agrees_with_the_sum_over_rays_at_each_sampling_instant(step
     bins, tones = np.array([-1080, -300, 1, 777]), complex_normal(rng, 2, 4)
     spectra = np.zeros((2, frame.samples), np.complex64)
     spectra[:, bins] = frame.samples * tones
-    heard = Propagation(as_multipath(channel), frame, rate_hz, clock_error).downlink(slot, spectra)
+    heard = Propagation(as_multipath(channel), frame.samples, 1, rate_hz, clock_error).carry(
+        spectra, slot, 0.3
+    )
 
-    first = np.ceil(slot * frame.samples * (1 + clock_error))
-    times = (first + np.arange(len(heard))) / (1 + clock_error)
-    dopplers = np.exp(-2j * np.pi * step * np.outer(times / frame.samples - 9.5 / 20, np.cos(channel.angles)))
+    times = slot * frame.samples + 0.3 + np.arange(len(heard)) / (1 + clock_error)
+    dopplers = np.exp(-2j * np.pi * step * np.outer(times / frame.samples, np.cos(channel.angles)))
     waves = np.exp(
         2j * np.pi * bins / frame.samples * (times[:, None, None] - 8 - rate_hz * delays_s[:, None])
     )

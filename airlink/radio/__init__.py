@@ -1,0 +1,1 @@
+"""Drivers for real radios. None imports its vendor's library until a radio is opened."""

@@ -1,0 +1,150 @@
+"""Pluto, other AD9361 boards and the FMCOMMS5, through pyadi-iio.
+
+Their buffers carry no time, and the kernel keeps old ones. So each capture opens a new buffer, and what is
+sent goes round a cyclic one until the receivers have found it.
+"""
+
+import socket
+import traceback
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from airlink.arrays import ComplexArray
+from airlink.radio import libraries
+from airlink.radio.iio_settings import IioSettings
+from airlink.radio.interface import (
+    RadioError,
+    SettingError,
+    TransferError,
+    Tuning,
+    check_channels,
+    within_full_scale,
+)
+
+_DAC_FULL_SCALE, _ADC_FULL_SCALE = 2**15, 2**11
+_TIMEOUT_MS = 1500
+_KERNEL_BUFFERS = 4
+MOST_BUFFER_BYTES = 2**24
+# Lost samples raise nothing. They latch these bits, which writing them back clears.
+_STATUS_REGISTER, _OVERFLOW, _UNDERFLOW = 0x80000088, 4, 1
+
+
+class IioRadio:
+    """A `Radio`. `driver` is "pluto", "ad9361" or "fmcomms5"."""
+
+    def __init__(self, driver: str, tuning: Tuning, mishaps: Counter[str]) -> None:
+        adi, has_two_chips = libraries.load_adi(), driver == "fmcomms5"
+        sync = libraries.load_ad9361().fmcomms5_multichip_sync if has_two_chips else None
+        self._tuning = tuning
+        self._mishaps = mishaps
+        self._is_sending = False
+        with _translated():
+            # pyadi-iio would turn any failure into "No device found".
+            self._context = context = libraries.load_iio().Context(_resolved(tuning.uri))
+            context.set_timeout(_TIMEOUT_MS)
+            self._adc = _device(context, "cf-ad9361-A" if has_two_chips else "cf-ad9361-lpc")
+            self._dac = _device(context, "cf-ad9361-dds-core-lpc")
+            found = sum(channel.scan_element for channel in self._adc.channels) // 2
+            check_channels(found, tuning.channels, "a Pluto needs rev C and the mode 2r2t for two")
+            phys = [_device(context, name) for name in ("ad9361-phy", "ad9361-phy-B")[: 1 + has_two_chips]]
+            kind = adi.FMComms5 if has_two_chips else adi.ad9361 if found > 1 else adi.Pluto
+            # FMComms5 takes no open context, but keeps one that it finds in place.
+            self._sdr = kind.__new__(kind)
+            self._sdr._ctx = context
+            self._sdr.__init__(tuning.uri)
+            self._sdr.rx_enabled_channels = self._sdr.tx_enabled_channels = list(range(tuning.channels))
+            self._sdr.tx_cyclic_buffer = True
+            self._adc.set_kernel_buffers_count(_KERNEL_BUFFERS)
+        self._settings = IioSettings(self._sdr, phys, found // len(phys), tuning, sync)
+        model = context.attrs.get("hw_model", context.description)
+        self.description = (
+            f"{model}, firmware {context.attrs.get('fw_version', 'unknown')}, {found} channel(s)"
+        )
+
+    def tune(self) -> None:
+        self.stop()
+        with _translated():
+            self._settings.apply()
+
+    def is_tuned(self) -> bool:
+        with _translated():
+            return all(setting.holds for setting in self._settings.read())
+
+    def send(self, samples: ComplexArray) -> None:
+        # The library neither scales, rounds nor clips.
+        counts = np.round(within_full_scale(samples, self._mishaps) * _DAC_FULL_SCALE)
+        self.stop()
+        with _translated():
+            # An idle DAC latches an underflow too.
+            self._take_flag(self._dac, _UNDERFLOW)
+            self._sdr.tx(counts[0] if len(counts) == 1 else list(counts))
+            self._is_sending = True
+
+    def stop(self) -> None:
+        was_sending, self._is_sending = self._is_sending, False
+        try:
+            with _translated():
+                self._mishaps["underflows"] += was_sending and self._take_flag(self._dac, _UNDERFLOW)
+        finally:
+            self._sdr.tx_destroy_buffer()
+
+    def capture(self, count: int) -> ComplexArray:
+        size = count + -count % 4
+        if 4 * size * self._tuning.channels > MOST_BUFFER_BYTES:
+            raise SettingError(f"cannot capture {count:,} samples at once; its buffers hold 16 MiB")
+        try:
+            with _translated():
+                self._take_flag(self._adc, _OVERFLOW)
+                if (wait_ms := int(3000 * size / self._tuning.rate_hz)) > 100:
+                    self._context.set_timeout(_TIMEOUT_MS + wait_ms)
+                self._sdr.rx_buffer_size = size
+                samples = np.atleast_2d(self._sdr.rx())
+                self._mishaps["overflows"] += self._take_flag(self._adc, _OVERFLOW)
+        finally:
+            self._sdr.rx_destroy_buffer()
+        if samples.shape[1] < size:
+            raise TransferError("short_reads")
+        return np.asarray(samples[:, :count] / _ADC_FULL_SCALE)
+
+    def close(self) -> None:
+        # Buffers first: one that the garbage collector frees after its context crashes the process.
+        self._sdr.tx_destroy_buffer()
+        self._sdr.rx_destroy_buffer()
+        with suppress(RadioError), _translated():
+            self._settings.mute()
+
+    def _take_flag(self, device: Any, flag: int) -> bool:
+        is_set = bool(device.reg_read(_STATUS_REGISTER) & flag)
+        if is_set:
+            device.reg_write(_STATUS_REGISTER, flag)
+        return is_set
+
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        # The library's frames would keep a dead buffer alive.
+        traceback.clear_frames(error.__traceback__)
+        if isinstance(error, TimeoutError):
+            raise TransferError("timeouts") from None
+        raise RadioError(f"does not answer ({error.strerror if error.errno else 'no connection'})") from None
+
+
+def _resolved(uri: str) -> str:
+    """libiio would search the network for a name that does not resolve."""
+    if not uri.startswith("ip:") or "[" in uri:
+        return uri
+    host, colon, port = uri.removeprefix("ip:").partition(":")
+    return f"ip:{socket.gethostbyname(host)}{colon}{port}"
+
+
+def _device(context: Any, name: str) -> Any:
+    if (device := context.find_device(name)) is None:
+        raise SettingError(f"has no device {name}; check its `driver`")
+    return device

@@ -1,0 +1,63 @@
+"""Loading the vendors' libraries, with the install command for each that is missing."""
+
+import importlib
+import importlib.machinery
+import importlib.util
+import sys
+from types import ModuleType
+
+from airlink.radio.interface import SettingError
+
+_PLUTO_EXTRA = "pip install 'mimoloop[pluto]'"
+_PYTHON = f"python{sys.version_info.major}.{sys.version_info.minor}"
+_SYSTEM_FOLDERS = [
+    "/usr/lib/python3/dist-packages",
+    *(
+        f"{prefix}/{_PYTHON}/{kind}-packages"
+        for prefix in ("/usr/local/lib", "/usr/lib", "/usr/lib64")
+        for kind in ("dist", "site")
+    ),
+]
+
+
+def load_iio() -> ModuleType:
+    iio = _load("iio", f"sudo apt install libiio0 && {_PLUTO_EXTRA}")
+    if iio.version[0] != 0:
+        raise SettingError(
+            "libiio 1.x is not supported; install libiio0, and pip install 'pylibiio>=0.25,<1'"
+        )
+    return iio
+
+
+def load_adi() -> ModuleType:
+    load_iio()
+    return _load("adi", _PLUTO_EXTRA)
+
+
+def load_ad9361() -> ModuleType:
+    """Without it, pyadi-iio would skip the FMCOMMS5's chip-to-chip sync in silence."""
+    load_iio()
+    return _load("ad9361", f"sudo apt install libad9361-0 && {_PLUTO_EXTRA}")
+
+
+def load_soapy() -> ModuleType:
+    """The bindings are not on PyPI. A virtual environment gets the system's two files, and no others."""
+    if "SoapySDR" not in sys.modules and importlib.util.find_spec("SoapySDR") is None:
+        for name in ("_SoapySDR", "SoapySDR"):
+            spec = importlib.machinery.PathFinder.find_spec(name, _SYSTEM_FOLDERS)
+            if spec is None or spec.loader is None:
+                raise SettingError(
+                    f"SoapySDR has no bindings for {_PYTHON} here: sudo apt install python3-soapysdr "
+                    "soapysdr-module-uhd, and make the environment with the version of /usr/bin/python3"
+                )
+            sys.modules[name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(sys.modules[name])
+    return _load("SoapySDR", "sudo apt install python3-soapysdr")
+
+
+def _load(name: str, command: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    # Those that wrap a C library with ctypes fail in other ways if that is missing.
+    except (ImportError, OSError, AttributeError, TypeError) as error:
+        raise SettingError(f"the library {name} cannot be loaded; run: {command}") from error

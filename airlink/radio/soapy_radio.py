@@ -1,0 +1,128 @@
+"""USRPs, and other radios that keep time, through SoapySDR.
+
+The bindings pass buffers as bare pointers, take only Python's own numbers, and return stream errors as codes.
+"""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from airlink.arrays import ComplexArray
+from airlink.radio import libraries
+from airlink.radio.interface import (
+    RadioError,
+    SettingError,
+    TransferError,
+    Tuning,
+    check_channels,
+    within_full_scale,
+)
+from airlink.radio.soapy_sender import Lead, SoapySender
+from airlink.radio.soapy_settings import SoapySettings
+
+_PATIENCE_S = 1.5
+
+
+class SoapyRadio:
+    """A `Radio`."""
+
+    def __init__(self, tuning: Tuning, mishaps: Counter[str]) -> None:
+        self._soapy = soapy = libraries.load_soapy()
+        self._tuning = tuning
+        self._mishaps = mishaps
+        self._lead = Lead()
+        self._receiver = None
+        self._sender: SoapySender | None = None
+        with _translated():
+            self._device = device = soapy.Device(tuning.uri)
+            found = min(
+                device.getNumChannels(way)
+                for way in (soapy.SOAPY_SDR_RX, soapy.SOAPY_SDR_TX)[: 1 + tuning.transmits]
+            )
+            check_channels(found, tuning.channels, "use a unit with more")
+            if not device.hasHardwareTime():
+                raise SettingError("has no clock for timed bursts; use another radio")
+            self.description = (
+                f"{device.getHardwareKey()} through {device.getDriverKey()}, {found} channel(s)"
+            )
+        self._settings = SoapySettings(soapy, device, tuning)
+
+    def tune(self) -> None:
+        soapy, channels = self._soapy, list(range(self._tuning.channels))
+        with _translated():
+            self._close_streams()
+            self._settings.apply()
+            # As many channels each way, which a B210 insists on.
+            self._receiver = self._device.setupStream(soapy.SOAPY_SDR_RX, soapy.SOAPY_SDR_CF32, channels)
+            if self._tuning.transmits:
+                self._sender = SoapySender(soapy, self._device, self._tuning, self._mishaps)
+
+    def is_tuned(self) -> bool:
+        with _translated():
+            return all(setting.holds for setting in self._settings.read())
+
+    def send(self, samples: ComplexArray) -> None:
+        assert self._sender, "this radio was opened only to receive"
+        self._sender.replace(np.ascontiguousarray(within_full_scale(samples, self._mishaps), np.complex64))
+
+    def stop(self) -> None:
+        if self._sender:
+            self._sender.replace(None)
+
+    def capture(self, count: int) -> ComplexArray:
+        soapy, device = self._soapy, self._device
+        samples, done = np.zeros((self._tuning.channels, count), np.complex64), 0
+        with _translated():
+            # Several channels start together only at a stated time.
+            start_ns = device.getHardwareTime() + int(1e9 * self._lead.seconds)
+            flags = soapy.SOAPY_SDR_HAS_TIME | soapy.SOAPY_SDR_END_BURST
+            if device.activateStream(self._receiver, flags, start_ns, count):
+                raise RadioError("refuses to start a timed capture")
+            deadline = time.monotonic() + self._lead.seconds + count / self._tuning.rate_hz + _PATIENCE_S
+            while done < count:
+                wait_us = max(int(1e6 * (deadline - time.monotonic())), 0)
+                code = device.readStream(
+                    self._receiver, list(samples[:, done:]), count - done, timeoutUs=wait_us
+                ).ret
+                if code <= 0:
+                    device.deactivateStream(self._receiver)
+                    raise self._failure(code)
+                done += code
+        self._lead.shrink()
+        return samples.astype(complex)
+
+    def close(self) -> None:
+        for step in (self._close_streams, self._settings.mute, self._device.close):
+            with suppress(RuntimeError):
+                step()
+
+    def _failure(self, code: int) -> TransferError:
+        soapy = self._soapy
+        if code in (soapy.SOAPY_SDR_STREAM_ERROR, soapy.SOAPY_SDR_TIME_ERROR):
+            self._lead.grow()
+            return TransferError("late_bursts")
+        return TransferError(
+            {soapy.SOAPY_SDR_OVERFLOW: "overflows", soapy.SOAPY_SDR_TIMEOUT: "timeouts"}.get(
+                code, "short_reads"
+            )
+        )
+
+    def _close_streams(self) -> None:
+        sender, receiver, self._sender, self._receiver = self._sender, self._receiver, None, None
+        if sender:
+            sender.close()
+        if receiver is not None:
+            self._device.closeStream(receiver)
+
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except RadioError:
+        raise
+    except RuntimeError as error:
+        raise RadioError(f"does not answer ({str(error).strip().splitlines()[0]})") from error

@@ -1,0 +1,117 @@
+"""A radio that is named in its errors, retried, watched for retunes and, if it may be, reopened."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import TypeVar
+
+from airlink.arrays import ComplexArray
+from airlink.radio.interface import Radio, RadioError, SettingError, TransferError
+
+Returned = TypeVar("Returned")
+
+_TRIES = 3
+_CHECK_EVERY_S, _REOPEN_EVERY_S = 1.0, 0.25
+
+
+class SupervisedRadio:
+    """
+    Args:
+        name: As in "UE 1's radio (ip:192.168.3.1)".
+        reopens: Outlast a loss, doing nothing meanwhile. Otherwise a loss raises `RadioError`.
+        patience_s: How long to keep trying the first connection.
+
+    Attributes:
+        tunings: How often it has been tuned. Each time voids all that was known of the channel.
+    """
+
+    def __init__(
+        self, name: str, connect: Callable[[Counter[str]], Radio], reopens: bool, patience_s: float = 0
+    ) -> None:
+        self.name = name
+        self.mishaps: Counter[str] = Counter()
+        self.tunings = 0
+        self._connect = connect
+        self._reopens = reopens
+        self._radio: Radio | None = None
+        self._next_look = 0.0
+        deadline = time.monotonic() + patience_s
+        while self._radio is None:
+            try:
+                self.description = self._open().description
+            except SettingError as error:
+                raise SettingError(f"{name}: {error}") from error
+            except RadioError as error:
+                if time.monotonic() >= deadline:
+                    raise RadioError(f"{name}: {error}; check its power, its cable and its `uri`") from error
+                time.sleep(_REOPEN_EVERY_S)
+
+    def send(self, samples: ComplexArray) -> None:
+        self._attempt(lambda radio: radio.send(samples))
+
+    def stop(self) -> None:
+        self._attempt(lambda radio: radio.stop())
+
+    def capture(self, count: int) -> ComplexArray | None:
+        """None while the radio is lost."""
+        return self._attempt(lambda radio: radio.capture(count))
+
+    def close(self) -> None:
+        radio, self._radio = self._radio, None
+        if radio:
+            radio.close()
+
+    def _open(self) -> Radio:
+        self._radio = radio = self._connect(self.mishaps)
+        try:
+            self._tune(radio)
+        except BaseException:
+            self.close()
+            raise
+        return radio
+
+    def _tune(self, radio: Radio) -> None:
+        radio.tune()
+        self.tunings += 1
+        self._next_look = time.monotonic() + _CHECK_EVERY_S
+
+    def _attempt(self, work: Callable[[Radio], Returned]) -> Returned | None:
+        if (radio := self._radio or self._reopened()) is None:
+            return None
+        for _ in range(_TRIES):
+            try:
+                self._watch_the_tuning(radio)
+                return work(radio)
+            except TransferError as error:
+                self.mishaps[error.mishap] += 1
+                failure: RadioError = error
+            except SettingError as error:
+                raise SettingError(f"{self.name}: {error}") from error
+            except RadioError as error:
+                failure = error
+                break
+        self.mishaps["losses"] += 1
+        self.close()
+        if not self._reopens:
+            raise RadioError(
+                f"{self.name} was lost: {failure}. It may not be muted, so check it"
+            ) from failure
+        return None
+
+    def _watch_the_tuning(self, radio: Radio) -> None:
+        if time.monotonic() >= self._next_look:
+            self._next_look = time.monotonic() + _CHECK_EVERY_S
+            if not radio.is_tuned():
+                self.mishaps["retunes"] += 1
+                self._tune(radio)
+
+    def _reopened(self) -> Radio | None:
+        if not self._reopens or time.monotonic() < self._next_look:
+            return None
+        try:
+            radio = self._open()
+        except RadioError:
+            self._next_look = time.monotonic() + _REOPEN_EVERY_S
+            return None
+        self.mishaps["reopenings"] += 1
+        return radio

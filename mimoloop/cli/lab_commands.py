@@ -1,0 +1,107 @@
+"""The commands for radios."""
+
+import json
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mimoloop.cli.failures import reported_failures
+from mimoloop.cli.options import AsJson, Assignments, Debug, Emulate, Source, Transmit
+from mimoloop.config.loading import load_with_flags
+from mimoloop.config.radio import Radios, role_name
+from mimoloop.config.schema import Config
+from mimoloop.errors import ConfigError, as_run_errors
+from mimoloop.lab.permit import check_flags, fixed_ports
+from mimoloop.processes.interrupts import deferred_interrupts
+from mimoloop.results.folders import fresh_folder
+
+
+def air(source: Source, assignments: Assignments = None, debug: Debug = False) -> None:
+    """Emulate a config's radios, for roles that you start with --emulate."""
+    with reported_failures(debug):
+        config = load_with_flags(source, assignments or [])
+        radios, ports = _radios_of(config), fixed_ports(config)
+        from mimoloop.wiring.emulator import emulated_radios
+        from mimoloop.wiring.radios import emulated_uri
+
+        with as_run_errors(), deferred_interrupts() as check, emulated_radios(config, ports):
+            for role in radios.roles:
+                print(
+                    f"Emulating {role_name(role)}'s radio at {emulated_uri(config, role, ports)}",
+                    file=sys.stderr,
+                )
+            while True:
+                time.sleep(0.1)
+                check()
+
+
+def doctor(
+    source: Annotated[str | None, typer.Argument(metavar="[CONFIG]", help="A YAML file or a preset.")] = None,
+    assignments: Assignments = None,
+    transmit: Transmit = False,
+    emulate: Emulate = False,
+    as_json: AsJson = False,
+    debug: Debug = False,
+) -> None:
+    """Check the libraries and, given a config, its radios and network."""
+    with reported_failures(debug):
+        config = None if source is None else load_with_flags(source, assignments or [])
+        if config:
+            check_flags(config, transmit, emulate, needs_one=False)
+        elif transmit or emulate or assignments:
+            raise ConfigError("those flags need a CONFIG")
+        from mimoloop.lab.doctor import examine
+
+        findings = []
+        for finding in examine(config, transmit, emulate):
+            findings.append(finding)
+            if not as_json:
+                print(f"{finding.verdict:<5} {finding.subject:<18} {finding.detail}", flush=True)
+    has_failed = any(finding.verdict == "fail" for finding in findings)
+    if as_json:
+        print(
+            json.dumps(
+                {"ok": not has_failed, "findings": [finding._asdict() for finding in findings]}, indent=2
+            )
+        )
+    raise typer.Exit(int(has_failed))
+
+
+def sound(
+    source: Source,
+    assignments: Assignments = None,
+    frames: Annotated[int, typer.Option(metavar="N", help="Snapshots in each burst.")] = 700,
+    bursts: Annotated[int, typer.Option(metavar="N", help="Captures for each UE.")] = 3,
+    transmit: Transmit = False,
+    emulate: Emulate = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The new folder.", show_default="runs/NAME-sound-DATE-TIME"),
+    ] = None,
+    debug: Debug = False,
+) -> None:
+    """Send only pilots, and record each UE's channel for `predict`."""
+    with reported_failures(debug):
+        config = load_with_flags(source, assignments or [])
+        _radios_of(config)
+        check_flags(config, transmit, emulate)
+        from mimoloop.lab import sounder
+
+        out = out or fresh_folder(f"{config.name}-sound")
+        for user, share in enumerate(sounder.sound(config, out, frames, bursts, transmit, emulate)):
+            print(
+                f"UE {user} heard {share:.1%} of the frames: "
+                f"mimoloop predict {shlex.quote(str(out))} --variable ue{user}"
+            )
+
+
+def _radios_of(config: Config) -> Radios:
+    if config.radio is None:
+        raise ConfigError(
+            f"{config.name}: has no radio block; without one, the simulated air runs in the controller"
+        )
+    return config.radio

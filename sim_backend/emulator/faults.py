@@ -1,0 +1,40 @@
+"""Trouble on demand, for rehearsals and tests."""
+
+import time
+from collections.abc import Container, Iterable
+from typing import NamedTuple
+
+
+class Fault(NamedTuple):
+    """It strikes the first transfer that it can, once `after` transfers have been made."""
+
+    kind: str
+    after: int
+    lasts_s: float
+
+
+class Faults:
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self._waiting = sorted(faults, key=lambda fault: fault.after)
+        self._transfers = 0
+        self._outage, self._outage_ends = "", 0.0
+
+    def strike(self, possible: Container[str]) -> str | None:
+        """Count a transfer, and return the kind of fault that hits it."""
+        self._transfers += 1
+        for fault in self._waiting:
+            is_outage = fault.kind in ("disconnect", "silence")
+            if fault.after < self._transfers and (
+                is_outage or fault.kind == "retune" or fault.kind in possible
+            ):
+                self._waiting.remove(fault)
+                if is_outage:
+                    self._outage, self._outage_ends = fault.kind, time.monotonic() + fault.lasts_s
+                return fault.kind
+        return None
+
+    def is_cut_off(self) -> bool:
+        """Whether to hang up. During a silence, that is known only once it is over."""
+        if (left_s := self._outage_ends - time.monotonic()) > 0 and self._outage == "silence":
+            time.sleep(left_s)
+        return left_s > 0

@@ -1,0 +1,161 @@
+"""One connection of iiod's text protocol, as libiio 0.x speaks it. Each buffer opens one of its own."""
+
+import errno
+import socketserver
+import time
+
+import numpy as np
+
+from airlink.radio.iio_radio import MOST_BUFFER_BYTES
+from sim_backend.emulator.ad9361 import OVERFLOW, UNDERFLOW, Address, Board
+from sim_backend.emulator.ether import Ether
+from sim_backend.emulator.front_end import now
+from sim_backend.emulator.receive_queue import ReceiveQueue
+
+_LONGEST_LINE, _LONGEST_VALUE = 1024, 8192
+
+
+class _HangUpError(Exception):
+    pass
+
+
+class IiodSession(socketserver.StreamRequestHandler):
+    """A subclass for each radio sets `board` and `ether`."""
+
+    board: Board
+    ether: Ether
+    kernel_buffers = 4
+    disable_nagle_algorithm = True
+
+    def handle(self) -> None:
+        self._queue: ReceiveQueue | None = None
+        self._mask, self._is_cyclic = "0", False
+        try:
+            while (line := self.rfile.readline(_LONGEST_LINE)) and not self.board.radio.faults.is_cut_off():
+                if words := line.decode(errors="replace").split():
+                    self._answer(words[0], words[1:])
+        except (_HangUpError, ConnectionError):
+            pass
+        finally:
+            self._close_buffer()
+
+    def _answer(self, command: str, words: list[str]) -> None:
+        try:
+            match command:
+                case "PRINT":
+                    self._send_text(self.board.describe())
+                case "VERSION":
+                    self.wfile.write(b"0.24.emulate\n")
+                case "READ":
+                    self._send_text(self.board.read(self._address(words)))
+                case "WRITE":
+                    value = self.rfile.read(min(int(words[-1]), _LONGEST_VALUE))
+                    self.board.write(self._address(words[:-1]), value.decode().rstrip("\0\n"))
+                    self._send_code(len(value))
+                case "READBUF":
+                    self._read_buffer(int(words[1]))
+                case "WRITEBUF":
+                    self._write_buffer(int(words[1]))
+                case _:
+                    self._do_simple(command, words)
+                    self._send_code(0)
+        except ConnectionError:
+            raise
+        except OSError as error:
+            self._send_code(-(error.errno or errno.EIO))
+        except (ValueError, IndexError):
+            self._send_code(-errno.EINVAL)
+
+    def _do_simple(self, command: str, words: list[str]) -> None:
+        if command == "EXIT":
+            raise _HangUpError
+        if command == "SET":
+            type(self).kernel_buffers = min(max(int(words[2]), 1), 64)
+        elif command == "OPEN":
+            self._open_buffer(self._device(words[0]), int(words[1]), words[2], "CYCLIC" in words)
+        elif command == "CLOSE":
+            self._close_buffer()
+        elif command not in ("TIMEOUT", "GETTRIG"):
+            raise ValueError(command)
+
+    def _open_buffer(self, device: str, count: int, mask: str, is_cyclic: bool) -> None:
+        self._mask, self._is_cyclic = mask, is_cyclic and device == self.board.dac
+        if not 0 < 4 * count * len(self._channels()) <= MOST_BUFFER_BYTES or count % 4:
+            raise ValueError(count)
+        if device == self.board.adc:
+            self._queue = ReceiveQueue(now(), count / self.board.radio.rate_hz, self.kernel_buffers)
+
+    def _close_buffer(self) -> None:
+        if self._is_cyclic:
+            self.board.radio.fall_silent()
+        self._queue, self._is_cyclic = None, False
+
+    def _read_buffer(self, size: int) -> None:
+        if self._queue is None or size > MOST_BUFFER_BYTES:
+            raise OSError(errno.EBADF, "no such buffer")
+        radio, channels = self.board.radio, self._channels()
+        fault, count = self._strike("timeout", "short-read", "overflow"), size // 4 // len(channels)
+        start_s, has_overflowed = self._queue.take(now())
+        lost = count // 8 if fault == "overflow" or radio.rng.random() < radio.drop_share else 0
+        time.sleep(max(start_s + (count + lost) / radio.rate_hz - now(), 0))
+        self.board.wander()
+        samples = np.delete(
+            self.ether.hear(radio, start_s, count + lost)[channels],
+            np.s_[count // 2 : count // 2 + lost],
+            axis=1,
+        )
+        self.board.status[self.board.adc] |= OVERFLOW * bool(has_overflowed or lost)
+        data = (
+            np.clip(np.rint(2048 * np.ascontiguousarray(samples.T).view(float)), -2048, 2047)
+            .astype("<i2")
+            .tobytes()
+        )
+        if fault == "short-read":
+            data = data[: 16 * (len(data) // 48)]
+        self.wfile.write(
+            b"%d\n%s\n%s%s" % (len(data), self._mask.encode(), data, b"0\n" * (len(data) < size))
+        )
+
+    def _write_buffer(self, size: int) -> None:
+        if not 0 < size <= MOST_BUFFER_BYTES or not (channels := self._channels()):
+            raise ValueError(size)
+        radio, was_underflow = self.board.radio, self._strike("timeout", "underflow") == "underflow"
+        self._send_code(0)
+        # The DAC takes the top 12 bits.
+        parts = (np.frombuffer(self.rfile.read(size), "<i2") >> 4) / 2048
+        samples = np.zeros((radio.channels, len(parts) // 2 // len(channels)), complex)
+        samples[channels] = parts.view(complex).reshape(-1, len(channels)).T
+        radio.fall_silent()
+        radio.emit(samples, None if radio.is_sending() else now(), self._is_cyclic)
+        self.board.status[self.board.dac] |= UNDERFLOW * was_underflow
+        self._send_code(size)
+
+    def _strike(self, *possible: str) -> str | None:
+        fault = self.board.radio.faults.strike(possible)
+        if fault == "timeout":
+            raise OSError(errno.ETIMEDOUT, "on demand")
+        if fault == "retune":
+            self.board.detune()
+        if fault == "disconnect":
+            self.board.boot()
+        if self.board.radio.faults.is_cut_off():
+            raise _HangUpError
+        return fault
+
+    def _channels(self) -> list[int]:
+        return [
+            channel for channel in range(self.board.radio.channels) if int(self._mask, 16) >> 2 * channel & 3
+        ]
+
+    def _device(self, name: str) -> str:
+        return self.board.devices[int(name.removeprefix("iio:device"))]
+
+    def _address(self, words: list[str]) -> Address:
+        way, channel = (*words[1:-1], "", "")[:2]
+        return self._device(words[0]), way, channel, words[-1]
+
+    def _send_code(self, code: int) -> None:
+        self.wfile.write(b"%d\n" % code)
+
+    def _send_text(self, text: str) -> None:
+        self.wfile.write(b"%d\n%s\n" % (len(text), text.encode()))

@@ -1,0 +1,40 @@
+"""A TCP server for each emulated radio."""
+
+import socketserver
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sim_backend.emulator.ad9361 import Board
+from sim_backend.emulator.ether import Ether
+from sim_backend.emulator.front_end import FrontEnd
+from sim_backend.emulator.iiod import IiodSession
+from sim_backend.emulator.soapy_link import SoapySession
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    allow_reuse_address = daemon_threads = True
+    block_on_close = False
+    request_queue_size = 64
+
+
+@contextmanager
+def serve(radio: FrontEnd, ether: Ether, is_soapy: bool, host: str, port: int) -> Iterator[int]:
+    """Yield the port, which is a free one if 0 was asked for."""
+    session = (
+        type("Session", (SoapySession,), {"radio": radio, "ether": ether})
+        if is_soapy
+        else type("Session", (IiodSession,), {"board": Board(radio), "ether": ether})
+    )
+    try:
+        server = _Server((host, port), session)
+    except OSError as error:
+        raise OSError(
+            f"cannot listen on {host}:{port} ({error.strerror}); choose another radio.emulator"
+        ) from error
+    with server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        try:
+            yield server.server_address[1]
+        finally:
+            server.shutdown()

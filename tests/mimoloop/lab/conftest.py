@@ -1,0 +1,26 @@
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import pytest
+
+import mimoloop
+from mimoloop.lab.permit import Permit
+from mimoloop.wiring.emulator import emulated_radios
+from mimoloop.wiring.radios import open_radio
+
+
+@pytest.fixture
+def emulate(radio_libraries):
+    """Starts an emulator in this process, where a test can look inside the radios."""
+    with ExitStack() as stack:
+
+        def emulate(preset, overrides=None):
+            config = mimoloop.load_config(preset, {"impairments.drop_share": 0} | (overrides or {}))
+            ports, radios = stack.enter_context(emulated_radios(config, [0] * len(config.radio.roles)))
+
+            def open_one(role, config=config, transmits=True):
+                return stack.enter_context(open_radio(config, role, Permit(transmits, ports)))
+
+            return SimpleNamespace(config=config, ports=ports, radios=radios, open=open_one)
+
+        yield emulate
