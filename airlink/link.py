@@ -1,7 +1,7 @@
 """The transport between the controller and the agents: its interface, and the in-process form."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from airlink.messages import Pilots, Report, Stimulus
 
@@ -30,16 +30,32 @@ class RadioAgent(Agent, Protocol):
 
 
 class Link(Protocol):
-    """A lockstep transport."""
+    def exchange(self, observations: Sequence[Stimulus], /) -> Sequence[Report | None]:
+        """Give each UE its observation and return its newest report, in the order of the users.
 
-    def exchange(self, observations: Sequence[Stimulus], /) -> Sequence[Report]:
-        """Give each UE its observation and return every report, in the order of the users.
-
-        Never hangs: a UE that cannot report raises `PeerError`.
+        Never hangs. In lockstep, a UE that cannot report raises `PeerError`. In real time its report is an
+        older one, or None if it is gone.
         """
 
     def command(self, order: Pilots, /) -> None:
         """Return once every UE has obeyed."""
+
+
+class Beat(NamedTuple):
+    """One slot by the wall clock.
+
+    Attributes:
+        latency_s: The longest that a report which came in it took from the start of its own slot.
+        has_overrun: The controller began it over half a slot late.
+    """
+
+    duration_s: float
+    latency_s: float
+    has_overrun: bool
+
+
+def on_time(reports: Sequence[Report | None], slot: int) -> list[Report | None]:
+    return [report if report and report.slot == slot else None for report in reports]
 
 
 def describe(error: BaseException) -> str:
@@ -69,14 +85,14 @@ class InProcessLink:
 
 
 class TappedLink:
-    """Shows each slot's reports to `listener` on their way."""
+    """Shows each slot's reports to `listener` on their way, with None for those that are late."""
 
-    def __init__(self, link: Link, listener: Callable[[Sequence[Report]], None]) -> None:
+    def __init__(self, link: Link, listener: Callable[[Sequence[Report | None]], None]) -> None:
         self._link = link
         self._listener = listener
         self.command = link.command
 
-    def exchange(self, observations: Sequence[Stimulus]) -> Sequence[Report]:
+    def exchange(self, observations: Sequence[Stimulus]) -> Sequence[Report | None]:
         reports = self._link.exchange(observations)
-        self._listener(reports)
+        self._listener(on_time(reports, observations[0].slot))
         return reports

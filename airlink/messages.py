@@ -127,6 +127,7 @@ class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
         symbols: (1, `SAMPLED_SYMBOLS`), equalised.
         payloads: What was decoded. Sent only if the UE is being sent a file.
         uplink: (1, samples). The pilots that the UE sends next, for a simulated medium to carry.
+        level_db: The power of the frame, over full scale on a radio and over the noise in a simulation.
         mishaps: What its radio has survived so far, counted by kind.
     """
 
@@ -138,6 +139,7 @@ class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
     symbols: ComplexArray | None = None
     payloads: list[bytes] = []
     uplink: ComplexArray | None = None
+    level_db: float = math.nan
     mishaps: dict[str, int] = {}
 
     @property
@@ -158,6 +160,8 @@ class Report(_Message, frozen=True, tag="report"):
         channel_power: The long-run mean of |h|^2 / antennas.
         channel_power_variance: The long-run variance of |h|^2 / antennas.
         delivered: The acknowledgement: the data received in `slot`, in bit per channel use.
+        drop: That of the observation.
+        delivered_total: The sum of `delivered` since this UE began the drop.
         estimate: (subbands, antennas). The channel as measured in `slot`. Sent to record or to calibrate.
         receipt: Sent only at waveform level.
     """
@@ -172,6 +176,8 @@ class Report(_Message, frozen=True, tag="report"):
     channel_power: float
     channel_power_variance: float
     delivered: float
+    drop: int = 0
+    delivered_total: float = 0.0
     estimate: ComplexArray | None = None
     receipt: Receipt | None = None
 

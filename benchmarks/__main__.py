@@ -4,7 +4,19 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import agreement, closed_loop, decision, decoder, levels, long_runs, modem, policies, traces
+from benchmarks import (
+    agreement,
+    closed_loop,
+    decision,
+    decoder,
+    kills,
+    levels,
+    long_runs,
+    modem,
+    policies,
+    soak,
+    traces,
+)
 
 SPEED = {
     "decision": decision.measure,
@@ -17,6 +29,9 @@ BENCHMARKS = SPEED | {
     "long-runs": long_runs.measure,
     "traces": traces.measure,
     "levels": levels.measure,
+    "soak": soak.measure,
+    "losses": soak.measure_losses,
+    "kills": kills.measure,
     "agreement": agreement.measure,
 }
 

@@ -11,8 +11,9 @@ from airlink.air import Air, Transmission
 from airlink.arrays import BoolArray
 from airlink.link import Link
 from controller.classes import Classifier
-from controller.csi import Csi
+from controller.csi import ABSENT, Csi
 from controller.fairness import Fairness, Ledger
+from controller.feedback import Feedback
 from controller.policies import Policy
 
 
@@ -31,6 +32,8 @@ class BaseStation:
     Attributes:
         shape: (subbands, users, antennas).
         feedback_delay: The reports on slot t decide slot t + feedback_delay.
+        report_lag: The link gives the reports on slot t only after slot t + report_lag, which is below the
+            delay.
     """
 
     shape: tuple[int, int, int]
@@ -38,14 +41,24 @@ class BaseStation:
     policy: Policy
     fairness: Fairness
     classifier: Classifier
+    report_lag: int = 0
 
     def run(self, air: Air, link: Link, slots: int) -> Iterator[tuple[Decision, Ledger]]:
         """Yield each slot's decision and queues just after the air has carried it."""
         planned = deque(self._stay_silent() for _ in range(self.feedback_delay))
-        for _ in range(slots):
+        for _ in range(self.report_lag):
+            planned.pop()
+        feedback, was_anyone_absent = Feedback(*self.shape), False
+        for slot in range(slots):
             decision = planned.popleft()
-            csi = Csi.gather(link.exchange(air.carry(decision.transmission)))
-            ledger = self.fairness.acknowledge(csi.delivered)
+            csi, credits = feedback.gather(
+                link.exchange(air.carry(decision.transmission)), slot - self.report_lag
+            )
+            if csi.ages is not None or was_anyone_absent:
+                present = np.ones(len(credits), bool) if csi.ages is None else csi.ages != ABSENT
+                was_anyone_absent = not present.all()
+                self.fairness.attend(present)
+            ledger = self.fairness.acknowledge(credits)
             planned.append(self._decide(csi))
             yield decision, ledger
 

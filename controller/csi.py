@@ -5,10 +5,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from airlink.arrays import ComplexArray, FloatArray
+from airlink.arrays import ComplexArray, FloatArray, IntArray
 from airlink.kernel import kernel
 from airlink.link import PeerError
 from airlink.messages import Report
+
+ABSENT = -1
 
 
 class Csi(NamedTuple):
@@ -21,7 +23,8 @@ class Csi(NamedTuple):
         channel_powers: (users,). The long-run mean of |h|^2 / antennas.
         channel_power_variances: (users,). Its long-run variance.
         noise_variances: (users,). The reported noise, which the other fields were divided by.
-        delivered: (users,). The acknowledgements.
+        delivered: (users,). The acknowledgements. NaN if that of this slot has not come.
+        ages: (users,). By how many slots each report is late, or `ABSENT`. None if all are on time.
     """
 
     channels: ComplexArray
@@ -33,6 +36,7 @@ class Csi(NamedTuple):
     noise_variances: FloatArray
     delivered: FloatArray
     trusts: FloatArray
+    ages: IntArray | None = None
 
     @classmethod
     def gather(cls, reports: Sequence[Report]) -> Self:

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from airlink.arrays import FloatArray
+from airlink.arrays import BoolArray, FloatArray
 from controller.utilities import Utility
 
 
@@ -28,6 +28,9 @@ class Fairness(Protocol):
 
     def acknowledge(self, delivered: FloatArray) -> Ledger:
         """Note what the oldest slot in flight did deliver, and close its books."""
+
+    def attend(self, present: BoolArray) -> None:
+        """From now on the other users have no weight, and run up no claim for when they return."""
 
 
 class QueueTuning(NamedTuple):
@@ -70,10 +73,11 @@ class Queues:
         self._queues: FloatArray = np.zeros(users)
         self._in_flight: deque[tuple[FloatArray, FloatArray]] = deque()
         self._growth_in_flight = np.zeros(users)
+        self._present: BoolArray | None = None
 
     def weights(self) -> FloatArray:
         queues = np.maximum(self._queues + self._growth_in_flight, 0) if self._in_flight else self._queues
-        return queues * self._emphasis
+        return queues * self._emphasis if self._present is None else queues * self._emphasis * self._present
 
     def book(self, expected: FloatArray) -> None:
         # Real arrivals are not known until their slot has passed.
@@ -81,6 +85,8 @@ class Queues:
         if len(self._virtual):
             weights = self.weights()[self._virtual]
             arrivals[self._virtual] = self._utility.arrivals(weights, self._tuning.v, self._tuning.a_max)
+        if self._present is not None:
+            arrivals *= self._present
         growth = arrivals - expected
         self._in_flight.append((arrivals, growth))
         self._growth_in_flight += growth
@@ -94,6 +100,9 @@ class Queues:
         self._queues = np.maximum(self._queues - delivered, 0) + arrivals
         return ledger
 
+    def attend(self, present: BoolArray) -> None:
+        self._present = None if present.all() else present
+
 
 class AveragedRates:
     """The classic proportional-fair weights w / T, with T <- (1 - 1/t_c) T + R / t_c (Section V)."""
@@ -105,14 +114,28 @@ class AveragedRates:
         self._user_weights = user_weights
         self._step = 1 / averaging_slots
         self._averages = np.zeros(len(user_weights))
+        self._present = np.ones(len(user_weights))
+        self._common_factor = 0.0
         self._no_ledger = Ledger(*np.full((2, len(user_weights)), np.nan))
 
     def weights(self) -> FloatArray:
-        return self._user_weights / (self._averages + self._FLOOR)
+        return self._present * self._user_weights / (self._averages + self._FLOOR)
 
     def book(self, expected: FloatArray) -> None:
         """Only acknowledged rates count."""
 
     def acknowledge(self, delivered: FloatArray) -> Ledger:
+        if self._common_factor and not self._present.all():
+            # The absent count as served at their own mean, so that they return with the weight they left
+            # with.
+            delivered = np.where(self._present, delivered, self._averages / self._common_factor)
         self._averages += self._step * (delivered - self._averages)
+        self._common_factor += self._step * (1 - self._common_factor)
         return self._no_ledger
+
+    def attend(self, present: BoolArray) -> None:
+        # A newcomer starts level with the others, and not with a claim to every slot.
+        served = self._averages > 0
+        if served.any():
+            self._averages[present & ~served & (self._present == 0)] = self._averages[served].mean()
+        self._present = present.astype(float)

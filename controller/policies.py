@@ -7,7 +7,7 @@ import numpy as np
 
 from airlink.air import Transmission
 from airlink.arrays import BoolArray, FloatArray
-from controller.csi import Csi
+from controller.csi import ABSENT, Csi
 from controller.rate_choice import choose_rates
 from controller.space_time import SpaceTimeRate, learned_space_time_rate
 from controller.zero_forcing import plan_zero_forcing
@@ -94,6 +94,7 @@ class RoundRobin:
 
     def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
         only_one = np.zeros(len(weights))
-        only_one[self.turn] = 1
-        self.turn = (self.turn + 1) % len(weights)
+        turns = np.roll(np.arange(len(weights)), -self.turn)
+        user = turns[0 if csi.ages is None else np.argmax(csi.ages[turns] != ABSENT)]
+        only_one[user], self.turn = 1, (int(user) + 1) % len(weights)
         return self.single_user.plan(csi, only_one, predictable)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from airlink.arrays import BoolArray, FloatArray
-from controller.csi import Csi
+from controller.csi import ABSENT, Csi
 from controller.policies import Plan, Policy
 
 
@@ -20,7 +20,7 @@ class Probing:
     def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
         self.slot += 1
         turn, remainder = divmod(self.slot, self.every)
-        if remainder:
+        if remainder or (csi.ages is not None and csi.ages[turn % len(weights)] == ABSENT):
             return self.policy.plan(csi, weights, predictable)
         only_one = (np.arange(len(weights)) == turn % len(weights)).astype(float)
         return self.policy.plan(csi._replace(channels=0 * csi.channels), only_one, np.zeros_like(predictable))

@@ -11,7 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from airlink.arrays import ComplexArray
-from airlink.link import Link
+from airlink.link import Link, on_time
 from airlink.messages import Report, Samples, Sounding, Stimulus
 
 
@@ -33,18 +33,17 @@ class UplinkSounding:
         self._uplinks: list[list[ComplexArray]] = []
         self._factors: ComplexArray | None = None
 
-    def exchange(self, stimuli: Sequence[Stimulus]) -> Sequence[Report]:
+    def exchange(self, stimuli: Sequence[Stimulus]) -> Sequence[Report | None]:
         soundings = self._measure()
         if isinstance(stimuli[0], Samples) and stimuli[0].tunings != self._tunings:
             self._tunings, self._downlinks, self._uplinks = stimuli[0].tunings, [], []
         if len(self._uplinks) < self._calibration_slots:
             reports = self._link.exchange(stimuli)
             self._uplinks.append([sounding.channel for sounding in soundings])
+            lost = np.full_like(soundings[0].channel, np.nan)
+            fresh = on_time(reports, stimuli[0].slot)
             self._downlinks.append(
-                [
-                    np.full_like(report.channel, np.nan) if report.estimate is None else report.estimate
-                    for report in reports
-                ]
+                [lost if not one or one.estimate is None else one.estimate for one in fresh]
             )
             if len(self._uplinks) == self._calibration_slots:
                 self._factors = calibrate(np.array(self._downlinks), np.array(self._uplinks))

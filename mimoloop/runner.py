@@ -1,13 +1,13 @@
 """One run from start to end: compile, connect, loop over the drops, and keep the results."""
 
 import itertools
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from airlink.link import Link
+from airlink.network.hub import Hub
+from airlink.network.paced_hub import PacedHub
 from airlink.radio.supervised import SupervisedRadio
 from mimoloop.config.radio import BASE_STATION
 from mimoloop.config.schema import Config
@@ -16,18 +16,17 @@ from mimoloop.lab.bench import granted
 from mimoloop.lab.permit import Permit, check_flags, fixed_ports
 from mimoloop.processes.blas import one_blas_thread
 from mimoloop.processes.interrupts import deferred_interrupts
+from mimoloop.processes.real_time import prompt_interpreter
 from mimoloop.progress import ShowProgress, show_progress
-from mimoloop.results.batch import Batch, gather
+from mimoloop.results.keeper import Keeper
 from mimoloop.results.run_folder import RunFolder
-from mimoloop.results.scoring import Slot
 from mimoloop.results.summary import Summary
 from mimoloop.results.tally import Tally
 from mimoloop.wiring.loop import run_drop
 from mimoloop.wiring.radios import load_libraries, open_radio
 from mimoloop.wiring.replay import replay_cautions
-from mimoloop.wiring.transport import in_process_link, open_link
+from mimoloop.wiring.transport import Transport, in_process_link, open_link
 
-_BLOCK_SLOTS, _RADIO_BLOCK_SLOTS = 500, 20
 _REHEARSED_SLOTS = 3
 
 
@@ -59,26 +58,23 @@ class _Run:
         self._show = show
         self._tally = tally
         self._radio: SupervisedRadio | None = None
-        self._started = self._seconds = 0.0
+        self._keeper: Keeper | None = None
 
     def execute(self, options: Options) -> Summary:
         try:
-            self._show("Loading the kernels (the first run compiles them)", 0)
+            self._note_progress()
             self._rehearse()
             self._show("Connecting the UEs", 0)
             with deferred_interrupts() as check, ExitStack() as stack:
-                link = self._connect(options, check, stack)
+                transport = self._connect(options, check, stack)
                 check()
-                self._started = time.perf_counter()
-                for drop in range(self._config.drops):
-                    tap = self._folder.tap if self._folder and drop == 0 else None
-                    self._keep_all(run_drop(self._config, drop, link, self._radio, tap), drop, check)
+                self._loop(transport, check)
         except BaseException as error:
             # A disk that is full must not hide the error that ended the run.
             with suppress(OSError, RuntimeError):
                 if self._folder and self._tally.slots_run:
-                    self._finish()
                     error.add_note(f"The {self._tally.slots_run:,} slots so far are in {self._folder.path}.")
+                    self._finish()
                 elif self._folder:
                     self._folder.abandon()
             raise
@@ -86,9 +82,11 @@ class _Run:
 
     def _rehearse(self) -> None:
         """Simulate the first slots aside, so that each kernel is compiled once, before any UE starts."""
-        list(itertools.islice(run_drop(self._config, 0, in_process_link(self._config)), _REHEARSED_SLOTS))
+        self._show("Loading the kernels (the first run compiles them)", 0)
+        config = self._config.model_copy(update={"clock": "lockstep"})
+        list(itertools.islice(run_drop(config, 0, in_process_link(config)), _REHEARSED_SLOTS))
 
-    def _connect(self, options: Options, check: Callable[[], None], stack: ExitStack) -> Link:
+    def _connect(self, options: Options, check: Callable[[], None], stack: ExitStack) -> Transport:
         config, is_by_hand = self._config, options.emulate and options.announce is not None
         permit = (
             Permit(True, fixed_ports(config))
@@ -99,36 +97,43 @@ class _Run:
             self._radio = stack.enter_context(
                 open_radio(config, BASE_STATION, permit, config.network.timeout_s * is_by_hand)
             )
-        link = stack.enter_context(open_link(config, permit, check, options.announce))
+        transport = stack.enter_context(open_link(config, permit, check, options.announce))
         if self._radio:
             # Off the air first, and not only once the UEs have gone.
             stack.callback(self._radio.close)
-        return self._folder.listen_to(link) if self._folder else link
+        if isinstance(transport, Hub):
+            self._tally.dropped_messages = transport.drops
+        if isinstance(transport, PacedHub):
+            self._tally.notices = transport.notices
+            stack.enter_context(prompt_interpreter())
+        return transport
 
-    def _keep_all(self, slots: Iterator[Slot], drop: int, check_interrupt: Callable[[], None]) -> None:
-        size = _RADIO_BLOCK_SLOTS if self._radio else _BLOCK_SLOTS
-        for first_slot in range(0, self._config.slots_per_drop, size):
-            block = []
-            try:
-                for slot in itertools.islice(slots, size):
-                    block.append(slot)
+    def _loop(self, transport: Transport, check_interrupt: Callable[[], None]) -> None:
+        self._keeper = keeper = Keeper(self._config, self._tally, self._folder, self._note_progress)
+        try:
+            for drop in range(self._config.drops):
+                for slot in run_drop(self._config, drop, transport, self._radio, self._folder):
+                    keeper.keep(slot)
                     check_interrupt()
-            finally:
-                # Also when the run ends early: the slots carried so far are kept.
-                if block:
-                    self._keep(gather(block, self._config, drop, first_slot))
+        finally:
+            # Also when the run ends early: the slots carried so far are kept.
+            keeper.finish()
+        keeper.check()
 
-    def _keep(self, batch: Batch) -> None:
+    def _note_progress(self) -> None:
+        if self._tally.slots_run:
+            self._show("Slots", self._tally.slots_run)
         if self._folder:
-            self._folder.append(batch)
-        self._tally.add(batch)
-        self._seconds = time.perf_counter() - self._started
-        self._show("Slots", self._tally.slots_run)
+            self._folder.note(self._summary(is_final=False))
 
-    def _finish(self) -> Summary:
+    def _summary(self, is_final: bool) -> Summary:
         if self._radio:
             self._tally.mishaps.note(BASE_STATION, self._radio.mishaps)
-        summary = self._tally.summarise(self._seconds, self._folder.path if self._folder else None)
+        seconds = self._keeper.seconds if self._keeper else 0.0
+        return self._tally.summarise(seconds, self._folder.path if self._folder else None, is_final)
+
+    def _finish(self) -> Summary:
+        summary = self._summary(is_final=True)
         if self._folder:
             self._folder.finish(summary, self._tally.files)
         return summary

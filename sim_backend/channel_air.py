@@ -1,5 +1,6 @@
 """The air at channel level: no samples, only pilots and mutual information."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,10 +10,10 @@ from airlink.air import Transmission
 from airlink.arrays import ComplexArray, FloatArray
 from airlink.messages import Genie, Observation, Sounding
 from sim_backend.reception import receive
-from sim_backend.simulated_user import SimulatedUser
+from sim_backend.simulated_user import Chunk, SimulatedUser
 from sim_backend.uplink import Uplink
 
-_CHUNK_SLOTS = 256
+_CHUNK_SLOTS = 128
 
 
 class Truth(NamedTuple):
@@ -72,8 +73,25 @@ def _slots(
     users: Sequence[SimulatedUser],
 ) -> Iterator[tuple[ComplexArray, Sequence[tuple[ComplexArray, float, Genie | None]]]]:
     """Endless slots: all users' channels, and each user's pilots, noise power and genie."""
+    # Each user's chunks end at other slots, so that no one slot has to wait for all of them.
+    firsts = [user.generate(1 + 7 * index % _CHUNK_SLOTS) for index, user in enumerate(users)]
+    subbands, antennas = firsts[0].channels.shape[1:]
+    ring = np.empty((_CHUNK_SLOTS, subbands, len(users), antennas), complex)
+    streams = [
+        _fill(ring[:, :, index], user, first)
+        for index, (user, first) in enumerate(zip(users, firsts, strict=True))
+    ]
+    for slot, receivers in enumerate(zip(*map(itertools.chain.from_iterable, streams), strict=True)):
+        yield ring[slot % _CHUNK_SLOTS].copy(), receivers
+
+
+def _fill(
+    ring: ComplexArray, user: SimulatedUser, chunk: Chunk
+) -> Iterator[Iterator[tuple[ComplexArray, float, Genie | None]]]:
+    """Put each chunk's channels in the ring, and yield the rest of it."""
+    slot = 0
     while True:
-        chunks = [user.generate(_CHUNK_SLOTS) for user in users]
-        channels = np.stack([chunk.channels for chunk in chunks], axis=2)
-        receivers = [zip(chunk.pilots, chunk.noise_powers, chunk.genies, strict=True) for chunk in chunks]
-        yield from zip(channels, zip(*receivers, strict=True), strict=True)
+        ring[(slot + np.arange(len(chunk.channels))) % len(ring)] = chunk.channels
+        slot += len(chunk.channels)
+        yield zip(chunk.pilots, chunk.noise_powers, chunk.genies, strict=True)
+        chunk = user.generate(len(ring))

@@ -20,6 +20,7 @@ class Purpose(enum.IntEnum):
     HARDWARE = 6
     UPLINK_NOISE = 7
     PAYLOAD = 8
+    REPORT_LOSS = 9
 
 
 def stream(seed: int, drop: int, user: int, purpose: Purpose) -> np.random.Generator:

@@ -4,12 +4,14 @@ import re
 import shlex
 import subprocess
 import sys
+import typing
 from pathlib import Path
 
 import pytest
 import yaml
 
 import mimoloop
+from airlink import messages
 from mimoloop.config.overrides import plain
 from mimoloop.config.section import Section
 from mimoloop.results.modem_records import ModemRecords
@@ -58,6 +60,13 @@ def test_the_results_page_lists_every_field():
         *ModemRecords._fields,
     ]
     assert [name for name in names if f"`{name}`" not in page] == []
+
+
+def test_the_protocol_page_lists_the_fields_of_every_message_in_order():
+    rows = re.findall(r"^\| `(\w+)` \|(.*?)\|", (ROOT / "docs/protocol.md").read_text(), re.MULTILINE)
+    listed = [(name, tuple(re.findall(r"`(\w+)`", fields))) for name, fields in rows]
+    for struct in (*typing.get_args(messages.Message), messages.Genie, messages.Sounding, messages.Receipt):
+        assert (struct.__name__.lower(), struct.__struct_fields__) in listed
 
 
 def test_the_traces_page_lists_every_field():

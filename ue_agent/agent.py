@@ -12,6 +12,8 @@ from ue_agent.link_statistics import LinkStatistics
 from ue_agent.predictors import Predictor
 from ue_agent.quantiser import quantise
 
+_LONGEST_GAP = 100
+
 
 class UeAgent:
     """Estimates, predicts and reports one user's channel.
@@ -44,7 +46,8 @@ class UeAgent:
         self._feedback_bits = feedback_bits
         self._pilot_power = pilot_power
         self._pilot_inverse = 1 / math.sqrt(pilot_power)
-        self.restart(0)
+        self._drop, self._slot, self._delivered_total = 0, -1, 0.0
+        self.forget()
 
     def respond(self, heard: Observation) -> Report:
         # Least squares: the pilot of antenna m arrives as conj(h_m) sqrt(pilot power) plus noise.
@@ -67,8 +70,10 @@ class UeAgent:
         genie: Genie | None = None,
     ) -> Report:
         """`noise_power` is NaN if it was not measured."""
-        if drop != self._drop:
-            self.restart(drop)
+        if drop != self._drop or slot != self._slot + 1:
+            self._catch_up(drop, slot, sounding)
+        self._slot = slot
+        self._delivered_total += delivered
         estimate, statistics = sounding.channel, self._statistics
         statistics.update(sounding, noise_power)
         prediction = genie.channel if genie else self._predictor.step(estimate)
@@ -87,11 +92,32 @@ class UeAgent:
                 error_variance=error.error_variance + blur, error_across=error.error_across + blur
             )
         shown = estimate if shows_estimate or self._is_recorded else None
-        return Report(slot, prediction, *error, noise, *statistics.channel_power(), delivered, shown)
+        return Report(
+            slot,
+            prediction,
+            *error,
+            noise,
+            *statistics.channel_power(),
+            delivered,
+            drop,
+            self._delivered_total,
+            shown,
+        )
 
-    def restart(self, drop: int) -> None:
-        """Forget all that was learned."""
-        self._drop = drop
+    def _catch_up(self, drop: int, slot: int, sounding: Sounding) -> None:
+        """Slots that this UE never saw are lost pilots. Many of them would take too long to step through."""
+        if drop != self._drop or slot <= self._slot:
+            self._drop, self._delivered_total = drop, 0.0
+            self.forget()
+        elif slot - self._slot > _LONGEST_GAP:
+            self.forget()
+        else:
+            lost = Sounding.lost(*sounding.channel.shape).channel
+            for _ in range(self._slot + 1, slot):
+                self._errors.step(lost, self._predictor.step(lost), 0.0)
+
+    def forget(self) -> None:
+        """All that was learned of the channel."""
         self._predictor = self._new_predictor()
         self._errors = ErrorTracker(self._delay, self._phase_free)
         self._statistics = LinkStatistics()

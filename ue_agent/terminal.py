@@ -52,11 +52,13 @@ class Terminal:
         self._staleness = (
             is_paced * float(np.mean((np.array(frame.data_symbols) - instant) ** 2)) / frame.symbols**2
         )
+        self._slot = -1
         self._begin_drop(0)
 
     def respond(self, heard: Samples) -> Report:
         self.begin(heard)
-        return self.report(heard, self.find(heard.slot, heard.samples[0], follows_on=True))
+        follows_on, self._slot = heard.slot == self._slot + 1, heard.slot
+        return self.report(heard, self.find(heard.slot, heard.samples[0], follows_on))
 
     def begin(self, heard: Samples) -> None:
         if heard.drop != self._drop:
@@ -72,14 +74,14 @@ class Terminal:
         )
 
     def forget_the_channel(self) -> None:
-        self._agent.restart(self._drop)
+        self._agent.forget()
         self._last = self._lost.channel
 
     def cyclic_pilot(self) -> ComplexArray | None:
         return None if self._pilot is None or self._frequency is None else self._pilot.cyclic(self._frequency)
 
     def _begin_drop(self, drop: int) -> None:
-        self._drop = drop
+        self._drop, self._slot = drop, -1
         self._receiver = Receiver(self._frame, self._carrier)
         self._decoder = BlockDecoder(self._frame, self._user)
         self._frequency: float | None = None
@@ -101,8 +103,16 @@ class Terminal:
         pilot = (
             self._pilot.burst(self._frequency)[None] if self._pilot and self._frequency is not None else None
         )
+        level_db = (
+            math.nan
+            if reception is None
+            else 10
+            * math.log10(
+                np.mean(np.abs(reception.capture.tones) ** 2) * self._frame.tones / self._frame.subcarriers
+            )
+        )
         payloads = receipt.payloads if self._returns_payloads else []
-        return replace(report, receipt=replace(receipt, payloads=payloads, uplink=pilot))
+        return replace(report, receipt=replace(receipt, payloads=payloads, uplink=pilot, level_db=level_db))
 
     def _with_motion(self, sounding: Sounding) -> Sounding:
         """Add to the blur how far the channel moves within a slot, judging by its move from the last one."""

@@ -59,6 +59,8 @@ def _correct(
 ) -> None:
     subbands, users = rates.shape
     for user in range(users):
+        if np.isnan(delivered[user]):
+            continue
         sent = coded = expected = 0.0
         for subband in range(subbands):
             sent += rates[subband, user]

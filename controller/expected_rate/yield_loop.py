@@ -29,7 +29,7 @@ class YieldLoop:
         self._expected, self._delivered = np.zeros((2, 2, users))
 
     def acknowledge(self, delivered: FloatArray) -> None:
-        expected = self._in_flight.popleft()
+        expected, delivered = self._in_flight.popleft() * ~np.isnan(delivered), np.nan_to_num(delivered)
         # One acknowledgement covers all subbands, so the modes share it by their promises.
         shares = expected / np.maximum(expected.sum(axis=0), 1e-300)
         kept = 1 - shares / _MEMORY_BLOCKS - 1 / _IDLE_SLOTS

@@ -19,6 +19,8 @@ from airlink.modem.uplink import UplinkReceiver
 from controller.mac.harq import Harq, Load
 from controller.mac.link_adaptation import Margin, choose_scheme
 
+_NO_WORD = Receipt()
+
 
 class Sent(NamedTuple):
     """One user's part of a frame. `symbols` are those that its receipt will show."""
@@ -106,14 +108,15 @@ class WaveformAir:
             Samples(self._drop, self._slot - 1, heard[None], None, self._medium.tunings) for heard in streams
         ]
 
-    def hear(self, reports: Sequence[Report]) -> None:
-        self.exchange = Exchange(self._sent, [report.receipt or Receipt() for report in reports])
+    def hear(self, reports: Sequence[Report | None]) -> None:
+        self.exchange = Exchange(self._sent, [(report and report.receipt) or _NO_WORD for report in reports])
         self._in_flight.append(self.exchange)
         if len(self._in_flight) == self._settings.feedback_delay:
             sent, receipts = self._in_flight.popleft()
             for user, (load, margin, _) in sent.items():
                 self._harqs[user].acknowledge(load, receipts[user])
-                if load.new:
+                # A lost acknowledgement says nothing about the margin.
+                if load.new and receipts[user] is not _NO_WORD:
                     margin.acknowledge(load.grant.scheme, receipts[user].new_decoded)
 
     def sound_uplink(self) -> list[Sounding]:

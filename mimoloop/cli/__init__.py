@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mimoloop.cli import lab_commands, predict_command, run_commands, study_commands
+from mimoloop.cli import lab_commands, predict_command, run_commands, study_commands, trial_commands
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 app.command()(run_commands.run)
@@ -19,6 +19,8 @@ app.command()(run_commands.ue)
 app.command()(lab_commands.air)
 app.command()(lab_commands.doctor)
 app.command()(lab_commands.sound)
+app.command()(trial_commands.watch)
+app.command()(trial_commands.keys)
 
 
 def _print_version(wanted: bool) -> None:

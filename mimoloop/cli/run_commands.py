@@ -120,6 +120,7 @@ def _run(
     check_flags(config, transmit, emulate)
     from mimoloop.runner import Options, execute
 
-    show_summary(
-        execute(config, out or fresh_folder(config.name), Options(True, transmit, emulate, announce)), as_json
-    )
+    out = out or fresh_folder(config.name)
+    if config.radio or config.clock == "real-time":
+        print(f"To follow it: mimoloop watch {shlex.quote(str(out))}", file=sys.stderr)
+    show_summary(execute(config, out, Options(True, transmit, emulate, announce)), as_json)

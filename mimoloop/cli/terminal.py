@@ -24,6 +24,7 @@ def show_summary(summary: Summary, as_json: bool) -> None:
         _show_table(tables.user_table(summary))
         _show_table(tables.modem_table(summary))
         _show_table(tables.mishap_table(summary))
+        _show_table(tables.timing_table(summary))
         _show_table(tables.traffic_table(summary))
         print("\n" + "   ".join(f"{label} {value}" for label, value in tables.headlines(summary).items()))
         print(f"Report: {Path(summary.folder or '', 'report.html')}")

@@ -9,13 +9,23 @@ import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from airlink.modem.frame import Frame
-from mimoloop.config.addresses import checked_address
+from mimoloop.config.addresses import checked_address, is_loopback
 from mimoloop.config.channels import Cell
+from mimoloop.config.files import ConfigPath
 from mimoloop.config.plugins import Plugin
 from mimoloop.config.radio import Radios
 from mimoloop.config.scheduler import Scheduler
-from mimoloop.config.section import AnySpelling, Decibels, Hertz, KeyPath, KeyProblemError, Section, Whole
-from mimoloop.config.spelling import number
+from mimoloop.config.section import (
+    AnySpelling,
+    Decibels,
+    Hertz,
+    KeyPath,
+    KeyProblemError,
+    Real,
+    Section,
+    Whole,
+)
+from mimoloop.config.spelling import choice_name, number
 from mimoloop.config.users import MAX_USERS, UserGroup, UserGroups
 from mimoloop.config.waveform import AnyImpairments, Impairments, Waveform, check_frame
 
@@ -42,6 +52,18 @@ def _finite_snr(snr_db: object) -> object:
 class Network(Section, title="under network"):
     address: Annotated[str, AfterValidator(checked_address)] = "127.0.0.1:0"
     timeout_s: Annotated[float, number({"s": 1, "ms": 1e-3}), Field(ge=0.1, le=86_400)] = 10
+    keys: ConfigPath | None = None
+    insecure: bool = False
+    report_loss: Annotated[Real, Field(ge=0, le=1)] = 0
+
+    @model_validator(mode="after")
+    def _is_guarded(self) -> Self:
+        if not (is_loopback(self.address) or self.keys or self.insecure):
+            raise KeyProblemError(
+                ("address",),
+                "is open to other hosts; set network.keys (see `mimoloop keys`), or insecure: true",
+            )
+        return self
 
 
 class Record(Section, title="under record"):
@@ -71,6 +93,8 @@ class Config(Section, title="at the top level"):
     warmup_slots: Annotated[Whole, Field(ge=0, le=10**12)] = 1000
     slots: Annotated[Whole, Field(ge=1, le=10**12)] = 2000
     transport: Annotated[Literal["in-process", "zeromq"], AnySpelling] = "in-process"
+    clock: Annotated[Literal["lockstep", "real-time"], AnySpelling] = "lockstep"
+    pace_ms: Annotated[float, number({"ms": 1, "s": 1e3}), Field(ge=0.01, le=10_000)] | None = None
     air: Annotated[Literal["channel", "waveform"], AnySpelling] = "channel"
     sounding: Annotated[Literal["downlink", "uplink"], AnySpelling] = "downlink"
     calibration_slots: Annotated[Whole, Field(ge=0, le=10_000)] = 100
@@ -85,8 +109,15 @@ class Config(Section, title="at the top level"):
 
     @model_validator(mode="before")
     @classmethod
-    def _radios_need_a_waveform(cls, block: Any) -> Any:
-        return {"air": "waveform"} | block if isinstance(block, dict) and block.get("radio") else block
+    def _with_what_keys_imply(cls, block: Any) -> Any:
+        if not isinstance(block, dict):
+            return block
+        implied = {"air": "waveform"} if block.get("radio") else {}
+        return (
+            implied
+            | block
+            | ({"transport": "zeromq"} if choice_name(block.get("clock")) == "real-time" else {})
+        )
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -123,6 +154,15 @@ class Config(Section, title="at the top level"):
             check_frame(self.frame)
         if self.radio:
             self.radio.check(self.antennas, self.frame.users)
+            if self.clock == "real-time" and self.pace_ms is None:
+                raise KeyProblemError(
+                    ("clock",), "radios need a pace_ms; take twice the loop delay that `doctor` measures"
+                )
+            if not (is_loopback(self.radio.emulator) or self.network.insecure):
+                raise KeyProblemError(
+                    ("radio", "emulator"),
+                    "is open to other hosts, and takes no keys; set network.insecure: true",
+                )
         for path, is_set, needed in self._keys_of_one_air():
             if is_set and self.air != needed:
                 raise KeyProblemError(path, f"works only with air: {needed}; set that, or take this out")
@@ -152,6 +192,16 @@ class Config(Section, title="at the top level"):
         if self.air == "waveform":
             return self.frame.samples / self.sample_rate_hz
         return self.symbols_per_slot / self.symbol_rate_hz
+
+    @property
+    def pace_s(self) -> float:
+        return self.slot_s if self.pace_ms is None else self.pace_ms / 1000
+
+    @property
+    def report_lag(self) -> int:
+        """In real time, reports may use up a longer feedback delay, unless they are needed slot by slot."""
+        is_plain = self.air == "channel" and self.sounding == "downlink" and not self.record.estimates
+        return self.feedback_delay - 1 if self.clock == "real-time" and is_plain else 0
 
     @property
     def sample_rate_hz(self) -> float:

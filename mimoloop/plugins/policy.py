@@ -28,7 +28,7 @@ class PluggedPolicy:
             channels=csi.channels.copy(),
             error_variances=csi.error_variances.copy(),
             channel_powers=csi.channel_powers.copy(),
-            delivered=csi.delivered.copy(),
+            delivered=np.nan_to_num(csi.delivered),
             weights=weights.copy(),
             predictable=predictable.copy(),
         )

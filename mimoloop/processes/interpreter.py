@@ -47,6 +47,9 @@ class Interpreter:
         with suppress(BrokenPipeError):
             self._process.stdin.write(f"{line}\n".encode())
 
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
+
     def cause_of_death(self, wait_s: float = 0) -> str | None:
         """How it ended, with the last line that it printed, or None if it lives."""
         try:

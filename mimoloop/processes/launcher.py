@@ -22,11 +22,11 @@ class UeProcesses:
         for child in self._children:
             child.tell(line)
 
-    def check_alive(self) -> None:
-        """Raise `PeerError` if a UE has ended."""
-        for user, child in enumerate(self._children):
-            if cause := child.cause_of_death():
-                raise PeerError(f"UE {user} died {cause}")
+    def check_alive(self, tolerated: int) -> None:
+        """Raise `PeerError` if more UEs than that have ended."""
+        ended = [user for user, child in enumerate(self._children) if child.has_ended()]
+        if len(ended) > tolerated:
+            raise PeerError(f"UE {ended[0]} died {self._children[ended[0]].cause_of_death()}")
 
     def close(self) -> None:
         for child in self._children:

@@ -1,38 +1,36 @@
 """One UE in a process of its own."""
 
+from contextlib import ExitStack
+
 from airlink.link import describe
-from airlink.zeromq_spoke import serve
+from airlink.network.spoke import serve
 from mimoloop.config.schema import Config
 from mimoloop.errors import ConfigError, RunError, as_run_errors
 from mimoloop.lab.permit import Permit
 from mimoloop.processes.blas import one_blas_thread
 from mimoloop.processes.interrupts import deferred_interrupts
+from mimoloop.processes.real_time import background, prompt_interpreter
 from mimoloop.wiring.agents import open_agent
-
-_LOCAL_KEYS = ("name", "network", "transport", "radio")
+from mimoloop.wiring.network import joining_of
+from ue_agent.predictors.deferral import at_once
 
 
 def run_ue(config: Config, user: int, address: str, timeout_s: float, permit: Permit) -> None:
     """Answer the controller at `address` until its run ends."""
-    users = config.each_user
+    users, is_real_time = config.each_user, config.clock == "real-time"
     if not 0 <= user < len(users):
         raise ConfigError(
             f"--id {user}: the config has {len(users)} users; use an id from 0 to {len(users) - 1}"
         )
+    joining = joining_of(config, user, address, timeout_s)
     try:
-        with (
-            one_blas_thread(),
-            deferred_interrupts() as check,
-            as_run_errors(),
-            open_agent(config, user, permit) as agent,
-        ):
-            serve(agent, user, address, shared_settings(config), timeout_s, check)
+        with one_blas_thread(), deferred_interrupts() as check, as_run_errors(), ExitStack() as stack:
+            defer = stack.enter_context(background()) if is_real_time else at_once
+            agent = stack.enter_context(open_agent(config, user, permit, defer))
+            if is_real_time:
+                stack.enter_context(prompt_interpreter())
+            serve(agent, joining, check)
     except (ConfigError, RunError):
         raise
     except Exception as error:
         raise RunError(f"UE {user} failed: {describe(error)}") from error
-
-
-def shared_settings(config: Config) -> dict[str, str]:
-    """By dotted key, all that the controller and a UE must agree on."""
-    return {key: value for key, value in config.flattened().items() if key.split(".")[0] not in _LOCAL_KEYS}

@@ -56,6 +56,8 @@ def _differences(runs: dict[str, StoredRun]) -> tables.Table:
 def _running_sum_rates(runs: dict[str, StoredRun]) -> Figure:
     figure, axes = new_plot("slot", "bit per channel use")
     for index, (name, run) in enumerate(runs.items()):
+        if not run.records.exists():
+            continue
         curves = read_curves(run.records, bins=400)
         colour = user_colour(index, len(runs))
         axes.plot(curves.slots, curves.running_rates().sum(axis=1), color=colour, label=literal(name))

@@ -16,7 +16,7 @@ _LAST_SLOTS, _MOST_SLOTS = 2000, 250
 
 def constellations(records: Path) -> Figure:
     """For each user, the last symbols of the modulation that it was sent most."""
-    with h5py.File(records, "r") as file:
+    with h5py.File(records, "r", locking=False) as file:
         schemes, symbols = (file[name][-_LAST_SLOTS:, :_MOST_USERS] for name in ("scheme", "constellation"))
     widths = np.array([scheme.bits_per_symbol for scheme in SCHEMES])[schemes] * ~np.isnan(symbols[:, :, 0])
     users = widths.shape[1]

@@ -14,6 +14,8 @@ from mimoloop.results.summary import Summary
 
 
 def render_page(config: Config, summary: Summary, records: Path) -> str:
+    if not records.exists():
+        return render("empty_run.html", config=config, summary=summary)
     curves = read_curves(records, bins=480)
     smooth = curves.coarser(4 if len(curves.slots) > 100 else 1)
     figures = {

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from airlink.arrays import FloatArray
+from airlink.arrays import BoolArray, FloatArray
 from controller.mac.waveform_air import Exchange
 from mimoloop.config.schema import Config
 from mimoloop.results.modem_records import ModemRecords, modem_records
@@ -14,21 +14,31 @@ from mimoloop.results.records import Records
 from mimoloop.results.scoring import Slot, score
 
 
+class TimingRecords(NamedTuple):
+    """Further datasets of records.h5, each (slots,)."""
+
+    duration_s: FloatArray
+    latency_s: FloatArray
+    missed: BoolArray
+
+
 class Batch(NamedTuple):
-    """`modem` and `exchanges` are there at waveform level, and `durations_s` under the wall clock."""
+    """`modem` and `exchanges` are there at waveform level, and `timing` under the wall clock."""
 
     records: Records
     modem: ModemRecords | None
     exchanges: list[Exchange]
-    durations_s: FloatArray | None
+    timing: TimingRecords | None
 
     def datasets(self) -> dict[str, NDArray[Any]]:
-        timed = {} if self.durations_s is None else {"duration_s": self.durations_s}
-        return self.records._asdict() | (self.modem._asdict() if self.modem else {}) | timed
+        parts = (self.records, self.modem, self.timing)
+        return {name: values for part in parts if part for name, values in part._asdict().items()}
 
 
 def gather(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) -> Batch:
+    records, timing = score(slots, config, drop, first_slot), None
+    if slots[0].beat:
+        durations_s, latencies_s, overruns = np.array([slot.beat for slot in slots], float).T
+        timing = TimingRecords(durations_s, latencies_s, (overruns > 0) | records.late.any(axis=1))
     exchanges = [slot.exchange for slot in slots if slot.exchange]
-    durations_s = None if slots[0].duration_s is None else np.array([slot.duration_s for slot in slots])
-    modem = modem_records(exchanges, config) if exchanges else None
-    return Batch(score(slots, config, drop, first_slot), modem, exchanges, durations_s)
+    return Batch(records, modem_records(exchanges, config) if exchanges else None, exchanges, timing)

@@ -64,6 +64,15 @@ def cautions(
     return found
 
 
+def absences(present_slots: FloatArray, slots: int) -> list[str]:
+    away = present_slots < 0.99 * slots
+    return (
+        [f"{_names(away)} was gone for up to {1 - present_slots.min() / slots:.0%} of the scored slots."]
+        if away.any()
+        else []
+    )
+
+
 def _training_slots(user: UserGroup) -> int:
     """How long until the predictor works and its reported error has forgotten the start."""
     match user.predictor:

@@ -1,14 +1,14 @@
 """estimates.h5: the channel as each UE measured it, for `predict` and for replay."""
 
 import time
+from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from airlink.arrays import ComplexArray
-from airlink.link import PeerError
-from airlink.messages import Report
+from airlink.messages import Report, Sounding
 from mimoloop.config.schema import Config
 from mimoloop.results.growing_file import GrowingFile
 
@@ -26,31 +26,29 @@ def estimates_file(path: Path, burst_slots: int, rate_hz: float | None) -> Growi
 
 
 class EstimateRecorder:
+    """One thread lets it `hear`, and another may `flush` it."""
+
     def __init__(self, path: Path, config: Config) -> None:
         self._file = estimates_file(path, config.slots_per_drop, None if config.radio else 1 / config.slot_s)
-        self._slots: list[list[ComplexArray]] = []
-        self._times_s: list[float] | None = [] if config.radio else None
+        self._is_stamped = config.radio is not None
+        self._lost = Sounding.lost(config.subbands, config.antennas).channel
+        self._slots: deque[tuple[float, list[ComplexArray]]] = deque()
         self._began = time.monotonic()
 
-    def hear(self, reports: Sequence[Report]) -> None:
-        self._slots.append([_estimate_in(report, user) for user, report in enumerate(reports)])
-        if self._times_s is not None:
-            self._times_s.append(time.monotonic() - self._began)
+    def hear(self, reports: Sequence[Report | None]) -> None:
+        estimates = [
+            self._lost if not report or report.estimate is None else report.estimate for report in reports
+        ]
+        self._slots.append((time.monotonic() - self._began, estimates))
 
     def flush(self) -> None:
         if self._slots:
-            by_user = np.array(self._slots, np.complex64).swapaxes(0, 1)
-            self._slots.clear()
-            self._file.append({f"ue{user}": estimates for user, estimates in enumerate(by_user)})
-        if self._times_s:
-            self._file.append({"time_s": np.array(self._times_s)})
-            self._times_s.clear()
+            times_s, estimates = zip(*[self._slots.popleft() for _ in range(len(self._slots))], strict=True)
+            rows = {
+                f"ue{user}": series
+                for user, series in enumerate(np.array(estimates, np.complex64).swapaxes(0, 1))
+            }
+            self._file.append(rows | ({"time_s": np.array(times_s)} if self._is_stamped else {}))
 
     def close(self) -> None:
         self._file.close()
-
-
-def _estimate_in(report: Report, user: int) -> ComplexArray:
-    if report.estimate is None or report.estimate.shape != report.channel.shape:
-        raise PeerError(f"UE {user} sent no estimate of the right shape on slot {report.slot}")
-    return report.estimate

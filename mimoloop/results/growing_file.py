@@ -1,6 +1,14 @@
-"""An HDF5 file whose datasets grow along their first axis."""
+"""An HDF5 file whose datasets grow along their first axis, and which is whole at every instant.
 
+HDF5 cannot survive a kill or a full disk in the middle of a write. So there are two hidden copies. Each
+append brings the one that is out of sight up to date, and then gives it the file's name in one step.
+"""
+
+import errno
+import os
+import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +17,53 @@ import numpy as np
 from numpy.typing import NDArray
 
 _CHUNK_BYTES = 2**15
+# For HDF5's own needs, and for the summary and the report of a run that fills its disk.
+_SPARE_BYTES = 2**21
+
+Rows = Mapping[str, NDArray[Any]]
 
 
 class GrowingFile:
-    """The file must be new. It is made at the first `append`."""
+    """It appears at the first `append`, and takes twice its size until it is closed."""
 
     def __init__(self, path: Path, **attributes: object) -> None:
+        self._path = path
+        self._copies = [_Copy(path.with_name(f".{path.name}.{index}"), attributes) for index in range(2)]
+
+    def append(self, rows: Rows) -> None:
+        hidden, shown = self._copies
+        needed = _SPARE_BYTES + sum(
+            values.nbytes for batch in [*hidden.waiting, rows] for values in batch.values()
+        )
+        if shutil.disk_usage(self._path.parent).free < needed:
+            raise OSError(errno.ENOSPC, f"the disk of {self._path.parent} is full")
+        hidden.waiting.append(rows)
+        hidden.catch_up()
+        hidden.show_as(self._path)
+        shown.waiting.append(rows)
+        self._copies.reverse()
+
+    def close(self) -> None:
+        for copy in self._copies:
+            copy.close()
+
+
+class _Copy:
+    def __init__(self, path: Path, attributes: Mapping[str, object]) -> None:
+        self.waiting: list[Rows] = []
         self._path = path
         self._attributes = attributes
         self._file: h5py.File | None = None
         self._datasets: dict[str, h5py.Dataset] = {}
+        self._length = 0
 
-    def append(self, rows: Mapping[str, NDArray[Any]]) -> None:
+    def catch_up(self) -> None:
         if self._file is None:
-            self._file = h5py.File(self._path, "x", rdcc_nbytes=4 * _CHUNK_BYTES)
+            # A lock would keep readers out while the run lasts.
+            self._file = h5py.File(self._path, "x", rdcc_nbytes=0, locking=False)
             self._file.attrs.update(self._attributes)
-        for name, values in rows.items():
+        for name in self.waiting[0]:
+            values = np.concatenate([rows[name] for rows in self.waiting])
             # MATLAB would read HDF5's booleans as the words TRUE and FALSE.
             values = values.astype(np.uint8) if values.dtype == bool else values
             if name not in self._datasets:
@@ -33,11 +72,23 @@ class GrowingFile:
                 self._datasets[name] = self._file.create_dataset(
                     name, (0, *row), values.dtype, maxshape=(None, *row), chunks=chunk
                 )
-            start = len(self._datasets[name])
-            self._datasets[name].resize(start + len(values), axis=0)
-            self._datasets[name][start:] = values
+            self._datasets[name].resize(self._length + len(values), axis=0)
+            self._datasets[name][self._length :] = values
+        self._length += len(values)
+        self.waiting.clear()
         self._file.flush()
+
+    def show_as(self, path: Path) -> None:
+        staged = self._path.with_suffix(".new")
+        try:
+            os.link(self._path, staged)
+        except OSError:
+            # FAT has no links. A copy is as safe, though ever slower.
+            shutil.copyfile(self._path, staged)
+        staged.replace(path)
 
     def close(self) -> None:
         if self._file is not None:
-            self._file.close()
+            with suppress(OSError, RuntimeError):
+                self._file.close()
+        self._path.unlink(missing_ok=True)

@@ -13,8 +13,12 @@ from airlink.messages import SAMPLED_SYMBOLS
 from airlink.modem.frame import Frame
 from controller.mac.waveform_air import Exchange
 from mimoloop.config.schema import Config
+from mimoloop.results.sums import add_rows
 from sim_backend.channel_air import Truth
 from sim_backend.reception import receive
+
+# That of a guess. One symbol in a deep fade would otherwise outweigh thousands.
+_WORST_SYMBOL_ERROR = 2.0
 
 
 class ModemRecords(NamedTuple):
@@ -22,6 +26,7 @@ class ModemRecords(NamedTuple):
 
     frame_heard: BoolArray
     frequency_offset_hz: FloatArray
+    level_db: FloatArray
     scheme: IntArray
     block_sent: BoolArray
     block_failed: BoolArray
@@ -47,9 +52,9 @@ def waveform_truth(
 def modem_records(exchanges: Sequence[Exchange], config: Config) -> ModemRecords:
     shape = (len(exchanges), len(exchanges[0].receipts))
     receipts = [receipt for exchange in exchanges for receipt in exchange.receipts]
-    frequency, signal, leak = np.array([(one.frequency, one.signal, one.leak) for one in receipts]).T.reshape(
-        3, *shape
-    )
+    frequency, level_db, signal, leak = np.array(
+        [(one.frequency, one.level_db, one.signal, one.leak) for one in receipts]
+    ).T.reshape(4, *shape)
     scheme, (new, failed, repeated) = np.full(shape, -1), np.zeros((3, *shape), bool)
     sent, heard = np.full((2, *shape, SAMPLED_SYMBOLS), np.nan, complex)
     for slot, exchange in enumerate(exchanges):
@@ -62,6 +67,7 @@ def modem_records(exchanges: Sequence[Exchange], config: Config) -> ModemRecords
     return ModemRecords(
         frame_heard=~np.isnan(frequency),
         frequency_offset_hz=frequency * config.symbol_rate_hz,
+        level_db=level_db,
         scheme=scheme,
         block_sent=new,
         block_failed=failed,
@@ -69,7 +75,7 @@ def modem_records(exchanges: Sequence[Exchange], config: Config) -> ModemRecords
         bits=np.array([exchange.decoded_bits() for exchange in exchanges]),
         signal_power=signal,
         leak_power=leak,
-        symbol_error=np.mean(np.abs(heard - sent) ** 2, axis=2),
+        symbol_error=np.mean(np.minimum(np.abs(heard - sent) ** 2, _WORST_SYMBOL_ERROR), axis=2),
         constellation=np.clip(heard.view(float), -1e3, 1e3).astype(np.float32).view(np.complex64),
     )
 
@@ -78,18 +84,18 @@ class ModemTally:
     """Totals over the scored slots."""
 
     def __init__(self, users: int) -> None:
-        self._seconds = np.float64(0)
+        self._seconds: FloatArray = np.zeros(())
         self._totals: defaultdict[str, FloatArray] = defaultdict(lambda: np.zeros(users))
 
     def add(self, records: ModemRecords, scored: BoolArray, durations_s: FloatArray) -> None:
-        self._seconds += durations_s[scored].sum()
+        self._seconds = add_rows(self._seconds, durations_s[scored])
         series = records._asdict() | {
             "slots": np.ones_like(records.bits),
             "sampled": ~np.isnan(records.symbol_error),
         }
         del series["constellation"]
         for name, values in series.items():
-            self._totals[name] += np.nansum(values[scored], axis=0)
+            self._totals[name] = add_rows(self._totals[name], np.nan_to_num(values[scored]))
 
     def figures(self, pooled: bool) -> dict[str, FloatArray]:
         """Fields of the summary, for each user or over all. They are NaN if nothing was added."""

@@ -33,13 +33,15 @@ class Records(NamedTuple):
     predictable: BoolArray
     channel_power: FloatArray
     squared_error: FloatArray
+    csi_age: FloatArray
+    late: BoolArray
     reported_channel_power: FloatArray
     reported_error_variance: FloatArray
 
 
 def count_slots(path: Path) -> int:
     """Raises `ValueError` for a file of a later format."""
-    with h5py.File(path, "r") as file:
+    with h5py.File(path, "r", locking=False) as file:
         if (version := file.attrs["format_version"]) > FORMAT_VERSION:
             raise ValueError(f"it has format version {version}; upgrade mimoloop")
         return len(file["slot"])
@@ -47,10 +49,11 @@ def count_slots(path: Path) -> int:
 
 def read_records(path: Path) -> Iterator[Records]:
     """Read a file in blocks, so that memory does not grow with its length."""
-    with h5py.File(path, "r", rdcc_nbytes=0) as file:
+    with h5py.File(path, "r", rdcc_nbytes=0, locking=False) as file:
         step = max(1, _READ_BYTES // file["power"][:1].nbytes)
-        for start in range(0, len(file["slot"]), step):
-            columns = [file[name][start : start + step] for name in Records._fields]
+        slots = len(file["slot"])
+        for start in range(0, slots, step):
+            columns = [file[name][start : min(start + step, slots)] for name in Records._fields]
             yield Records(
                 *(column.astype(bool) if column.dtype == np.uint8 else column for column in columns)
             )

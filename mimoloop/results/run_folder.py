@@ -22,15 +22,12 @@ class RunFolder:
         self.path = path
         self._config = config
         self._records = GrowingFile(path / "records.h5", format_version=FORMAT_VERSION)
-        self._estimates: EstimateRecorder | None = None
+        self._estimates = EstimateRecorder(path / ESTIMATES_FILE, config) if config.record.estimates else None
         claim(path, "config.yaml", config.to_yaml())
 
     def listen_to(self, link: Link) -> Link:
         """The link to use in place of `link`, so that the UEs' estimates are kept if the config says so."""
-        if self._config.record.estimates:
-            self._estimates = EstimateRecorder(self.path / ESTIMATES_FILE, self._config)
-            return TappedLink(link, self._estimates.hear)
-        return link
+        return TappedLink(link, self._estimates.hear) if self._estimates else link
 
     def tap(self, medium: Medium) -> Medium:
         """Likewise for the samples."""
@@ -41,16 +38,24 @@ class RunFolder:
         if self._estimates:
             self._estimates.flush()
 
+    def note(self, summary: Summary) -> None:
+        """Replace summary.json in one step, so that it is whole whenever the run is killed."""
+        staged = self.path / ".summary.json"
+        staged.write_text(summary.to_json(), encoding="utf-8")
+        staged.replace(self.path / "summary.json")
+
     def finish(self, summary: Summary, files: ReceivedFiles) -> None:
         from mimoloop.report.run_page import render_page
 
         self._records.close()
         if self._estimates:
             self._estimates.close()
+        self.note(summary)
         files.write(self.path / "received")
-        (self.path / "summary.json").write_text(summary.to_json(), encoding="utf-8")
         page = render_page(self._config, summary, self.path / "records.h5")
         (self.path / "report.html").write_text(page, encoding="utf-8")
 
     def abandon(self) -> None:
+        self._records.close()
+        (self.path / "summary.json").unlink(missing_ok=True)
         release(self.path, "config.yaml")

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray, turned_to
+from airlink.link import Beat
 from controller.base_station import Decision
+from controller.csi import ABSENT
 from controller.fairness import Ledger
 from controller.mac.waveform_air import Exchange
 from mimoloop.config.schema import Config
@@ -15,13 +17,13 @@ from sim_backend.channel_air import Truth
 
 
 class Slot(NamedTuple):
-    """`exchange` is set at waveform level, and `duration_s` if the slot went by the wall clock."""
+    """`exchange` is set at waveform level, and `beat` if the slot went by the wall clock."""
 
     decision: Decision
     ledger: Ledger
     truth: Truth
     exchange: Exchange | None = None
-    duration_s: float | None = None
+    beat: Beat | None = None
 
 
 def score(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) -> Records:
@@ -40,6 +42,8 @@ def score(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) -> 
     queues = np.array([ledger.queues for ledger in ledgers])
     # What a real queue cannot fill of a codeword is padding.
     available = np.where([user.has_traffic for user in config.each_user], queues, np.inf)
+    on_time = np.zeros(len(config.each_user), int)
+    ages = np.array([on_time if csi.ages is None else csi.ages for csi in known])
     return Records(
         drop=np.full(len(slots), drop),
         slot=numbers,
@@ -56,6 +60,8 @@ def score(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) -> 
         channel_power=_mean_power(channels),
         squared_error=_mean_power(predictions - channels)
         + np.array([truth.blur for truth in truths]).reshape(len(slots), -1),
+        csi_age=np.where(ages == ABSENT, np.nan, ages + config.feedback_delay),
+        late=ages > 0,
         reported_channel_power=np.array([csi.channel_powers for csi in known]) * noise,
         reported_error_variance=np.array([csi.error_variances for csi in known]) * noise,
     )

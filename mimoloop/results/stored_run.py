@@ -25,14 +25,16 @@ def open_run(path: Path) -> StoredRun:
             f"{path}: is a sweep, which has its own page; give folders that `mimoloop run` wrote"
         )
     summary, records = folder / "summary.json", folder / "records.h5"
-    for needed in (folder / "config.yaml", summary, records):
+    for needed in (folder / "config.yaml", summary):
         if not needed.is_file():
             raise ConfigError(f"{path}: has no {needed.name}; give a folder that `mimoloop run` wrote")
     reading = summary
     try:
         stored = Summary.from_json(summary.read_bytes())
         reading = records
-        count_slots(records)
+        # A run that was killed before its first slot has none.
+        if stored.slots or records.exists():
+            count_slots(records)
     except (OSError, ValueError, KeyError) as error:
         raise ConfigError(f"{reading}: cannot be read: {error}") from error
     return StoredRun(folder, load_stored(folder / "config.yaml"), stored, records)

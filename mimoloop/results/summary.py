@@ -33,6 +33,8 @@ class UserSummary(msgspec.Struct, frozen=True, kw_only=True):
     null_depth_db: float = math.nan
     frame_loss: float = math.nan
     file_intact: bool | None = None
+    present_share: float = math.nan
+    late_share: float = math.nan
 
 
 class Theorem2(msgspec.Struct, frozen=True, kw_only=True):
@@ -60,6 +62,7 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
 
     format_version: int = FORMAT_VERSION
     name: str
+    seed: int
     complete: bool
     slots: int
     slots_per_second: float
@@ -79,6 +82,10 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     radios: str | None = None
     mishaps: dict[str, dict[str, int]] = {}
     latency_ms: Spread | None = None
+    csi_age_slots: Spread | None = None
+    deadline_misses: int | None = None
+    missed_share: float = math.nan
+    dropped_messages: dict[str, int] = {}
     warnings: list[str]
     v: float | None
     a_max: list[float] | None
@@ -103,5 +110,15 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def _restore_nans(block: dict[str, object]) -> dict[str, object]:
-    optional = ("v", "a_max", "theorem_2", "folder", "file_intact", "radios", "latency_ms")
+    optional = (
+        "v",
+        "a_max",
+        "theorem_2",
+        "folder",
+        "file_intact",
+        "radios",
+        "latency_ms",
+        "csi_age_slots",
+        "deadline_misses",
+    )
     return {key: math.nan if value is None and key not in optional else value for key, value in block.items()}

@@ -33,11 +33,10 @@ def headlines(summary: Summary, complete: bool = False) -> dict[str, str]:
         "Goodput Mbit/s": cell(summary.goodput_mbps, "#.3g"),
         "Sum log rate": cell(summary.sum_log_rate, ".2f"),
         "Feedback kbit/s": cell(summary.feedback_bit_rate / 1000, ",.1f"),
-        "Loop delay (ms)": cell(summary.latency_ms.median if summary.latency_ms else math.nan, ".3g"),
         "Scored slots": f"{summary.slots:,}",
         "Slots a second": f"{summary.slots_per_second:,.0f}",
     }
-    optional = ("Feedback kbit/s", "Goodput Mbit/s", "Loop delay (ms)")
+    optional = ("Feedback kbit/s", "Goodput Mbit/s")
     return {
         label: text for label, text in figures.items() if complete or text != "-" or label not in optional
     }
@@ -88,6 +87,30 @@ def modem_table(summary: Summary) -> Table:
         rows,
         legend="Goodput counts blocks that passed their CRC. BLER is that of first transmissions. "
         "EVM is in dB, and so is null depth: the UE's own beam over the others'.",
+    )
+
+
+def timing_table(summary: Summary) -> Table:
+    """It has no rows for a run that does not go by the clock."""
+    spreads = {"Latency (ms)": summary.latency_ms, "CSI age (slots)": summary.csi_age_slots}
+    rows = [
+        [name, *(f"{value:.3g}" for value in (one.median, one.p99, one.worst))]
+        for name, one in spreads.items()
+        if one
+    ]
+    misses = (
+        ""
+        if summary.deadline_misses is None
+        else f"{summary.deadline_misses:,} slots ({summary.missed_share:.2%}) missed a deadline. "
+    )
+    dropped = ", ".join(
+        f"{count:,} {kind.replace('_', ' ')}" for kind, count in summary.dropped_messages.items() if count
+    )
+    return Table(
+        ["", "Median", "99th percentile", "Worst"],
+        rows,
+        (0,),
+        f"{misses}Messages dropped: {dropped or 'none'}.",
     )
 
 

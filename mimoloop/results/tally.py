@@ -1,7 +1,9 @@
 """Running totals over the scored slots, and the summary that follows from them."""
 
+import functools
 import platform
 from collections import defaultdict
+from collections.abc import Collection, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -9,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from airlink.arrays import BoolArray, FloatArray, from_db
+from airlink.network.gate import DROP_KINDS
 from mimoloop.config.schema import Config
 from mimoloop.results.batch import Batch
-from mimoloop.results.cautions import cautions
+from mimoloop.results.cautions import absences, cautions
 from mimoloop.results.files import ReceivedFiles
 from mimoloop.results.mishaps import Mishaps
 from mimoloop.results.modem_records import ModemTally
 from mimoloop.results.records import Records
 from mimoloop.results.summary import Summary, UserSummary
+from mimoloop.results.sums import add_rows
 from mimoloop.results.theorem import theorem_2
-from mimoloop.results.timing import Histogram
+from mimoloop.results.timing import TimingTally
 from mimoloop.wiring.queues import nominal_tuning
 from ue_agent.quantiser import report_bits
 
@@ -26,6 +30,7 @@ from ue_agent.quantiser import report_bits
 def per_user_series(records: Records) -> dict[str, FloatArray]:
     """What is averaged over slots, in the summary and in the report's curves. Each is (slots, users)."""
     active = records.power > 0
+    present = ~np.isnan(records.csi_age)
     lost = active & (records.delivered == 0) & (records.codeword_rate > 0)
     return {
         "rate": records.served,
@@ -35,11 +40,19 @@ def per_user_series(records: Records) -> dict[str, FloatArray]:
         "lost": lost.mean(axis=1),
         "predictable": records.predictable.astype(float),
         "queue": records.queue,
-        "channel_power": records.channel_power,
-        "squared_error": records.squared_error,
+        "present": present.astype(float),
+        "late": records.late.astype(float),
+        "channel_power": records.channel_power * present,
+        "squared_error": records.squared_error * present,
         "reported_channel_power": records.reported_channel_power,
         "reported_error_variance": records.reported_error_variance,
     }
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    packages = ("mimoloop", "numpy", "scipy", "numba", "pyzmq")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
 
 
 def mode_series(records: Records) -> FloatArray:
@@ -59,15 +72,18 @@ class Tally:
         self._modem = ModemTally(users)
         self.mishaps = Mishaps(config)
         self._radios = None if config.radio is None else "emulated" if is_emulated else "real"
-        self._latencies_ms = Histogram()
+        self._timing = TimingTally(config)
+        self.dropped_messages: Mapping[str, int] = {}
+        self.notices: Collection[str] = ()
+        self._tuning = nominal_tuning(config)
         self._slots_scored = 0
         self._totals: defaultdict[str, FloatArray] = defaultdict(lambda: np.zeros(users))
-        self._modes = np.zeros(2)
+        self._modes: FloatArray = np.zeros(2)
         self._queue_growth = np.zeros(users)
         self._last_queues = np.zeros(users)
 
     def add(self, batch: Batch) -> None:
-        records, durations_s = batch.records, batch.durations_s
+        records = batch.records
         self.files.add(batch.exchanges)
         for user, receipt in enumerate(batch.exchanges[-1].receipts if batch.exchanges else []):
             self.mishaps.note(user, receipt.mishaps)
@@ -75,28 +91,26 @@ class Tally:
         scored = records.scored
         if not scored.any():
             return
-        if durations_s is not None:
-            self._latencies_ms.add(1000 * self._config.feedback_delay * durations_s[scored])
+        self._timing.add(batch)
         if batch.modem:
-            self._modem.add(
-                batch.modem,
-                scored,
-                np.full(len(scored), self._config.slot_s) if durations_s is None else durations_s,
+            durations_s = (
+                batch.timing.duration_s if batch.timing else np.full(len(scored), self._config.slot_s)
             )
+            self._modem.add(batch.modem, scored, durations_s)
         self._slots_scored += int(scored.sum())
         for name, series in per_user_series(records).items():
-            self._totals[name] += series[scored].sum(axis=0)
+            self._totals[name] = add_rows(self._totals[name], series[scored])
         snrs = from_db(self._config.snr_db) * self._config.antennas * records.channel_power[scored]
-        self._totals["squared_capacity"] += (np.log2(1 + snrs) ** 2).sum(axis=0)
-        self._modes += mode_series(records)[scored].sum(axis=0)
+        self._totals["squared_capacity"] = add_rows(self._totals["squared_capacity"], np.log2(1 + snrs) ** 2)
+        self._modes = add_rows(self._modes, mode_series(records)[scored])
         if records.slot[scored][0] == self._config.warmup_slots:
             self._last_queues = records.queue[scored][0]
         self._queue_growth += records.queue[-1] - self._last_queues
         self._last_queues = records.queue[-1]
 
-    def summarise(self, seconds: float, folder: Path | None) -> Summary:
+    def summarise(self, seconds: float, folder: Path | None, is_final: bool) -> Summary:
         config, totals, slots = self._config, self._totals, self._slots_scored
-        tuning = nominal_tuning(config)
+        tuning = self._tuning
         real = np.array([user.has_traffic for user in config.each_user])
         with np.errstate(divide="ignore", invalid="ignore"):
             figures = self._user_figures(real) | self._modem.figures(pooled=False)
@@ -120,9 +134,9 @@ class Tally:
         found = cautions(config, self.slots_run, totals["rate"], self._queue_growth, means["channel_power"])
         return Summary(
             name=config.name,
-            complete=self.slots_run == config.drops * config.slots_per_drop,
+            complete=is_final and self.slots_run == config.drops * config.slots_per_drop,
             slots=slots,
-            slots_per_second=self.slots_run / seconds,
+            slots_per_second=self.slots_run / seconds if seconds else 0.0,
             sum_rate=float(figures["rate"].sum()),
             sum_log_rate=sum_log_rate,
             min_rate=float(figures["rate"].min()),
@@ -132,16 +146,24 @@ class Tally:
             stc_share=stc_share,
             **modem,
             users=users,
-            warnings=self._known_cautions + found + self.files.cautions() + self.mishaps.cautions(),
+            warnings=[
+                *self._known_cautions,
+                *found,
+                *self.files.cautions(),
+                *self.mishaps.cautions(),
+                *absences(totals["present"], slots),
+                *list(self.notices),
+            ],
             radios=self._radios,
             mishaps=self.mishaps.counts(),
-            latency_ms=self._latencies_ms.spread(),
+            dropped_messages={kind: self.dropped_messages.get(kind, 0) for kind in DROP_KINDS},
+            seed=config.seed,
+            **self._timing.figures(),
             v=tuning.v if tuning else None,
             a_max=tuning.a_max.tolist() if tuning else None,
-            theorem_2=theorem_2(config, tuning, means) if slots else None,
+            theorem_2=theorem_2(config, tuning, means) if slots and is_final else None,
             folder=None if folder is None else str(folder),
-            versions={"python": platform.python_version()}
-            | {name: version(name) for name in ("mimoloop", "numpy", "scipy", "numba")},
+            versions=dict(_versions()),
         )
 
     def _user_figures(self, has_traffic: BoolArray) -> dict[str, FloatArray]:
@@ -154,6 +176,8 @@ class Tally:
             "activity": totals["active"] / slots,
             "stc_share": totals["space_time"] / totals["active"],
             "outage_share": totals["lost"] / totals["active"],
+            "present_share": totals["present"] / slots,
+            "late_share": totals["late"] / slots,
             "predictable_share": totals["predictable"] / slots,
             "nmse_db": 10 * np.log10(totals["squared_error"] / totals["channel_power"]),
             "reported_nmse_db": 10

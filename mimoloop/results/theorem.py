@@ -13,8 +13,13 @@ from mimoloop.wiring.queues import build_utility
 
 
 def theorem_2(config: Config, tuning: QueueTuning | None, means: Mapping[str, FloatArray]) -> Theorem2 | None:
-    """None unless every user has a virtual queue, with the same constants in every drop."""
-    if tuning is None or config.cell.path_loss or any(user.has_traffic for user in config.users):
+    """None unless the channel is known and every user has a virtual queue, tuned alike in every drop."""
+    if (
+        tuning is None
+        or config.radio
+        or config.cell.path_loss
+        or any(user.has_traffic for user in config.users)
+    ):
         return None
     # A user's own utility need not be defined at zero.
     utility, rates = build_utility(config), np.maximum(means["rate"], 1e-12)

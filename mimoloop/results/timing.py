@@ -1,13 +1,42 @@
-"""How long things took, in runs that go by the wall clock."""
+"""How well a run kept time: its missed deadlines, the age of its CSI, and its latency."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from airlink.arrays import FloatArray
+from mimoloop.config.schema import Config
+from mimoloop.results.batch import Batch
 from mimoloop.results.summary import Spread
 
 _LEAST, _BINS_A_DECADE, _DECADES = 1e-3, 200, 12
+
+
+class TimingTally:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._latencies_ms, self._ages = Histogram(), Histogram()
+        self._misses = self._slots = 0
+
+    def add(self, batch: Batch) -> None:
+        scored, ages = batch.records.scored, batch.records.csi_age
+        if batch.timing or self._config.network.report_loss:
+            self._ages.add(ages[scored].ravel())
+        if batch.timing:
+            self._latencies_ms.add(1000 * batch.timing.latency_s[scored])
+            self._misses += int(batch.timing.missed[scored].sum())
+            self._slots += int(scored.sum())
+
+    def figures(self) -> dict[str, Any]:
+        """Fields of the summary."""
+        is_paced = self._config.clock == "real-time" and self._slots > 0
+        return {
+            "latency_ms": self._latencies_ms.spread(),
+            "csi_age_slots": self._ages.spread(whole=True),
+            "deadline_misses": self._misses if is_paced else None,
+            "missed_share": self._misses / self._slots if is_paced else math.nan,
+        }
 
 
 class Histogram:
@@ -23,9 +52,10 @@ class Histogram:
         self._counts += np.bincount(np.minimum(bins, len(self._counts) - 1), minlength=len(self._counts))
         self._worst = values.max(initial=self._worst)
 
-    def spread(self) -> Spread | None:
+    def spread(self, whole: bool = False) -> Spread | None:
         if not (total := self._counts.sum()):
             return None
         bins = np.searchsorted(self._counts.cumsum(), [0.5 * total, 0.99 * total])
-        median, p99 = np.minimum(_LEAST * 10 ** (bins / _BINS_A_DECADE), self._worst).tolist()
+        quantiles = np.minimum(_LEAST * 10 ** (bins / _BINS_A_DECADE), self._worst)
+        median, p99 = (quantiles.round() if whole else quantiles).tolist()
         return Spread(median=median, p99=p99, worst=float(self._worst))

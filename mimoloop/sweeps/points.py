@@ -49,7 +49,9 @@ def grid(config: Config, vary: Iterable[tuple[str, Any]], repeats: int, origin: 
     for values in itertools.product(*axes.values()):
         chosen = dict(zip(axes, values, strict=True))
         # UE processes would give the same numbers, and crowd the cores that the workers need.
-        point = load_with_overrides(config, [("transport", "in-process"), *chosen.items()], origin)
+        point = load_with_overrides(
+            config, [("transport", "in-process"), ("clock", "lockstep"), *chosen.items()], origin
+        )
         if point.radio:
             raise ConfigError(
                 f"{config.name}: a sweep runs many at once, which radios cannot; add --set radio=null"

@@ -31,7 +31,7 @@ def run_id(config: Config) -> str:
     settings = {
         key: value
         for key, value in config.flattened().items()
-        if key.split(".")[0] not in ("name", "network")
+        if key.split(".")[0] not in ("name", "network") or key == "network.report_loss"
     }
     digests = [fingerprint(plugin) for plugin in config.plugins()] + replay_digests(config)
     identity = json.dumps([version("mimoloop"), settings, digests])

@@ -17,6 +17,7 @@ from mimoloop.plugins.predictor import PluggedPredictor
 from mimoloop.wiring import pilot_power
 from ue_agent.agent import UeAgent
 from ue_agent.predictors import Predictor
+from ue_agent.predictors.deferral import Defer, at_once
 from ue_agent.predictors.esprit import BlockEsprit
 from ue_agent.predictors.gap_filler import GapFiller
 from ue_agent.predictors.hold import Hold
@@ -28,29 +29,29 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def open_agent(config: Config, index: int, permit: Permit) -> Iterator[Agent]:
+def open_agent(config: Config, index: int, permit: Permit, defer: Defer = at_once) -> Iterator[Agent]:
     """With its radio open, if it has one."""
     if config.radio is None:
-        yield build_agent(config, index)
+        yield build_agent(config, index, defer)
         return
     from mimoloop.wiring.radios import open_radio
     from ue_agent.radio_terminal import Moment, RadioTerminal
 
     moment = Moment()
-    terminal = _terminal(config, index, lambda: moment.seconds)
+    terminal = _terminal(config, index, defer, lambda: moment.seconds)
     with open_radio(config, index, permit, config.network.timeout_s * bool(permit.ports)) as radio:
         yield RadioTerminal(terminal, radio, config.frame, moment)
 
 
-def build_agent(config: Config, index: int) -> Agent:
+def build_agent(config: Config, index: int, defer: Defer = at_once) -> Agent:
     """For a simulated air."""
     if config.air == "waveform":
-        return _terminal(config, index, None)
+        return _terminal(config, index, defer, None)
     user = config.each_user[index]
-    return _ue_agent(config, user, functools.partial(build_predictor, user, config.feedback_delay))
+    return _ue_agent(config, user, functools.partial(build_predictor, user, config.feedback_delay, defer))
 
 
-def _terminal(config: Config, index: int, clock: Callable[[], float] | None) -> "Terminal":
+def _terminal(config: Config, index: int, defer: Defer, clock: Callable[[], float] | None) -> "Terminal":
     """With a `clock`, slots are of uneven length."""
     from ue_agent.predictors.steadied import Steadied
     from ue_agent.terminal import Terminal
@@ -59,8 +60,10 @@ def _terminal(config: Config, index: int, clock: Callable[[], float] | None) -> 
 
     def new_predictor() -> Predictor:
         if clock and user.predictor.name != "hold":
-            return Steadied(InTrueTime(functools.partial(build_predictor, user), delay, clock), delay)
-        return Steadied(build_predictor(user, delay), delay)
+            return Steadied(
+                InTrueTime(functools.partial(build_predictor, user, defer=defer), delay, clock), delay
+            )
+        return Steadied(build_predictor(user, delay, defer), delay)
 
     agent, carrier = _ue_agent(config, user, new_predictor), config.carrier_hz / config.symbol_rate_hz
     return Terminal(
@@ -85,21 +88,21 @@ def _ue_agent(config: Config, user: UserGroup, new_predictor: Callable[[], Predi
     )
 
 
-def build_predictor(user: UserGroup, delay: int) -> Predictor:
+def build_predictor(user: UserGroup, delay: int, defer: Defer = at_once) -> Predictor:
     """One that rides over missing pilots."""
     if user.predictor.name == "auto":
         from ue_agent.predictors.auto import Auto
 
-        return Auto(delay)
-    return GapFiller(_plain_predictor(user, delay), delay)
+        return Auto(delay, defer)
+    return GapFiller(_plain_predictor(user, delay, defer), delay)
 
 
-def _plain_predictor(user: UserGroup, delay: int) -> Predictor:
+def _plain_predictor(user: UserGroup, delay: int, defer: Defer) -> Predictor:
     match user.predictor:
         case EspritPredictor(block=block):
-            return BlockEsprit(delay, block)
+            return BlockEsprit(delay, block, defer)
         case SubspacePredictor(name=name, order=order, memory=memory):
-            return (Tones if name == "tones" else Subspace)(delay, order, memory)
+            return (Tones if name == "tones" else Subspace)(delay, order, memory, defer=defer)
         case RlsPredictor(order=order, forgetting=forgetting):
             from ue_agent.predictors.rls import Rls
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from airlink.air import Medium
 from airlink.arrays import FloatArray
-from airlink.link import Link, TappedLink
+from airlink.link import Beat, Link, TappedLink
+from airlink.network.paced_hub import PacedHub
 from airlink.radio.supervised import SupervisedRadio
 from controller.base_station import Decision
 from controller.fairness import Ledger
@@ -16,25 +17,41 @@ from controller.radio_medium import RadioMedium
 from controller.reciprocity import UplinkSounding
 from mimoloop.config.schema import Config
 from mimoloop.results.modem_records import waveform_truth
+from mimoloop.results.run_folder import RunFolder
 from mimoloop.results.scoring import Slot
 from mimoloop.wiring.station import build_station
+from mimoloop.wiring.transport import Transport
 from mimoloop.wiring.waveform import build_medium, build_waveform_air
 from mimoloop.wiring.world import build_air, build_traffic
 from sim_backend.channel_air import ChannelAir
+from sim_backend.lossy_link import LossyLink
+from sim_backend.streams import BASE_STATION, Purpose, stream
 
 Tap = Callable[[Medium], Medium]
 
 
 def run_drop(
-    config: Config, drop: int, link: Link, radio: SupervisedRadio | None = None, tap: Tap | None = None
+    config: Config,
+    drop: int,
+    transport: Transport,
+    radio: SupervisedRadio | None = None,
+    folder: RunFolder | None = None,
 ) -> Iterator[Slot]:
-    """Without a `radio`, the air is simulated. `tap` may put a recorder between the modem and its medium."""
+    """Without a `radio`, the air is simulated. A `folder` gets to record what its config says."""
+    link: Link = transport
+    if loss := config.network.report_loss:
+        link = LossyLink(link, loss, stream(config.seed, drop, BASE_STATION, Purpose.REPORT_LOSS))
+    link, tap = folder.listen_to(link) if folder else link, folder.tap if folder and drop == 0 else _untapped
     if radio:
-        return _on_a_radio(config, drop, link, radio, tap or _untapped)
-    if config.air == "waveform":
-        return _at_waveform_level(config, drop, link, tap or _untapped)
-    air = build_air(config, drop)
-    return (Slot(*slot, air.truth) for slot in _close_loop(config, drop, air, air.mean_powers, link))
+        slots = _on_a_radio(config, drop, link, radio, tap)
+    elif config.air == "waveform":
+        slots = _at_waveform_level(config, drop, link, tap)
+    else:
+        air = build_air(config, drop)
+        slots = (Slot(*slot, air.truth) for slot in _close_loop(config, drop, air, air.mean_powers, link))
+    return (
+        (slot._replace(beat=transport.beat) for slot in slots) if isinstance(transport, PacedHub) else slots
+    )
 
 
 def _at_waveform_level(config: Config, drop: int, link: Link, tap: Tap) -> Iterator[Slot]:
@@ -53,7 +70,13 @@ def _on_a_radio(config: Config, drop: int, link: Link, radio: SupervisedRadio, t
     for decision, ledger in _close_loop(config, drop, air, np.ones(frame.users), TappedLink(link, air.hear)):
         began, ended = ended, time.monotonic()
         truth = waveform_truth(*unknown, decision.transmission, air.exchange, frame)
-        yield Slot(decision, ledger, truth, air.exchange, ended - began)
+        yield Slot(
+            decision,
+            ledger,
+            truth,
+            air.exchange,
+            Beat(ended - began, config.feedback_delay * (ended - began), False),
+        )
 
 
 def _close_loop(

@@ -38,6 +38,7 @@ def build_station(config: Config, gains: FloatArray, traffic: Mapping[int, Itera
         policy if every is None else Probing(policy, every),
         build_fairness(config, gains, traffic),
         classifier,
+        config.report_lag,
     )
 
 

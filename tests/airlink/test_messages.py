@@ -38,7 +38,23 @@ def test_arrays_survive_the_wire_bit_for_bit(rng):
 
 
 def test_the_wire_format_is_the_documented_one():
-    fields = ["report", 5, [1, struct.pack("<dd", 1, 2)], 0.5, 0.6, 0.7, 0.8, 1.0, 2.0, 3.0, 4.0, None, None]
+    fields = [
+        "report",
+        5,
+        [1, struct.pack("<dd", 1, 2)],
+        0.5,
+        0.6,
+        0.7,
+        0.8,
+        1.0,
+        2.0,
+        3.0,
+        4.0,
+        0,
+        0.0,
+        None,
+        None,
+    ]
     assert encode(REPORT) == b"\x01" + msgspec.msgpack.encode(fields)
 
 

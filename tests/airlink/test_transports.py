@@ -6,8 +6,9 @@ import zmq
 
 from airlink.link import InProcessLink, PeerError
 from airlink.messages import Hello, Observation, Report, encode
-from airlink.zeromq_hub import ZeroMqHub
-from airlink.zeromq_spoke import serve
+from airlink.network.gate import Terms
+from airlink.network.lockstep_hub import LockstepHub
+from airlink.network.spoke import Joining, serve
 
 SETTINGS = {"seed": "1"}
 
@@ -29,14 +30,14 @@ def observations(users, slot=0):
 
 
 def hub_for(users, timeout_s=10, address="127.0.0.1:0"):
-    return ZeroMqHub(address, users, (1, 2), SETTINGS, timeout_s)
+    return LockstepHub(Terms(address, users, (1, 2), SETTINGS), timeout_s)
 
 
 @pytest.fixture
 def start():
     with ThreadPoolExecutor(8) as pool:
         yield lambda agent, user, address, settings=SETTINGS: pool.submit(
-            serve, agent, user, address, settings, 10
+            serve, agent, Joining(user, address, settings, 10)
         )
 
 
@@ -107,7 +108,7 @@ def test_a_controller_that_never_comes_is_named():
     with zmq.Context() as context, context.socket(zmq.ROUTER) as mute:
         port = mute.bind_to_random_port("tcp://127.0.0.1")
         with pytest.raises(PeerError, match=f"controller at 127.0.0.1:{port} did not answer"):
-            serve(Echo(), 0, f"127.0.0.1:{port}", SETTINGS, 0.3)
+            serve(Echo(), Joining(0, f"127.0.0.1:{port}", SETTINGS, 0.3))
 
 
 def test_a_different_config_is_named_at_both_ends(start):
@@ -157,12 +158,12 @@ def test_a_ue_that_hangs_is_named(bare_peer, start):
     ("frame", "complaint"),
     [
         (b"\x01\xc1", "malformed"),
-        (encode(Echo().respond(observations(1, slot=3)[0])), "other than its report on slot 0"),
+        (encode(Echo().respond(observations(1, slot=3)[0])), "replayed"),
         (encode(Report(0, np.zeros((1, 3), complex), 0.0, 1.0, 0.0, 0.0, 1.0, 1.0, 0.0, 0.0)), "shape"),
     ],
 )
-def test_a_wrong_report_is_named(frame, complaint, bare_peer):
-    with hub_for(1) as hub:
+def test_a_ue_whose_only_report_is_dropped_is_named_with_the_reason(frame, complaint, bare_peer):
+    with hub_for(1, timeout_s=0.3) as hub:
         peer = bare_peer(hub.address, 0)
         hub.admit(10)
         peer.send(frame)

@@ -125,7 +125,7 @@ def test_other_spellings_give_the_same_config(load, clean, typed):
         (
             "slots: 10000",
             "network: {address: '0.0.0.0:5'}",
-            "3: network.address: '0.0.0.0:5' is not a loopback",
+            "3: network.address: is open to other hosts",
         ),
         ("slots: 10000", "slots: &a [*a]", "3: nests deeper than 20 levels"),
         ("slots: 10000", "slots: " + "[" * 5000, " nests deeper than 20 levels"),

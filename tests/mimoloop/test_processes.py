@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -95,7 +96,11 @@ def test_a_signal_ends_every_process_and_keeps_the_slots_so_far(number, status, 
     assert process.returncode == status
     assert not any(ue.is_running() for ue in ues)
     assert json.loads((tmp_path / "run/summary.json").read_text())["complete"] is False
-    assert len(stored_records(tmp_path / "run")["slot"]) >= 500
+    assert (
+        len(stored_records(tmp_path / "run")["slot"])
+        == json.loads((tmp_path / "run/summary.json").read_text())["slots"]
+        > 0
+    )
 
 
 def test_no_ue_outlives_a_controller_that_is_killed(running):
@@ -135,6 +140,24 @@ def test_roles_started_by_hand_give_the_numbers_of_run(launch, command):
     by_hand = json.loads(controller.communicate(timeout=60)[0])
     assert [ue.wait(timeout=10) for ue in ues] == [0, 0]
     assert by_hand["users"] == json.loads(command("run", *BRIEF, "--json")[1])["users"]
+
+
+def test_an_agent_written_from_the_protocol_page_does_as_well_as_hold(launch):
+    keys = {
+        "users": [{"predictor": "hold", "count": 2, "channel": {"model": "sinusoids", "speed_kmh": 1}}],
+        "drops": 1,
+    }
+    keys |= {"scheduler.policy": "mismatched", "slots": 200, "warmup_slots": 200, "network.timeout_s": 60}
+    flags = [f"--set={key}={json.dumps(value)}" for key, value in keys.items()]
+    controller = launch("controller", "paper-fig5", *flags, "--json")
+    address = re.search(r"127\.0\.0\.1:\d+", " ".join(announced_ue_command(controller)))[0]
+    script = Path(__file__).parents[2] / "examples/plain_agent.py"
+    agents = [subprocess.Popen([sys.executable, script, address, user, "20"]) for user in "01"]
+    plain = json.loads(controller.communicate(timeout=60)[0])
+    assert [agent.wait(10) for agent in agents] == [0, 0]
+    ours = mimoloop.run(mimoloop.load_config("paper-fig5", keys | {"transport": "in-process"}))
+    assert [user["nmse_db"] for user in plain["users"]] == pytest.approx([one.nmse_db for one in ours.users])
+    assert plain["sum_rate"] == pytest.approx(ours.sum_rate, rel=0.01)
 
 
 def test_a_ue_with_another_config_is_named_with_the_key(launch, command):

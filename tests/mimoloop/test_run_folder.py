@@ -1,7 +1,7 @@
 import base64
-import errno
 import json
 import re
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -9,7 +9,6 @@ import pytest
 
 import mimoloop
 from mimoloop.report.curves import read_curves
-from mimoloop.results.growing_file import GrowingFile
 from tests.scenarios import rates, rayleigh_users, simulate, stored_records
 
 NAME = "<script>alert('x')</script> $a^$"
@@ -109,16 +108,21 @@ def test_nothing_is_ever_overwritten(out, tmp_path):
 
 
 def test_a_disk_that_fills_up_leaves_the_slots_so_far(tmp_path, monkeypatch):
-    def append(writer, records, append=GrowingFile.append):
-        if records["slot"][0] >= 1500:
-            raise OSError(errno.ENOSPC, "No space left on device")
-        append(writer, records)
+    def disk_usage(folder):
+        return SimpleNamespace(free=2_500_000 - sum(path.stat().st_size for path in folder.glob(".*")))
 
-    monkeypatch.setattr(GrowingFile, "append", append)
-    with pytest.raises(mimoloop.RunError, match="No space left"):
-        simulate(1, tmp_path)
-    assert len(stored_records(tmp_path)["slot"]) == 1500
-    assert (stored_summary(tmp_path)["complete"], stored_summary(tmp_path)["slots"]) == (False, 500)
+    monkeypatch.setattr("shutil.disk_usage", disk_usage)
+    monkeypatch.setattr("mimoloop.results.keeper._EVERY_S", 0.02)
+    with pytest.raises(mimoloop.RunError, match="is full"):
+        simulate(1, tmp_path, warmup_slots=0, slots=10**7)
+    summary = stored_summary(tmp_path)
+    assert (summary["complete"], summary["slots"]) == (False, len(stored_records(tmp_path)["slot"]))
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "config.yaml",
+        "records.h5",
+        "report.html",
+        "summary.json",
+    ]
 
 
 def test_the_library_writes_nothing_unless_asked(tmp_path, monkeypatch):

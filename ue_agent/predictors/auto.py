@@ -7,6 +7,7 @@ import numpy as np
 from airlink.arrays import ComplexArray, FloatArray
 from ue_agent.predictors import is_missing
 from ue_agent.predictors.blend import BLOCK_SLOTS, Blend
+from ue_agent.predictors.deferral import Defer, at_once
 from ue_agent.predictors.rls import Rls
 from ue_agent.predictors.subspace import Subspace
 
@@ -29,10 +30,10 @@ class Auto:
     An estimate of NaN is a missing pilot.
     """
 
-    def __init__(self, delay: int) -> None:
+    def __init__(self, delay: int, defer: Defer = at_once) -> None:
         self._delay = delay
-        self._long = Subspace(delay, order=200, memory=1200, with_tones=True)
-        self._medium = Subspace(delay, order=64, memory=256)
+        self._long = Subspace(delay, order=200, memory=1200, with_tones=True, defer=defer)
+        self._medium = Subspace(delay, order=64, memory=256, defer=defer)
         self._steady, self._quick = Rls(delay, 32, 0.999), Rls(delay, 6, 0.99)
         self._blend = Blend(5)
         self._pending: deque[ComplexArray] = deque()

@@ -1,29 +1,46 @@
 """Block ESPRIT: fit a sum of sinusoids (eq. 23) to a block of pilots, and extrapolate it."""
 
+import functools
+from concurrent.futures import Future
+
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray, IntArray
+from ue_agent.predictors.deferral import Defer, at_once, reach
 from ue_agent.predictors.signal_subspace import signal_subspace
 
 
 class BlockEsprit:
     """Refits every `block` slots, to the last `block` estimates. All antennas share the Doppler shifts."""
 
-    def __init__(self, delay: int, block: int) -> None:
+    def __init__(self, delay: int, block: int, defer: Defer = at_once) -> None:
         self._delay = delay
         self._block = block
+        self._defer = defer
         self._estimates: list[ComplexArray] = []
         self._forecast: list[ComplexArray] = []
+        self._fit: Future[list[ComplexArray]] | None = None
+        self._slot = self._fit_slot = self._forecast_slot = 0
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
+        self._slot += 1
         self._estimates.append(estimate)
         if len(self._estimates) == self._block:
-            series = np.array(self._estimates).reshape(self._block, -1)
-            slots = self._block - 1 + self._delay + np.arange(self._block)
-            forecast = extrapolate(series, doppler_shifts(series), slots)
-            self._forecast = list(forecast.reshape(self._block, *estimate.shape))
-            self._estimates.clear()
-        return self._forecast[len(self._estimates)] if self._forecast else np.zeros_like(estimate)
+            if self._fit is None:
+                self._fit, self._fit_slot = (
+                    self._defer(functools.partial(self._forecast_from, self._estimates)),
+                    self._slot,
+                )
+            self._estimates = []
+        if self._fit and self._fit.done():
+            self._forecast, self._forecast_slot, self._fit = self._fit.result(), self._fit_slot, None
+        ahead = self._slot - self._forecast_slot
+        return self._forecast[ahead] if ahead < len(self._forecast) else np.zeros_like(estimate)
+
+    def _forecast_from(self, estimates: list[ComplexArray]) -> list[ComplexArray]:
+        series = np.array(estimates).reshape(self._block, -1)
+        slots = self._block - 1 + self._delay + np.arange(self._block * reach(self._defer))
+        return list(extrapolate(series, doppler_shifts(series), slots).reshape(-1, *estimates[0].shape))
 
 
 def doppler_shifts(series: ComplexArray) -> FloatArray:

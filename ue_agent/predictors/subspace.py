@@ -1,10 +1,14 @@
 """A long linear predictor, confined to the signal subspace so that its many taps add no noise."""
 
+import functools
 import math
+from concurrent.futures import Future
+from typing import NamedTuple
 
 import numpy as np
 
-from airlink.arrays import BoolArray, ComplexArray
+from airlink.arrays import BoolArray, ComplexArray, IntArray
+from ue_agent.predictors.deferral import Defer, at_once, reach
 from ue_agent.predictors.esprit import extrapolate, shifts_of
 from ue_agent.predictors.signal_subspace import signal_subspace, sliding_products
 
@@ -12,6 +16,15 @@ _FIRST_FIT = 24
 # While the history is short, refit whenever it has grown by this share.
 _GROWTH = 0.25
 _MOST_TONES = 40
+
+
+class _Fit(NamedTuple):
+    """`gaps` are counted back from the end of the series, and `fillings` are their better stand-ins."""
+
+    taps: ComplexArray
+    tones: ComplexArray
+    gaps: IntArray
+    fillings: ComplexArray
 
 
 class Subspace:
@@ -24,7 +37,10 @@ class Subspace:
             Doppler shifts are few, distinct and steady, that leaves only about r / memory of the noise.
     """
 
-    def __init__(self, delay: int, order: int, memory: int, with_tones: bool = False) -> None:
+    def __init__(
+        self, delay: int, order: int, memory: int, with_tones: bool = False, defer: Defer = at_once
+    ) -> None:
+        self._defer = defer
         self._delay = delay
         self._order = order
         self._memory = memory + 2 * delay
@@ -40,15 +56,19 @@ class Subspace:
         self._start = max(self._start, self._end - keep)
         self._taps = np.zeros(0, complex)
         self._tones = np.zeros((0, 0), complex)
-        self._since_fit = 0
+        self._fit: Future[_Fit] | None = None
+        self._since_fit = self._since_tones = 0
         self._next_fit = max(1, _FIRST_FIT + 2 * self._delay - (self._end - self._start))
 
     def step(self, estimate: ComplexArray, guessed: bool = False) -> ComplexArray:
         """`guessed` marks a stand-in for a missing estimate, which later fits replace by a better one."""
         self._remember(estimate.ravel(), guessed)
         self._since_fit += 1
-        if self._since_fit == self._next_fit:
-            self._fit()
+        self._since_tones += 1
+        if self._since_fit >= self._next_fit and self._fit is None:
+            self._begin_fit()
+        if self._fit and self._fit.done():
+            self._adopt(self._fit.result())
         prediction: ComplexArray = self._taps.dot(self._history[self._end - len(self._taps) : self._end])
         return prediction.reshape(estimate.shape)
 
@@ -58,7 +78,7 @@ class Subspace:
 
     def tones(self) -> ComplexArray | None:
         """The sinusoids' prediction, (signals,), for the slot that `step` last predicted."""
-        return self._tones[self._since_fit] if len(self._tones) else None
+        return self._tones[self._since_tones] if self._since_tones < len(self._tones) else None
 
     def _remember(self, estimate: ComplexArray, guessed: bool) -> None:
         if not self._history.size:
@@ -70,9 +90,21 @@ class Subspace:
         self._history[self._end], self._guessed[self._end] = estimate, guessed
         self._end += 1
 
-    def _fit(self) -> None:
+    def _begin_fit(self) -> None:
         known = slice(max(self._start, self._end - self._memory), self._end)
-        series, delay = self._history[known], self._delay
+        series = self._history[known].copy()
+        self._since_fit, self._next_fit = (
+            0,
+            min(self._interval, math.ceil(_GROWTH * (len(series) - 2 * self._delay))),
+        )
+        gaps, forecast_slots = (
+            np.flatnonzero(self._guessed[known]).tolist(),
+            self._next_fit * reach(self._defer),
+        )
+        self._fit = self._defer(functools.partial(self._fitted, series, gaps, forecast_slots))
+
+    def _fitted(self, series: ComplexArray, gaps: list[int], forecast_slots: int) -> _Fit:
+        delay = self._delay
         # The windows stop short of both ends, so that each has a target ahead of it and one behind it.
         inner = series[delay:-delay]
         window = 2 * (min(self._order, len(inner) // 2) // 2)
@@ -80,20 +112,24 @@ class Subspace:
         eigenvalues, basis = signal_subspace(inner, window)
         ahead = sliding_products(inner, window, series[-count:])
         behind = sliding_products(inner, window, series[:count])
-        self._taps = (basis @ (basis.conj().T @ (ahead + behind[::-1].conj()) / eigenvalues)).conj()
-        self._since_fit, self._next_fit = 0, min(self._interval, math.ceil(_GROWTH * len(inner)))
-        _interpolate(series, np.flatnonzero(self._guessed[known]).tolist(), basis)
-        self._tones = np.zeros((0, 0), complex)
+        taps = (basis @ (basis.conj().T @ (ahead + behind[::-1].conj()) / eigenvalues)).conj()
+        _interpolate(series, gaps, basis)
+        tones = np.zeros((0, 0), complex)
         if self._with_tones and 0 < len(eigenvalues) <= _MOST_TONES:
-            slots = len(series) - 1 + delay + np.arange(self._next_fit)
-            self._tones = extrapolate(series, shifts_of(basis), slots)
+            tones = extrapolate(series, shifts_of(basis), len(series) - 1 + delay + np.arange(forecast_slots))
+        return _Fit(taps, tones, np.array(gaps, int) - len(series), series[gaps])
+
+    def _adopt(self, fit: _Fit) -> None:
+        self._taps, self._tones, self._since_tones, self._fit = fit.taps, fit.tones, self._since_fit, None
+        places = self._end - self._since_fit + fit.gaps
+        self._history[places[places >= 0]] = fit.fillings[places >= 0]
 
 
 class Tones(Subspace):
     """The sinusoids of `Subspace` alone, or its filter where there are too many of them."""
 
-    def __init__(self, delay: int, order: int, memory: int) -> None:
-        super().__init__(delay, order, memory, with_tones=True)
+    def __init__(self, delay: int, order: int, memory: int, defer: Defer = at_once) -> None:
+        super().__init__(delay, order, memory, with_tones=True, defer=defer)
 
     def step(self, estimate: ComplexArray, guessed: bool = False) -> ComplexArray:
         filtered, tones = super().step(estimate, guessed), self.tones()

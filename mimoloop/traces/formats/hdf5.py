@@ -31,7 +31,7 @@ def read(path: Path) -> Contents:
             if isinstance(value, np.integer | np.floating) and not key.startswith("MATLAB"):
                 variables[f"{name}/{key}".lstrip("/")] = Variable.holding(np.asarray(value))
 
-    with h5py.File(path, "r") as file:
+    with h5py.File(path, "r", locking=False) as file:
         visit("", file)
         file.visititems(visit)
         if file.attrs.get("content") == estimates.CONTENT:
@@ -44,6 +44,6 @@ def read(path: Path) -> Contents:
 
 
 def _load(path: Path, name: str, reverse: bool) -> NDArray[Any]:
-    with h5py.File(path, "r") as file:
+    with h5py.File(path, "r", locking=False) as file:
         values = as_numbers(np.asarray(file[name][()]))
     return values.T if reverse else values

@@ -1,0 +1,80 @@
+"""CURVE keys in a folder: NAME.key is public, and NAME.key_secret must be private to its owner."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import zmq
+import zmq.auth
+
+CONTROLLER = "controller"
+
+
+class KeyFileError(ValueError):
+    """A key is missing, unreadable, or open to others."""
+
+
+class ControllerKeys(NamedTuple):
+    """`users` gives the UE that each allowed public key belongs to."""
+
+    secret: bytes
+    users: dict[bytes, int]
+
+
+class UeKeys(NamedTuple):
+    public: bytes
+    secret: bytes
+    controller: bytes
+
+
+def make_keys(folder: Path, users: int) -> list[str]:
+    """Add those that the folder lacks, and return their names. None is ever replaced."""
+    names = [
+        name
+        for name in (CONTROLLER, *(f"ue{user}" for user in range(users)))
+        if not any(folder.glob(f"{name}.key*"))
+    ]
+    before = os.umask(0o077)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in names:
+            zmq.auth.create_certificates(folder, name)
+    finally:
+        os.umask(before)
+    return names
+
+
+def controller_keys(folder: Path, users: int) -> ControllerKeys:
+    """A UE whose public key is not in the folder is not allowed."""
+    paths = {user: folder / f"ue{user}.key" for user in range(users)}
+    allowed = {_read(path)[0]: user for user, path in paths.items() if path.exists()}
+    secret = _own(folder, CONTROLLER)[1]
+    if not allowed:
+        raise KeyFileError(f"{folder}: allows no UE; put each one's public ueK.key there")
+    return ControllerKeys(secret, allowed)
+
+
+def ue_keys(folder: Path, user: int) -> UeKeys:
+    return UeKeys(*_own(folder, f"ue{user}"), _read(folder / f"{CONTROLLER}.key")[0])
+
+
+def _own(folder: Path, name: str) -> tuple[bytes, bytes]:
+    path = folder / f"{name}.key_secret"
+    public, secret = _read(path)
+    if secret is None or len(secret) != len(public):
+        raise KeyFileError(f"{path}: holds no secret key; make one with `mimoloop keys`")
+    if path.stat().st_mode & 0o077:
+        raise KeyFileError(f"{path}: can be read by others; run chmod 600 on it")
+    return public, secret
+
+
+def _read(path: Path) -> tuple[bytes, bytes | None]:
+    try:
+        public, secret = zmq.auth.load_certificate(path)
+        if len(public) != 40:
+            raise ValueError(public)
+    except (OSError, ValueError) as error:
+        raise KeyFileError(
+            f"{path}: is missing or is not a key; copy it from where `mimoloop keys` ran"
+        ) from error
+    return public, secret

@@ -1,0 +1,28 @@
+"""A feedback link that loses reports at random."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from airlink.link import Link
+from airlink.messages import Report, Stimulus
+
+
+class LossyLink:
+    """A `Link` for one drop. In place of a lost report it gives the last one that got through."""
+
+    def __init__(self, link: Link, loss: float, rng: np.random.Generator) -> None:
+        self.command = link.command
+        self._link = link
+        self._loss = loss
+        self._rng = rng
+        self._passed: dict[int, Report | None] = {}
+
+    def exchange(self, observations: Sequence[Stimulus]) -> list[Report | None]:
+        reports = self._link.exchange(observations)
+        for user, (report, luck) in enumerate(
+            zip(reports, self._rng.random(len(reports)).tolist(), strict=True)
+        ):
+            if luck >= self._loss or report is None:
+                self._passed[user] = report
+        return [self._passed.get(user) for user in range(len(reports))]
