@@ -5,6 +5,7 @@ import pytest
 
 from airlink.arrays import complex_normal
 from tests.scenarios import nmse_db, predictions
+from ue_agent.predictors.auto import Auto
 from ue_agent.predictors.gap_filler import GapFiller
 from ue_agent.predictors.rls import Rls
 from ue_agent.predictors.true_time import InTrueTime
@@ -48,3 +49,14 @@ def test_it_follows_a_loop_that_slows_down_and_outlasts_a_long_pause(rng):
     true = channel_at(times)
     for part in (np.s_[420:500], np.s_[-100:]):
         assert nmse_db(found[part][:-1], true[part][1:]) < nmse_db(true[part][:-1], true[part][1:]) - 6
+
+
+@pytest.mark.parametrize("new_predictor", [rls, Auto])
+def test_long_gaps_between_garbled_frames_make_no_prediction_run_away(new_predictor):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        times = np.cumsum([*np.ones(72), *rng.uniform(3, 10, 28)])
+        estimates = complex_normal(rng, 8, 4) + 0.05 * complex_normal(rng, 100, 8, 4)
+        estimates[72:] *= rng.choice([1, np.nan, np.nan, 0.01], 28)[:, None, None]
+        predictor = InTrueTime(new_predictor, 1, functools.partial(next, iter(times)))
+        assert np.abs(predictions(predictor, estimates)).max() < 1000

@@ -8,6 +8,7 @@ from airlink.arrays import ComplexArray, FloatArray
 from ue_agent.predictors import is_missing
 from ue_agent.predictors.blend import BLOCK_SLOTS, Blend
 from ue_agent.predictors.deferral import Defer, at_once
+from ue_agent.predictors.gap_filler import stand_in
 from ue_agent.predictors.rls import Rls
 from ue_agent.predictors.subspace import Subspace
 
@@ -39,6 +40,7 @@ class Auto:
         self._pending: deque[ComplexArray] = deque()
         self._misses: deque[FloatArray] = deque(maxlen=_WATCHED_BLOCKS)
         self._missing = 0
+        self._last_heard: ComplexArray | None = None
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
         due = (
@@ -48,9 +50,11 @@ class Auto:
         )
         if missing := is_missing(estimate):
             self._missing += 1
-            estimate = self._blend.weights.dot(due).reshape(estimate.shape)
-        elif (misses := self._blend.score(due, estimate.ravel())) is not None:
-            self._watch_for_a_change(misses)
+            estimate = stand_in(self._blend.weights.dot(due).reshape(estimate.shape), self._last_heard)
+        else:
+            self._last_heard = estimate
+            if (misses := self._blend.score(due, estimate.ravel())) is not None:
+                self._watch_for_a_change(misses)
         predictions = np.empty((5, estimate.size), complex)
         # RLS stands in for a filter that has just restarted, whose weight takes a feedback delay to fall.
         predictions[:4] = self._steady.step(estimate).ravel()

@@ -7,6 +7,16 @@ import numpy as np
 from airlink.arrays import ComplexArray
 from ue_agent.predictors import Predictor, is_missing
 
+_MOST_GROWTH = 10
+
+
+def stand_in(prediction: ComplexArray, last_heard: ComplexArray | None) -> ComplexArray:
+    """For a missing estimate. It is bounded, since a filter that is fed its own output can run away."""
+    if last_heard is None:
+        return np.zeros_like(prediction)
+    size, most = float(np.linalg.norm(prediction)), _MOST_GROWTH * float(np.linalg.norm(last_heard))
+    return prediction if size <= most else prediction * (most / size)
+
 
 class GapFiller:
     """Hands the predictor its own prediction of a slot in place of that slot's missing estimate."""
@@ -14,9 +24,12 @@ class GapFiller:
     def __init__(self, predictor: Predictor, delay: int) -> None:
         self._predictor = predictor
         self._pending: deque[ComplexArray] = deque(maxlen=delay)
+        self._last_heard: ComplexArray | None = None
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
         if is_missing(estimate):
-            estimate = self._pending[0] if self._pending else np.zeros_like(estimate)
+            estimate = stand_in(self._pending[0] if self._pending else estimate, self._last_heard)
+        else:
+            self._last_heard = estimate
         self._pending.append(self._predictor.step(estimate))
         return self._pending[-1]
