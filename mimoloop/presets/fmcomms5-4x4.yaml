@@ -25,4 +25,4 @@ snr_db: 28
 impairments: pluto-like
 users:
   - count: 4
-    channel: {model: sinusoids, speed_kmh: 0.05}   # a quiet room, too small for its echoes to matter
+    channel: {model: sinusoids, speed_kmh: 0.005}   # a quiet room, too small for its echoes to matter
