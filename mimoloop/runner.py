@@ -43,8 +43,9 @@ def execute(config: Config, out: Path | None, options: Options) -> Summary:
     check_flags(config, options.transmit, options.emulate)
     if config.radio:
         load_libraries(config, [BASE_STATION] if options.announce else config.radio.roles, options.emulate)
-    # Reads every file that the config names, before a folder is made.
-    tally = Tally(config, replay_cautions(config), options.emulate)
+    # Reads every file that the config names, and tries its utility, before a folder is made.
+    with as_run_errors():
+        tally = Tally(config, replay_cautions(config), options.emulate)
     folder = None if out is None else RunFolder(out.expanduser(), config)
     total = config.drops * config.slots_per_drop
     with as_run_errors(), show_progress(total, options.progress) as show, one_blas_thread():

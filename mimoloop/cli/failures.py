@@ -15,6 +15,11 @@ def reported_failures(debug: bool) -> Iterator[None]:
     """Exit with 2 for wrong input, 1 for a failed run, and 130 after Ctrl-C."""
     try:
         yield
+    except SystemExit as ending:
+        # SIGTERM, which has its own status.
+        for note in getattr(ending, "__notes__", ()):
+            print(note, file=sys.stderr)
+        raise
     except (Exception, KeyboardInterrupt) as error:
         if debug:
             traceback.print_exc()

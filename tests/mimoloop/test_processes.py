@@ -92,15 +92,12 @@ def test_a_script_needs_no_main_guard_and_may_sit_beside_a_controller_py(tmp_pat
 def test_a_signal_ends_every_process_and_keeps_the_slots_so_far(number, status, running, tmp_path):
     process, ues = running
     os.killpg(process.pid, number)
-    assert "Traceback" not in process.communicate(timeout=60)[1]
+    errors = process.communicate(timeout=60)[1]
+    assert "Traceback" not in errors
     assert process.returncode == status
     assert not any(ue.is_running() for ue in ues)
     assert json.loads((tmp_path / "run/summary.json").read_text())["complete"] is False
-    assert (
-        len(stored_records(tmp_path / "run")["slot"])
-        == json.loads((tmp_path / "run/summary.json").read_text())["slots"]
-        > 0
-    )
+    assert f"The {len(stored_records(tmp_path / 'run')['slot']):,} slots so far" in errors
 
 
 def test_no_ue_outlives_a_controller_that_is_killed(running):
