@@ -67,7 +67,7 @@ def cautions(
 def absences(present_slots: FloatArray, slots: int) -> list[str]:
     away = present_slots < 0.99 * slots
     return (
-        [f"{_names(away)} was gone for up to {1 - present_slots.min() / slots:.0%} of the scored slots."]
+        [f"Gone for up to {1 - present_slots.min() / slots:.0%} of the scored slots: {_names(away)}."]
         if away.any()
         else []
     )
