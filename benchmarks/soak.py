@@ -1,6 +1,5 @@
 """A real-time trial with faults: a million slots, 8 UEs, one killed every 30 s, and 5% of reports lost."""
 
-import itertools
 import os
 import socket
 import subprocess
@@ -77,9 +76,11 @@ def _soak(folder: Path) -> tuple[list[float], int]:
         [start("ue", "--id", str(user)) for user in range(_USERS)],
     )
     samples, kills, summary = [], 0, folder / "summary.json"
+    started = time.monotonic()
     try:
-        for second in itertools.count(1):
+        while True:
             time.sleep(1)
+            second = time.monotonic() - started
             if controller.poll() is not None or (
                 second > _STALL_S and time.time() - summary.stat().st_mtime > _STALL_S
             ):
@@ -90,7 +91,7 @@ def _soak(folder: Path) -> tuple[list[float], int]:
                     * os.sysconf("SC_PAGE_SIZE")
                     / 1e6
                 )
-            if second % _KILL_EVERY_S == 0:
+            if second // _KILL_EVERY_S > kills:
                 user, kills = kills % _USERS, kills + 1
                 ues[user].kill()
                 ues[user].wait()
