@@ -32,9 +32,11 @@ class _Listener:
     frames: list[Reception] = field(default_factory=list)
 
     def snrs(self) -> FloatArray:
-        """For each antenna of the base station."""
-        powers = np.mean([np.abs(one.sounding.channel) ** 2 for one in self.frames], axis=(0, 1))
-        return np.asarray(powers / np.mean([one.noise for one in self.frames]))
+        """For each antenna of the base station. A median, since a frame that lost samples looks noisy."""
+        each = [
+            np.mean(np.abs(one.sounding.channel) ** 2, axis=0) / np.mean(one.noise) for one in self.frames
+        ]
+        return np.asarray(np.median(each, axis=0))
 
 
 def check_over_the_air(config: Config, radios: Mapping[Role, SupervisedRadio]) -> Iterator[Finding]:

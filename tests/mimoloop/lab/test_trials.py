@@ -148,7 +148,7 @@ def test_sounding_alone_gives_predict_even_bursts(tmp_path):
 def test_the_doctor_passes_a_sound_lab_and_names_a_radio_that_is_absent(command):
     status, output, _ = command("doctor", "pluto-2x2", "--emulate", "--set", "sounding=uplink", "--json")
     findings = {finding["subject"]: finding for finding in json.loads(output)["findings"]}
-    assert (status, {finding["verdict"] for finding in findings.values()}) == (0, {"ok"})
+    assert (status, [finding for finding in findings.values() if finding["verdict"] != "ok"]) == (0, [])
     assert {"libiio", "Base station", "UE 1 link", "Antenna 1", "Loop delay", "Receive antenna 1"} <= set(
         findings
     )
