@@ -1,9 +1,11 @@
-"""The decorator that compiles a hot loop."""
+"""The decorators that compile a hot loop."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+
+from airlink.arrays import ComplexArray
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -14,11 +16,37 @@ def kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retur
 
     Numba renews that cache when the kernel's own file changes, but not when a kernel that it calls
     from another file does. The Makefile clears the cache for that case.
+
+    A kernel that Python calls in every slot fills arrays that it is given: returning one takes a microsecond.
     """
-    return cast(Callable[Arguments, Returned], numba.njit(cache=True, error_model="numpy")(function))
+    return _compile(function)
 
 
-@kernel
+def inner_kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """A small kernel that makes no array, and is inlined in others.
+
+    It counts no references to its arguments, which would take longer than its arithmetic, and it
+    fuses multiplications with additions.
+    """
+    return _compile(function, forceinline=True, _nrt=False, fastmath={"contract"})
+
+
+def _compile(function: Callable[Arguments, Returned], **options: Any) -> Callable[Arguments, Returned]:
+    return cast(
+        Callable[Arguments, Returned], numba.njit(cache=True, error_model="numpy", **options)(function)
+    )
+
+
+@inner_kernel
 def squared_magnitude(value: complex) -> float:
     """|value|^2 without the square root that `abs` takes."""
     return value.real * value.real + value.imag * value.imag
+
+
+@inner_kernel
+def inner_product(first: ComplexArray, second: ComplexArray) -> complex:
+    """first^H second, which for a few antennas is quicker than a call to BLAS."""
+    product = 0j
+    for index in range(len(first)):
+        product += first[index].conjugate() * second[index]
+    return product

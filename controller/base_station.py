@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airlink.air import Air, Transmission
-from airlink.arrays import BoolArray
+from airlink.arrays import BoolArray, subband_mean
 from airlink.link import Link
 from controller.classes import Classifier
 from controller.csi import ABSENT, Csi
@@ -65,7 +65,7 @@ class BaseStation:
     def _decide(self, csi: Csi) -> Decision:
         predictable = self.classifier.classify(csi)
         transmission, goodputs = self.policy.plan(csi, self.fairness.weights(), predictable)
-        self.fairness.book(goodputs.sum(axis=0) / len(goodputs))
+        self.fairness.book(subband_mean(goodputs))
         return Decision(transmission, csi, predictable)
 
     def _stay_silent(self) -> Decision:

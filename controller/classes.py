@@ -55,15 +55,14 @@ class Classifier:
 
     def classify(self, csi: Csi) -> BoolArray:
         """Update the classes, and return which users are predictable, (users,)."""
-        self._predictable = _classify(
-            self._predictable, self._free, csi.error_variances, csi.channel_powers, *self._rule
-        )
+        self._predictable = self._predictable.copy()
+        _classify(self._predictable, self._free, csi.error_variances, csi.channel_powers, *self._rule)
         return self._predictable
 
 
 @kernel
 def _classify(
-    before: BoolArray,
+    predictable: BoolArray,
     free: BoolArray,
     error_variances: FloatArray,
     channel_powers: FloatArray,
@@ -71,13 +70,11 @@ def _classify(
     streams: int,
     threshold: float,
     margin: float,
-) -> BoolArray:
-    after = before.copy()
-    for user in range(len(before)):
+) -> None:
+    for user in range(len(predictable)):
         if free[user]:
             nmse = (
                 break_even_nmse(power * channel_powers[user], streams) if np.isnan(threshold) else threshold
             )
-            nmse = nmse * margin if before[user] else nmse / margin
-            after[user] = error_variances[user] <= nmse * channel_powers[user]
-    return after
+            nmse = nmse * margin if predictable[user] else nmse / margin
+            predictable[user] = error_variances[user] <= nmse * channel_powers[user]

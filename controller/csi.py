@@ -1,16 +1,31 @@
 """The channel state information (CSI) that a decision rests on."""
 
 from collections.abc import Sequence
+from itertools import chain
+from operator import attrgetter, itemgetter
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray, IntArray
-from airlink.kernel import kernel
+from airlink.kernel import inner_kernel
 from airlink.link import PeerError
 from airlink.messages import Report
 
 ABSENT = -1
+# In the order of `Csi`.
+_FIGURES = attrgetter(
+    "error_variance",
+    "error_along",
+    "error_across",
+    "channel_power",
+    "channel_power_variance",
+    "noise_variance",
+    "delivered",
+    "trust",
+)
+_FIGURE_COUNT = 8
+_ROWS = itemgetter(*range(_FIGURE_COUNT))
 
 
 class Csi(NamedTuple):
@@ -41,26 +56,18 @@ class Csi(NamedTuple):
     @classmethod
     def gather(cls, reports: Sequence[Report]) -> Self:
         """Stack the reports. One that is not finite raises `PeerError`, since it would poison the queues."""
-        figures = np.array(
-            [
-                [report.error_variance for report in reports],
-                [report.error_along for report in reports],
-                [report.error_across for report in reports],
-                [report.channel_power for report in reports],
-                [report.channel_power_variance for report in reports],
-                [report.noise_variance for report in reports],
-                [report.delivered for report in reports],
-                [report.trust for report in reports],
-            ],
-            np.float64,
+        users, (subbands, antennas) = len(reports), reports[0].channel.shape
+        reported = np.fromiter(chain.from_iterable(map(_FIGURES, reports)), float, _FIGURE_COUNT * users)
+        channels, figures = np.empty((subbands, users, antennas), complex), np.empty((_FIGURE_COUNT, users))
+        culprit = _normalise(
+            np.array([report.channel for report in reports], complex), reported, channels, figures
         )
-        channels, culprit = _normalise(np.array([report.channel for report in reports], complex), figures)
         if culprit >= 0:
             raise PeerError(
                 f"UE {culprit} reported a value that is not finite, or out of range, "
                 f"on slot {reports[culprit].slot}"
             )
-        return cls(channels, *figures)
+        return cls(channels, *_ROWS(figures))
 
     @classmethod
     def unknown(cls, subbands: int, users: int, antennas: int) -> Self:
@@ -70,23 +77,26 @@ class Csi(NamedTuple):
         return cls(channels, nothing, nothing, nothing, nothing, nothing, np.ones(users), nothing, nothing)
 
 
-@kernel
-def _normalise(reported: ComplexArray, figures: FloatArray) -> tuple[ComplexArray, int]:
-    """Scale `figures`, the rest of `Csi`, in place. Return the channels, and the user at fault or -1."""
-    users, subbands, antennas = reported.shape
-    channels = np.empty((subbands, users, antennas), np.complex128)
+@inner_kernel
+def _normalise(
+    predictions: ComplexArray, reported: FloatArray, channels: ComplexArray, figures: FloatArray
+) -> int:
+    """Fill the last two from the first two, which go user by user. Return the user at fault, or -1."""
+    users, subbands, antennas = predictions.shape
     for user in range(users):
+        for row in range(_FIGURE_COUNT):
+            figures[row, user] = reported[user * _FIGURE_COUNT + row]
         noise = figures[5, user]
         for row in range(4):
             figures[row, user] /= noise
         figures[4, user] /= noise * noise
-        for row in range(len(figures)):
+        for row in range(_FIGURE_COUNT):
             if not 0 <= figures[row, user] < np.inf:
-                return channels, user
+                return user
         scale = 1 / np.sqrt(noise)
         for subband in range(subbands):
             for antenna in range(antennas):
-                channels[subband, user, antenna] = reported[user, subband, antenna] * scale
+                channels[subband, user, antenna] = predictions[user, subband, antenna] * scale
                 if not np.isfinite(channels[subband, user, antenna]):
-                    return channels, user
-    return channels, -1
+                    return user
+    return -1

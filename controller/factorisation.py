@@ -10,13 +10,13 @@ is priced in O(antennas) operations and no matrix is ever inverted.
 """
 
 from airlink.arrays import ComplexArray, FloatArray
-from airlink.kernel import kernel, squared_magnitude
+from airlink.kernel import inner_kernel, squared_magnitude
 
 # A channel with less than this share of its energy outside the served span counts as dependent.
 _INDEPENDENCE = 1e-12
 
 
-@kernel
+@inner_kernel
 def row_energy(matrix: ComplexArray, row: int) -> float:
     energy = 0.0
     for column in range(matrix.shape[1]):
@@ -24,7 +24,7 @@ def row_energy(matrix: ComplexArray, row: int) -> float:
     return energy
 
 
-@kernel
+@inner_kernel
 def price_user(
     channels: ComplexArray,
     residuals: ComplexArray,
@@ -45,7 +45,7 @@ def price_user(
     return True
 
 
-@kernel
+@inner_kernel
 def add_user(residuals: ComplexArray, shares: ComplexArray, size: int, user: int, first_row: int) -> None:
     """Make `user` the served user number `size`, updating every other row from `first_row` on."""
     users, antennas = residuals.shape

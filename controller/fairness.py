@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from airlink.arrays import BoolArray, FloatArray
+from airlink.kernel import inner_kernel
 from controller.utilities import Utility
 
 
@@ -80,28 +81,46 @@ class Queues:
         return queues * self._emphasis if self._present is None else queues * self._emphasis * self._present
 
     def book(self, expected: FloatArray) -> None:
-        # Real arrivals are not known until their slot has passed.
-        arrivals = np.zeros(len(expected))
-        if len(self._virtual):
-            weights = self.weights()[self._virtual]
-            arrivals[self._virtual] = self._utility.arrivals(weights, self._tuning.v, self._tuning.a_max)
+        arrivals = self._virtual_arrivals()
         if self._present is not None:
-            arrivals *= self._present
+            arrivals = arrivals * self._present
         growth = arrivals - expected
         self._in_flight.append((arrivals, growth))
         self._growth_in_flight += growth
 
     def acknowledge(self, delivered: FloatArray) -> Ledger:
         arrivals, growth = self._in_flight.popleft()
-        self._growth_in_flight -= growth
         for user, source in self._traffic.items():
             arrivals[user] = next(source)
-        ledger = Ledger(self._queues, arrivals)
-        self._queues = np.maximum(self._queues - delivered, 0) + arrivals
+        ledger, self._queues = Ledger(self._queues, arrivals), self._queues.copy()
+        _settle(self._queues, delivered, arrivals, self._growth_in_flight, growth)
         return ledger
 
     def attend(self, present: BoolArray) -> None:
         self._present = None if present.all() else present
+
+    def _virtual_arrivals(self) -> FloatArray:
+        v, a_max = self._tuning.v, self._tuning.a_max
+        if not self._traffic:
+            return self._utility.arrivals(self.weights(), v, a_max)
+        # Real arrivals are not known until their slot has passed.
+        arrivals = np.zeros(len(self._queues))
+        if len(self._virtual):
+            arrivals[self._virtual] = self._utility.arrivals(self.weights()[self._virtual], v, a_max)
+        return arrivals
+
+
+@inner_kernel
+def _settle(
+    queues: FloatArray,
+    delivered: FloatArray,
+    arrivals: FloatArray,
+    growth_in_flight: FloatArray,
+    growth: FloatArray,
+) -> None:
+    for user in range(len(queues)):
+        queues[user] = max(queues[user] - delivered[user], 0.0) + arrivals[user]
+        growth_in_flight[user] -= growth[user]
 
 
 class AveragedRates:
@@ -115,6 +134,7 @@ class AveragedRates:
         self._step = 1 / averaging_slots
         self._averages = np.zeros(len(user_weights))
         self._present = np.ones(len(user_weights))
+        self._is_anyone_absent = False
         self._common_factor = 0.0
         self._no_ledger = Ledger(*np.full((2, len(user_weights)), np.nan))
 
@@ -125,9 +145,8 @@ class AveragedRates:
         """Only acknowledged rates count."""
 
     def acknowledge(self, delivered: FloatArray) -> Ledger:
-        if self._common_factor and not self._present.all():
-            # The absent count as served at their own mean, so that they return with the weight they left
-            # with.
+        if self._common_factor and self._is_anyone_absent:
+            # The absent count as served at their own mean, so that their weight is the same on their return.
             delivered = np.where(self._present, delivered, self._averages / self._common_factor)
         self._averages += self._step * (delivered - self._averages)
         self._common_factor += self._step * (1 - self._common_factor)
@@ -138,4 +157,4 @@ class AveragedRates:
         served = self._averages > 0
         if served.any():
             self._averages[present & ~served & (self._present == 0)] = self._averages[served].mean()
-        self._present = present.astype(float)
+        self._present, self._is_anyone_absent = present.astype(float), not present.all()

@@ -9,7 +9,7 @@ from airlink.air import Transmission
 from airlink.arrays import BoolArray, FloatArray
 from controller.csi import ABSENT, Csi
 from controller.rate_choice import choose_rates
-from controller.space_time import SpaceTimeRate, learned_space_time_rate
+from controller.space_time import learned_space_time_rate
 from controller.zero_forcing import plan_zero_forcing
 
 
@@ -58,19 +58,20 @@ class TwoClass:
         if self.outage:
             rates, goodputs = choose_rates(csi.channels, csi.error_variances, beams, powers)
         space_time = np.zeros(powers.shape, bool)
-        value, user, code = self._best_space_time(csi, weights, predictable)
+        value, user, rate, goodput = self._best_space_time(csi, weights, predictable)
         for subband, zero_forcing_value in enumerate(goodputs.dot(weights).tolist()):
             if value > zero_forcing_value:
                 beams[subband] = powers[subband] = rates[subband] = goodputs[subband] = 0
                 space_time[subband, user] = True
                 powers[subband, user] = self.power
-                rates[subband, user], goodputs[subband, user] = code
+                rates[subband, user], goodputs[subband, user] = rate, goodput
         return Plan(Transmission(beams, powers, space_time, rates), goodputs)
 
     def _best_space_time(
         self, csi: Csi, weights: FloatArray, predictable: BoolArray
-    ) -> tuple[float, int, SpaceTimeRate]:
-        best = (0.0, 0, SpaceTimeRate(0.0, 0.0))
+    ) -> tuple[float, int, float, float]:
+        """The weighted goodput, the user, its rate and its goodput."""
+        best = (0.0, 0, 0.0, 0.0)
         power = self.power / self.code_rate
         for user, is_predictable in enumerate(predictable.tolist()):
             if not is_predictable:
@@ -79,9 +80,9 @@ class TwoClass:
                     power**2 * csi.channel_power_variances.item(user),
                     self.outage,
                 )
-                code = SpaceTimeRate(self.code_rate * rate, self.code_rate * goodput)
-                if (value := weights.item(user) * code.goodput) > best[0]:
-                    best = (value, user, code)
+                rate, goodput = self.code_rate * rate, self.code_rate * goodput
+                if (value := weights.item(user) * goodput) > best[0]:
+                    best = (value, user, rate, goodput)
         return best
 
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray, complex_normal
-from airlink.kernel import kernel, squared_magnitude
+from airlink.kernel import inner_product, kernel, squared_magnitude
 
 _DRAWS = 256
 
@@ -30,7 +30,9 @@ def choose_rates(
     Returns:
         The rates and the goodputs that they are expected to deliver, both (subbands, users).
     """
-    return _choose_rates(channels, error_variances, beams, powers, _error_draws(channels.shape[2]))
+    rates, goodputs = np.zeros(powers.shape), np.zeros(powers.shape)
+    _choose_rates(channels, error_variances, beams, powers, _error_draws(channels.shape[2]), rates, goodputs)
+    return rates, goodputs
 
 
 @functools.cache
@@ -46,18 +48,17 @@ def _choose_rates(
     beams: ComplexArray,
     powers: FloatArray,
     errors: ComplexArray,
-) -> tuple[FloatArray, FloatArray]:
-    subbands, users, antennas = channels.shape
-    rates, goodputs = np.zeros((subbands, users)), np.zeros((subbands, users))
+    rates: FloatArray,
+    goodputs: FloatArray,
+) -> None:
+    subbands, users, _ = channels.shape
     sinrs = np.empty(_DRAWS)
     for subband in range(subbands):
         leaks, total_leak = _leaks(beams[subband], powers[subband], errors)
         for user in range(users):
             if powers[subband, user] == 0:
                 continue
-            signal = 0j
-            for antenna in range(antennas):
-                signal += channels[subband, user, antenna].conjugate() * beams[subband, user, antenna]
+            signal = inner_product(channels[subband, user], beams[subband, user])
             signal *= math.sqrt(powers[subband, user])
             variance = error_variances[user]
             if variance == 0:
@@ -70,7 +71,6 @@ def _choose_rates(
                     sinrs[draw] = received / (1.0 + interference)
                 rate, goodput = _best_rate(sinrs)
             rates[subband, user], goodputs[subband, user] = rate, goodput
-    return rates, goodputs
 
 
 @kernel

@@ -8,7 +8,7 @@ the channels as exact (eq. 21). Both return the indices of the chosen users.
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray, IntArray
-from airlink.kernel import kernel
+from airlink.kernel import inner_kernel, kernel
 from controller.expected_rate.outlook import Outlook, expected_sum_rate
 from controller.factorisation import add_user, price_user
 from controller.waterfilling import weighted_sum_rate
@@ -28,7 +28,8 @@ def select_greedy(
     shares = np.empty((users, most), np.complex128)
     waiting = weights.copy()
     chosen = np.empty(most, np.int64)
-    costs, trial_costs, trial_weights = np.empty(most), np.empty(most), np.empty(most)
+    room = np.empty((3, most))
+    costs, trial_costs, trial_weights = room[0], room[1], room[2]
     best_value, best_size = 0.0, 0
     for size in range(most):
         pick, pick_value = -1, 0.0
@@ -88,7 +89,7 @@ def select_exhaustive(
     return chosen[:best_size]
 
 
-@kernel
+@inner_kernel
 def _value(
     costs: FloatArray,
     weights: FloatArray,
@@ -103,7 +104,7 @@ def _value(
     return expected_sum_rate(costs, weights, members, size, power, outlook)
 
 
-@kernel
+@inner_kernel
 def _copy_rows(source: ComplexArray, target: ComplexArray, columns: int) -> None:
     # Numba takes seconds to compile a slice assignment.
     for row in range(len(source)):

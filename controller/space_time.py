@@ -9,12 +9,18 @@ import functools
 import math
 from typing import NamedTuple
 
+import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import expit, gammaincinv
+
+from airlink.arrays import FloatArray
 
 _SNR_STEP = 0.005
 _SHAPE_STEP = 0.05
 _SHAPE_RANGE = (0.1, 1e8)
+# Over log odds the integrand of the ergodic rate is smooth and decays fast, where the trapezoid rule excels.
+_PROBABILITIES = expit(np.arange(-20.0, 21))
+_WEIGHTS = _PROBABILITIES * _PROBABILITIES[::-1]
 
 
 class SpaceTimeRate(NamedTuple):
@@ -39,9 +45,13 @@ def space_time_rate(mean_snr: float, shape: float, outage: bool) -> SpaceTimeRat
     if outage:
         best = minimize_scalar(lambda x: -rate_at(x) * expit(-x), bounds=(-20, 8), method="bounded")
         return SpaceTimeRate(rate_at(float(best.x)), -float(best.fun))
-    # Over log odds the integrand is smooth and decays fast, where the trapezoid rule excels.
-    ergodic = sum(rate_at(x) * float(expit(x) * expit(-x)) for x in range(-20, 21))
+    ergodic = float(np.log1p(mean_snr * _quantiles(shape)) @ _WEIGHTS) / math.log(2)
     return SpaceTimeRate(ergodic, ergodic)
+
+
+@functools.lru_cache(maxsize=2**10)
+def _quantiles(shape: float) -> FloatArray:
+    return np.asarray(gammaincinv(shape, _PROBABILITIES) / shape)
 
 
 def learned_space_time_rate(mean_snr: float, snr_variance: float, outage: bool) -> SpaceTimeRate:

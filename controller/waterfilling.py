@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from airlink.arrays import FloatArray
-from airlink.kernel import kernel
+from airlink.kernel import inner_kernel, kernel
 
 
-@kernel
+@inner_kernel
 def water_level(costs: FloatArray, weights: FloatArray, size: int, power: float) -> float:
     """Find the level at which p_k = max(0, w_k level - c_k) spends the budget on the first `size` users."""
     level = math.inf
@@ -28,7 +28,7 @@ def water_level(costs: FloatArray, weights: FloatArray, size: int, power: float)
         level = spent / total_weight
 
 
-@kernel
+@inner_kernel
 def weighted_sum_rate(costs: FloatArray, weights: FloatArray, size: int, power: float) -> float:
     """The maximum for the first `size` users (eq. 21), in weighted bit per channel use."""
     level = water_level(costs, weights, size, power)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray, IntArray
-from airlink.kernel import kernel
+from airlink.kernel import inner_kernel, kernel
 from controller.factorisation import add_user, row_energy
 from controller.selection import select_exhaustive, select_greedy
 from controller.waterfilling import waterfill
@@ -42,7 +42,6 @@ def zero_forcing_beams(channels: ComplexArray) -> tuple[ComplexArray, FloatArray
     return beams, costs
 
 
-@kernel
 def plan_zero_forcing(
     channels: ComplexArray, weights: FloatArray, power: float, exhaustive: bool
 ) -> tuple[ComplexArray, FloatArray, FloatArray]:
@@ -57,16 +56,28 @@ def plan_zero_forcing(
         Beams, (subbands, users, antennas), and powers and rates, (subbands, users). All are zero for a
         user that is not served.
     """
-    subbands, users, antennas = channels.shape
-    beams = np.zeros((subbands, users, antennas), np.complex128)
-    powers, rates = np.zeros((subbands, users)), np.zeros((subbands, users))
-    for subband in range(subbands):
+    grid = channels.shape[:2]
+    beams, powers, rates = np.zeros(channels.shape, complex), np.zeros(grid), np.zeros(grid)
+    _plan(channels, weights, power, exhaustive, beams, powers, rates)
+    return beams, powers, rates
+
+
+@kernel
+def _plan(
+    channels: ComplexArray,
+    weights: FloatArray,
+    power: float,
+    exhaustive: bool,
+    beams: ComplexArray,
+    powers: FloatArray,
+    rates: FloatArray,
+) -> None:
+    for subband in range(len(channels)):
         if exhaustive:
             chosen = select_exhaustive(channels[subband], weights, power, None)
         else:
             chosen = select_greedy(channels[subband], weights, power, None)
         _serve(channels[subband], weights, power, chosen, beams[subband], powers[subband], rates[subband])
-    return beams, powers, rates
 
 
 @kernel
@@ -114,7 +125,7 @@ def rows_of(matrix: ComplexArray, rows: IntArray) -> ComplexArray:
     return picked
 
 
-@kernel
+@inner_kernel
 def scale_row(matrix: ComplexArray, row: int, factor: float) -> None:
     for column in range(matrix.shape[1]):
         matrix[row, column] *= factor

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airlink.air import Transmission
-from airlink.arrays import ComplexArray, FloatArray
+from airlink.arrays import ComplexArray, FloatArray, subband_mean
 from airlink.messages import Genie, Observation, Sounding
 from sim_backend.reception import receive
 from sim_backend.simulated_user import Chunk, SimulatedUser
@@ -55,9 +55,9 @@ class ChannelAir:
         information, delivered = receive(channels, transmission, self._outage)
         self._receivers = receivers
         self.truth = Truth(channels, information, delivered)
-        totals, subbands = delivered.sum(axis=0).tolist(), len(delivered)
+        totals = subband_mean(delivered).tolist()
         return [
-            Observation(self._drop, slot, pilots, noise_power, total / subbands, genie)
+            Observation(self._drop, slot, pilots, noise_power, total, genie)
             for (pilots, noise_power, genie), total in zip(receivers, totals, strict=True)
         ]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from airlink.air import Transmission
 from airlink.arrays import BoolArray, ComplexArray, FloatArray
-from airlink.kernel import kernel, squared_magnitude
+from airlink.kernel import inner_kernel, inner_product, squared_magnitude
 
 # Eq. 4 has a strict inequality, but with exact CSI the rate equals the mutual information, up to rounding.
 _ROUNDING = 1e-9
@@ -21,10 +21,12 @@ def receive(
         channels: (subbands, users, antennas).
         outage: Deliver a codeword's rate or nothing (eq. 4), and not the mutual information (eq. 5).
     """
-    return _receive(channels, *transmission, outage)
+    information, delivered = np.zeros(channels.shape[:2]), np.zeros(channels.shape[:2])
+    _receive(channels, *transmission, outage, information, delivered)
+    return information, delivered
 
 
-@kernel
+@inner_kernel
 def _receive(
     channels: ComplexArray,
     beams: ComplexArray,
@@ -32,9 +34,10 @@ def _receive(
     space_time: BoolArray,
     rates: FloatArray,
     outage: bool,
-) -> tuple[FloatArray, FloatArray]:
+    information: FloatArray,
+    delivered: FloatArray,
+) -> None:
     subbands, users, _ = channels.shape
-    information, delivered = np.zeros((subbands, users)), np.zeros((subbands, users))
     for subband in range(subbands):
         for user in range(users):
             if powers[subband, user] == 0:
@@ -52,13 +55,10 @@ def _receive(
                 delivered[subband, user] = information[subband, user]
             elif rates[subband, user] <= information[subband, user] * (1 + _ROUNDING):
                 delivered[subband, user] = rates[subband, user]
-    return information, delivered
 
 
-@kernel
+@inner_kernel
 def _gain(channel: ComplexArray, beam: ComplexArray, space_time: bool) -> float:
-    energy, amplitude = 0.0, 0j
-    for antenna in range(len(channel)):
-        energy += squared_magnitude(channel[antenna])
-        amplitude += channel[antenna].conjugate() * beam[antenna]
-    return energy / len(channel) if space_time else squared_magnitude(amplitude)
+    if space_time:
+        return inner_product(channel, channel).real / len(channel)
+    return squared_magnitude(inner_product(channel, beam))

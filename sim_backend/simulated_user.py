@@ -54,9 +54,11 @@ class SimulatedUser:
 
     def generate(self, slots: int) -> Chunk:
         future = self._amplitude * self._channel.generate(slots)
-        channels, self._ahead = np.split(np.concatenate([self._ahead, future]), [slots])
+        known = np.concatenate([self._ahead, future])
+        channels, self._ahead = known[:slots], known[slots:]
         pilots = self._pilot_amplitude * channels.conj() + complex_normal(self._pilot_noise, *channels.shape)
-        pilots[self._losses.random(slots) < self._pilot_loss] = np.nan
+        if self._pilot_loss:
+            pilots[self._losses.random(slots) < self._pilot_loss] = np.nan
         noise_powers = self._noise_measurement.gamma(NOISE_SAMPLES, 1 / NOISE_SAMPLES, slots)
         return Chunk(channels, pilots, noise_powers.tolist(), self._genies(future))
 

@@ -8,7 +8,7 @@ import numpy as np
 from airlink.arrays import ComplexArray
 from airlink.messages import Genie, Observation, Report, Sounding
 from ue_agent.error_tracker import ErrorTracker, PredictionError
-from ue_agent.link_statistics import LinkStatistics
+from ue_agent.link_statistics import learn, no_statistics
 from ue_agent.predictors import Predictor
 from ue_agent.quantiser import quantise
 
@@ -45,7 +45,8 @@ class UeAgent:
         self._delay = delay
         self._feedback_bits = feedback_bits
         self._pilot_power = pilot_power
-        self._pilot_inverse = 1 / math.sqrt(pilot_power)
+        # As an array, since NumPy takes longer to convert a float than to multiply by it.
+        self._pilot_inverse = np.array(1 / math.sqrt(pilot_power), complex)
         self._drop, self._slot, self._delivered_total = 0, -1, 0.0
         self.forget()
 
@@ -74,30 +75,31 @@ class UeAgent:
             self._catch_up(drop, slot, sounding)
         self._slot = slot
         self._delivered_total += delivered
-        estimate, statistics = sounding.channel, self._statistics
-        statistics.update(sounding, noise_power)
+        estimate = sounding.channel
+        estimate_noise, blur, noise, power, power_variance = learn(
+            self._statistics, estimate, sounding.noise_variance, sounding.blur, noise_power
+        )
         prediction = genie.channel if genie else self._predictor.step(estimate)
         if self._feedback_bits is not None:
             prediction = quantise(prediction, self._feedback_bits)
+        error: Genie | PredictionError
         if genie:
-            error, noise = _error_of_genie(genie, prediction), genie.noise_variance
+            error = genie if prediction is genie.channel else _with_rounding(genie, prediction)
+            noise = genie.noise_variance
         else:
             # The tracker sees what is sent, so the error that it measures includes the quantiser's.
-            error, noise = (
-                self._errors.step(estimate, prediction, statistics.estimate_noise),
-                statistics.noise_bound(),
-            )
-        if blur := statistics.blur:
-            error = error._replace(
-                error_variance=error.error_variance + blur, error_across=error.error_across + blur
-            )
+            error = self._errors.step(estimate, prediction, estimate_noise)
         shown = estimate if shows_estimate or self._is_recorded else None
         return Report(
             slot,
             prediction,
-            *error,
+            error.error_variance + blur,
+            error.trust,
+            error.error_along,
+            error.error_across + blur,
             noise,
-            *statistics.channel_power(),
+            power,
+            power_variance,
             delivered,
             drop,
             self._delivered_total,
@@ -120,10 +122,10 @@ class UeAgent:
         """All that was learned of the channel."""
         self._predictor = self._new_predictor()
         self._errors = ErrorTracker(self._delay, self._phase_free)
-        self._statistics = LinkStatistics()
+        self._statistics = no_statistics()
 
 
-def _error_of_genie(genie: Genie, sent: ComplexArray) -> PredictionError:
-    rounding = 0.0 if sent is genie.channel else float(np.mean(np.abs(sent - genie.channel) ** 2))
+def _with_rounding(genie: Genie, sent: ComplexArray) -> PredictionError:
+    rounding = float(np.mean(np.abs(sent - genie.channel) ** 2))
     along, across = (error + genie.trust * rounding for error in (genie.error_along, genie.error_across))
     return PredictionError(genie.error_variance + rounding, genie.trust, along, across)

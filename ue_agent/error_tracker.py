@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airlink.arrays import ComplexArray, turned_to
+from airlink.kernel import kernel, squared_magnitude
 from ue_agent.predictors import is_missing
 
 _BLOCK_SLOTS = 20
@@ -14,6 +15,8 @@ _BLOCK_SLOTS = 20
 WINDOW_SLOTS = 200
 _LONGEST_WINDOW_SLOTS = 1600
 _CHANCE = 0.1
+
+_Sums = tuple[float, float, float, float, complex]
 
 
 class PredictionError(NamedTuple):
@@ -42,8 +45,8 @@ class ErrorTracker:
         self._pending: deque[ComplexArray] = deque()
         self._due: list[ComplexArray] = []
         self._estimates: list[ComplexArray] = []
-        # The sums of `_block_sums`, the newest block first.
-        self._blocks = np.zeros((0, 5), complex)
+        self._blocks = np.zeros((_LONGEST_WINDOW_SLOTS // _BLOCK_SLOTS, 5), complex)
+        self._next_block = 1
         self._error = PredictionError(0.0, 0.0, 0.0, 0.0)
 
     def step(
@@ -57,46 +60,78 @@ class ErrorTracker:
             return self._error
         self._due.append(due)
         self._estimates.append(estimate)
-        if len(self._due) == _BLOCK_SLOTS or not len(self._blocks):
+        if len(self._due) == self._next_block:
             predictions, estimates = np.concatenate(self._due), np.concatenate(self._estimates)
             if self._phase_free:
                 estimates = turned_to(predictions, estimates)
-            sums = _block_sums(predictions, estimates)
             # The turn also took out the half of one coefficient's noise that looks like a phase.
-            sums[1:3] += self._phase_free * len(estimates) * estimate_noise / 2
-            self._blocks = np.vstack([sums, self._blocks[: _LONGEST_WINDOW_SLOTS // _BLOCK_SLOTS - 1]])
-            self._error = _error_of(self._steady_sums(estimate.shape[1]), estimate.shape[1], estimate_noise)
+            _add_block(
+                self._blocks, predictions, estimates, self._phase_free * len(estimates) * estimate_noise / 2
+            )
+            antennas, self._next_block = estimate.shape[1], _BLOCK_SLOTS
+            self._error = _error_of(_steady_sums(self._blocks, antennas), antennas, estimate_noise)
             self._due.clear()
             self._estimates.clear()
         return self._error
 
-    def _steady_sums(self, antennas: int) -> ComplexArray:
-        blocks = WINDOW_SLOTS // _BLOCK_SLOTS
-        sums: ComplexArray = self._blocks[:blocks].sum(axis=0)
-        while 2 * blocks <= len(self._blocks):
-            older = self._blocks[blocks : 2 * blocks].sum(axis=0)
-            if abs(older[1] - sums[1]) > 2 * sums[1].real * math.sqrt(2 / (sums[0].real * antennas)):
-                break
-            sums, blocks = sums + older, 2 * blocks
-        return sums
 
+@kernel
+def _add_block(
+    blocks: ComplexArray, predictions: ComplexArray, estimates: ComplexArray, extra: float
+) -> None:
+    """Move the blocks on by one, and put the sums over these (vectors, antennas) first.
 
-def _block_sums(predictions: ComplexArray, estimates: ComplexArray) -> ComplexArray:
-    """Over (vectors, antennas): their count, and the sums of |miss|^2, |a|^2, |prediction|^2, |prediction| a.
-
-    Here a is the part of the miss that lies along the prediction.
+    They are the count, and the sums of |miss|^2, |a|^2, |prediction|^2 and |prediction| a, where a is the
+    part of the miss that lies along the prediction. `extra` is added to the second and third.
     """
-    misses = predictions - estimates
-    energies, overlaps = np.vecdot(predictions, predictions).real, np.vecdot(predictions, misses)
-    missed = np.vecdot(misses, misses).real
-    # A prediction of zero has no direction, so any one of them gets an even share.
-    along = np.divide(np.abs(overlaps) ** 2, energies, out=missed / misses.shape[1], where=energies > 0)
-    return np.array([len(misses), missed.sum(), along.sum(), energies.sum(), overlaps.sum()])
+    vectors, antennas = predictions.shape
+    all_missed = along = predicted = 0.0
+    all_overlaps = 0j
+    for vector in range(vectors):
+        missed, energy, overlap = 0.0, 0.0, 0j
+        for antenna in range(antennas):
+            prediction = predictions[vector, antenna]
+            miss = prediction - estimates[vector, antenna]
+            missed += squared_magnitude(miss)
+            energy += squared_magnitude(prediction)
+            overlap += prediction.conjugate() * miss
+        # A prediction of zero has no direction, so any one of them gets an even share.
+        along += squared_magnitude(overlap) / energy if energy > 0 else missed / antennas
+        all_missed, predicted, all_overlaps = all_missed + missed, predicted + energy, all_overlaps + overlap
+    for column, newest in enumerate(
+        (vectors + 0j, all_missed + extra + 0j, along + extra + 0j, predicted + 0j, all_overlaps)
+    ):
+        for block in range(len(blocks) - 1, 0, -1):
+            blocks[block, column] = blocks[block - 1, column]
+        blocks[0, column] = newest
 
 
-def _error_of(sums: ComplexArray, antennas: int, noise: float) -> PredictionError:
-    count, missed, along, predicted = sums[:4].real.tolist()
-    overlap = complex(sums[4])
+@kernel
+def _steady_sums(blocks: ComplexArray, antennas: int) -> _Sums:
+    size = WINDOW_SLOTS // _BLOCK_SLOTS
+    newer = _sums(blocks[:size])
+    while 2 * size <= len(blocks) and blocks[2 * size - 1, 0] != 0:
+        count, missed = newer[:2]
+        if abs(_sums(blocks[size : 2 * size])[1] - missed) > 2 * missed * math.sqrt(2 / (count * antennas)):
+            break
+        size *= 2
+        newer = _sums(blocks[:size])
+    return newer
+
+
+@kernel
+def _sums(blocks: ComplexArray) -> _Sums:
+    count, missed, along, predicted = (
+        blocks[:, 0].sum(),
+        blocks[:, 1].sum(),
+        blocks[:, 2].sum(),
+        blocks[:, 3].sum(),
+    )
+    return count.real, missed.real, along.real, predicted.real, blocks[:, 4].sum()
+
+
+def _error_of(sums: _Sums, antennas: int, noise: float) -> PredictionError:
+    count, missed, along, predicted, overlap = sums
 
     def less_noise(energy: float, dimensions: int) -> float:
         # An error far below the noise cannot be measured, so claim no less than the standard error.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from airlink.arrays import FloatArray
-from airlink.kernel import kernel
+from airlink.kernel import inner_kernel, kernel
 
 Cumulants = tuple[float, float, float]
 
@@ -85,7 +85,7 @@ def log_disturbance(leak: float, variance: float) -> Cumulants:
     return _cumulants(_between(low, high, position - row), spread * leak / (1 + leak))
 
 
-@kernel
+@inner_kernel
 def _interpolate(table: FloatArray, fraction: float) -> Cumulants:
     position = fraction * (len(table) - 1)
     row = min(int(position), len(table) - 2)
@@ -93,7 +93,7 @@ def _interpolate(table: FloatArray, fraction: float) -> Cumulants:
     return _between(low, (table[row + 1, 0], table[row + 1, 1], table[row + 1, 2]), position - row)
 
 
-@kernel
+@inner_kernel
 def _between(low: Cumulants, high: Cumulants, way: float) -> Cumulants:
     return (
         low[0] + way * (high[0] - low[0]),
@@ -102,7 +102,7 @@ def _between(low: Cumulants, high: Cumulants, way: float) -> Cumulants:
     )
 
 
-@kernel
+@inner_kernel
 def _cumulants(entry: Cumulants, spread: float) -> Cumulants:
     deviation = entry[1] * spread
     return entry[0] * spread * spread, deviation * deviation, entry[2] * deviation * deviation * deviation

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from airlink.arrays import FloatArray, IntArray
-from airlink.kernel import kernel
+from airlink.kernel import inner_kernel
 from controller.expected_rate.prospects import RateRule, beam_prospect
 from controller.waterfilling import water_level
 
@@ -28,21 +28,21 @@ class Outlook(NamedTuple):
     scratch: FloatArray
 
 
-@kernel
+@inner_kernel
 def beam_error(outlook: Outlook, user: int, gain: float) -> float:
     """The error's variance in the direction of the user's own beam, which has this gain."""
     alignment = min(gain / outlook.energies[user], 1.0)
     return float(alignment * outlook.errors_along[user] + (1 - alignment) * outlook.errors_across[user])
 
 
-@kernel
+@inner_kernel
 def effective_cost(outlook: Outlook, user: int, gain: float, size: int, budget: float) -> float:
     """For waterfilling: noise plus leaks, if all `size` users had equal powers, over the mean gain."""
     leak = float(outlook.errors_across[user]) * budget * (size - 1) / size
     return (1 + leak) / (gain + beam_error(outlook, user, gain))
 
 
-@kernel
+@inner_kernel
 def user_prospect(
     outlook: Outlook, user: int, gain: float, power: float, budget: float, leak_variance: float
 ) -> tuple[float, float]:
@@ -53,7 +53,7 @@ def user_prospect(
     )
 
 
-@kernel
+@inner_kernel
 def expected_sum_rate(
     costs: FloatArray, weights: FloatArray, members: IntArray, size: int, budget: float, outlook: Outlook
 ) -> float:

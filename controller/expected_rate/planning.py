@@ -3,7 +3,7 @@
 import numpy as np
 
 from airlink.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from airlink.kernel import kernel, squared_magnitude
+from airlink.kernel import inner_kernel, inner_product, kernel, squared_magnitude
 from controller.expected_rate.outlook import Outlook, beam_error, effective_cost, user_prospect
 from controller.expected_rate.prospects import RateRule, space_time_prospect
 from controller.factorisation import row_energy
@@ -29,21 +29,19 @@ def plan_by_expected_rate(
     code_rate: float,
     exhaustive: bool,
     rule_fields: tuple[bool, float, float, float, float],
-) -> tuple[ComplexArray, FloatArray, BoolArray, FloatArray, FloatArray]:
-    """Return the fields of a `Transmission`, and the expected goodputs, (subbands, users).
+    beams: ComplexArray,
+    powers: FloatArray,
+    space_time: BoolArray,
+    rates: FloatArray,
+    goodputs: FloatArray,
+) -> None:
+    """Fill in the fields of a silent `Transmission`, and the expected goodputs, (subbands, users).
 
     The first six arguments are fields of `Csi`. `mode_weights` and `offsets` are (2, users): for beams, and
     for space-time codes.
     """
     subbands, users, antennas = predictions.shape
     rule, weights, coded_weights = RateRule(*rule_fields), mode_weights[0], mode_weights[1]
-    beams = np.zeros((subbands, users, antennas), np.complex128)
-    powers, rates, goodputs = (
-        np.zeros((subbands, users)),
-        np.zeros((subbands, users)),
-        np.zeros((subbands, users)),
-    )
-    space_time = np.zeros((subbands, users), np.bool_)
 
     coded, coded_rate, coded_goodput = 0, 0.0, 0.0
     for user in range(users):
@@ -88,7 +86,6 @@ def plan_by_expected_rate(
                 coded_rate,
                 coded_goodput,
             )
-    return beams, powers, space_time, rates, goodputs
 
 
 @kernel
@@ -100,7 +97,7 @@ def _is_mixed(chosen: IntArray, predictable: BoolArray) -> bool:
     return doubtful and bool(predictable.any())
 
 
-@kernel
+@inner_kernel
 def _clear(beams: ComplexArray, powers: FloatArray, rates: FloatArray, goodputs: FloatArray) -> None:
     for user in range(len(powers)):
         scale_row(beams, user, 0.0)
@@ -127,8 +124,8 @@ def _beamform(
         gains[member], served_weights[member] = 1 / costs[member], weights[served[member]]
         costs[member] = effective_cost(outlook, served[member], gains[member], size, budget)
         for other in range(member + 1):
-            overlaps[member, other] = overlaps[other, member] = _overlap(
-                served_beams[member], served_beams[other]
+            overlaps[member, other] = overlaps[other, member] = squared_magnitude(
+                inner_product(served_beams[member], served_beams[other])
             )
     trial = waterfill(costs, served_weights, budget)
     for member in range(size):
@@ -163,15 +160,7 @@ def _beamform(
     return best
 
 
-@kernel
-def _overlap(first: ComplexArray, second: ComplexArray) -> float:
-    product = 0j
-    for antenna in range(len(first)):
-        product += first[antenna].conjugate() * second[antenna]
-    return squared_magnitude(product)
-
-
-@kernel
+@inner_kernel
 def _leak_variance(overlaps: FloatArray, powers: FloatArray, member: int) -> float:
     """The variance, over the squared mean, of what a white error picks up from the other members' beams."""
     mean = variance = 0.0

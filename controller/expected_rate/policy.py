@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from airlink.air import Transmission
 from airlink.arrays import BoolArray, FloatArray
 from controller.csi import Csi
@@ -29,7 +31,8 @@ class ExpectedRate:
     def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
         if self.rule.outage:
             self.outer_loop.acknowledge(csi.delivered)
-        beams, powers, space_time, rates, goodputs = plan_by_expected_rate(
+        transmission, goodputs = Transmission.silence(*csi.channels.shape), np.zeros(csi.channels.shape[:2])
+        plan_by_expected_rate(
             csi.channels,
             csi.trusts,
             csi.errors_along,
@@ -44,8 +47,10 @@ class ExpectedRate:
             self.exhaustive,
             # Numba takes a plain tuple much faster than a named one.
             self.rule[:],
+            *transmission,
+            goodputs,
         )
-        plan = Plan(Transmission(beams, powers, space_time, rates), goodputs)
+        plan = Plan(transmission, goodputs)
         if self.rule.outage:
             self.outer_loop.book(plan)
         return plan

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from airlink.arrays import FloatArray
+from airlink.kernel import inner_kernel
 
 
 @dataclass
@@ -21,8 +22,18 @@ class ProportionalFair:
         return float(self.weights @ np.log(rates)) if rates.all() else -np.inf
 
     def arrivals(self, queues: FloatArray, v: float, a_max: FloatArray) -> FloatArray:
-        budgets = v * self.weights
-        return budgets / np.maximum(queues, budgets / a_max)
+        arrivals = np.empty(len(queues))
+        _proportional_arrivals(self.weights, queues, v, a_max, arrivals)
+        return arrivals
+
+
+@inner_kernel
+def _proportional_arrivals(
+    weights: FloatArray, queues: FloatArray, v: float, a_max: FloatArray, arrivals: FloatArray
+) -> None:
+    for user in range(len(queues)):
+        budget = v * weights[user]
+        arrivals[user] = budget / max(queues[user], budget / a_max[user])
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Consecutive slots of one drop, as all that is stored and counted of them."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,3 +43,16 @@ def gather(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) ->
         timing = TimingRecords(durations_s, latencies_s, (overruns > 0) | records.late.any(axis=1))
     exchanges = [slot.exchange for slot in slots if slot.exchange]
     return Batch(records, modem_records(exchanges, config) if exchanges else None, exchanges, timing)
+
+
+def join(batches: Sequence[Batch]) -> Batch:
+    if len(batches) == 1:
+        return batches[0]
+    records, modems, exchanges, timings = zip(*batches, strict=True)
+    return Batch(
+        _end_to_end(records), _end_to_end(modems), list(chain.from_iterable(exchanges)), _end_to_end(timings)
+    )
+
+
+def _end_to_end(parts: Sequence[Any]) -> Any:
+    return parts[0] and parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))

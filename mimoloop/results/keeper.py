@@ -7,15 +7,16 @@ from collections import deque
 from collections.abc import Callable
 
 from mimoloop.config.schema import Config
-from mimoloop.results.batch import gather
+from mimoloop.results.batch import Batch, gather, join
 from mimoloop.results.run_folder import RunFolder
 from mimoloop.results.scoring import Slot
 from mimoloop.results.tally import Tally
 
 _EVERY_S = 0.5
-# Slots that wait hold memory, so a loop that is not bound to the clock waits for a disk that is this far
-# behind.
-_MOST_WAITING = 20_000
+# A loop that is not bound to the clock scores so many slots itself, while they are still in the CPU's cache.
+_BLOCK_SLOTS = 256
+# It also waits for a disk that is so many blocks behind.
+_MOST_WAITING = 400
 
 
 class Keeper:
@@ -28,7 +29,11 @@ class Keeper:
         self._tally = tally
         self._folder = folder
         self._after_each = after_each
-        self._waiting: deque[Slot] = deque()
+        self._is_paced = config.clock == "real-time" or config.radio is not None
+        self._unscored: deque[Slot] = deque()
+        self._unstored: deque[Batch] = deque()
+        self._slots_scored = 0
+        self._scoring = threading.Lock()
         self._failure: Exception | None = None
         self._ending = threading.Event()
         self._thread = threading.Thread(target=self._work, daemon=True)
@@ -38,9 +43,11 @@ class Keeper:
 
     def keep(self, slot: Slot) -> None:
         """Raises what has stopped the thread."""
-        self._waiting.append(slot)
-        while len(self._waiting) > _MOST_WAITING and self._config.clock == "lockstep" and not self._failure:
-            time.sleep(0.01)
+        self._unscored.append(slot)
+        if len(self._unscored) >= _BLOCK_SLOTS and not self._is_paced:
+            self._score()
+            while len(self._unstored) > _MOST_WAITING and not self._failure:
+                time.sleep(0.01)
         if self._failure:
             raise self._failure
 
@@ -61,13 +68,20 @@ class Keeper:
         except Exception as error:
             self._failure = error
 
+    def _score(self) -> None:
+        with self._scoring:
+            while self._unscored:
+                drop, first_slot = divmod(self._slots_scored, self._config.slots_per_drop)
+                size = min(len(self._unscored), self._config.slots_per_drop - first_slot)
+                block = [self._unscored.popleft() for _ in range(size)]
+                self._unstored.append(gather(block, self._config, drop, first_slot))
+                self._slots_scored += size
+
     def _keep_all(self) -> None:
-        slots = iter([self._waiting.popleft() for _ in range(len(self._waiting))])
-        while True:
-            drop, first_slot = divmod(self._tally.slots_run, self._config.slots_per_drop)
-            if not (block := list(itertools.islice(slots, self._config.slots_per_drop - first_slot))):
-                return
-            batch = gather(block, self._config, drop, first_slot)
+        self._score()
+        batches = [self._unstored.popleft() for _ in range(len(self._unstored))]
+        for _, of_one_drop in itertools.groupby(batches, lambda batch: batch.records.drop[0]):
+            batch = join(list(of_one_drop))
             if self._folder:
                 self._folder.append(batch)
             self._tally.add(batch)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray
-from airlink.kernel import kernel
+from airlink.kernel import inner_kernel, kernel
 
 BLOCK_SLOTS = 16
 # A window, not an exponential average, so that a member that has just learned is soon trusted.
@@ -14,28 +14,32 @@ class Blend:
     """Non-negative weights that sum to at most one. What is left over goes to predicting zero."""
 
     def __init__(self, members: int) -> None:
-        self.weights = np.zeros(members)
-        self._with_zero = np.append(self.weights, 1.0)
+        self._weights = np.zeros(members, complex)
         # For each block, the inner products of the members' misses.
         self._products = np.zeros((_BLOCKS, members + 1, members + 1))
-        self._blocks = self._slots = 0
+        self._newest = self._products[0]
+        self._slots = 0
 
-    def score(self, predictions: ComplexArray, estimate: ComplexArray) -> FloatArray | None:
+    def mix(self, predictions: ComplexArray, shape: tuple[int, ...]) -> ComplexArray:
+        mixed: ComplexArray = self._weights.dot(predictions).reshape(shape)
+        return mixed
+
+    def score(self, predictions: ComplexArray, estimate: ComplexArray) -> list[float] | None:
         """Compare (members, signals) with (signals,). At a block's end, return each member's squared miss."""
-        products = self._products[self._blocks % _BLOCKS]
-        if self._slots == 0:
-            products[:] = 0
-        _add_products(products, predictions, estimate)
-        self._slots = (self._slots + 1) % BLOCK_SLOTS
-        if self._slots:
+        _add_products(self._newest, predictions, estimate)
+        self._slots += 1
+        if self._slots % BLOCK_SLOTS:
             return None
-        self._blocks += 1
-        _minimise(self._products.sum(axis=0), self._with_zero)
-        self.weights = self._with_zero[:-1]
-        return np.array(products.diagonal()[:-1])
+        with_zero = np.empty(len(self._newest))
+        _minimise(self._products.sum(axis=0), with_zero)
+        self._weights[:] = with_zero[:-1]
+        misses: list[float] = self._newest.diagonal()[:-1].tolist()
+        self._newest = self._products[self._slots // BLOCK_SLOTS % _BLOCKS]
+        self._newest[:] = 0
+        return misses
 
 
-@kernel
+@inner_kernel
 def _add_products(products: FloatArray, predictions: ComplexArray, estimate: ComplexArray) -> None:
     members = len(predictions)
     for signal in range(len(estimate)):

@@ -9,6 +9,9 @@ from airlink.arrays import ComplexArray, FloatArray, IntArray
 from ue_agent.predictors.deferral import Defer, at_once, reach
 from ue_agent.predictors.signal_subspace import signal_subspace
 
+# Of the normal equations. Up to here they lose under 6 of the 16 digits.
+_MOST_CONDITION = 1e5
+
 
 class BlockEsprit:
     """Refits every `block` slots, to the last `block` estimates. All antennas share the Doppler shifts."""
@@ -60,7 +63,7 @@ def shifts_of(basis: ComplexArray) -> FloatArray:
     """The frequencies of the rotation that moves a signal subspace, (window, order), on by one slot."""
     if not basis.size:
         return np.zeros(0)
-    rotation = np.linalg.lstsq(basis[:-1], basis[1:])[0]
+    rotation = _least_squares(basis[:-1], basis[1:], None)
     shifts: FloatArray = np.angle(np.linalg.eigvals(rotation)) / (2 * np.pi)
     return shifts
 
@@ -68,6 +71,16 @@ def shifts_of(basis: ComplexArray) -> FloatArray:
 def extrapolate(series: ComplexArray, shifts: FloatArray, slots: IntArray) -> ComplexArray:
     """Fit sinusoids to `series`, (slots, signals), which starts at slot 0, and evaluate them at `slots`."""
     fitted = np.vander(np.exp(2j * np.pi * shifts), len(series), increasing=True).T
-    amplitudes = np.linalg.lstsq(fitted, series, rcond=1e-10)[0]
+    amplitudes = _least_squares(fitted, series, 1e-10)
     forecast: ComplexArray = np.exp(2j * np.pi * np.outer(slots, shifts)) @ amplitudes
     return forecast
+
+
+def _least_squares(matrix: ComplexArray, targets: ComplexArray, rcond: float | None) -> ComplexArray:
+    """By the normal equations where that is safe, since they are several times as quick."""
+    adjoint = matrix.conj().T
+    gram = adjoint @ matrix
+    spread = np.linalg.eigvalsh(gram)
+    if len(spread) and spread[-1] < _MOST_CONDITION * spread[0]:
+        return np.asarray(np.linalg.solve(gram, adjoint @ targets), complex)
+    return np.asarray(np.linalg.lstsq(matrix, targets, rcond)[0], complex)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from airlink.arrays import ComplexArray
-from airlink.kernel import kernel, squared_magnitude
+from airlink.kernel import inner_kernel, inner_product, kernel, squared_magnitude
 
 # Ridge terms, relative to the power of the estimates. The first tames the fit while there are fewer
 # equations than taps, and is forgotten. The second is renewed, and pins the taps that nothing excites.
@@ -34,83 +34,89 @@ class Rls:
         self._factor = np.zeros((order, order + 1), complex)
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
+        prediction = np.empty(estimate.shape, complex)
+        self.step_into(estimate.ravel(), prediction.ravel())
+        return prediction
+
+    def step_into(self, estimate: ComplexArray, prediction: ComplexArray) -> None:
+        """Both are (signals,)."""
         if self._slot == 0:
-            self._history = np.zeros((len(self._factor) + self._delay, estimate.size), complex)
-        self._history[self._slot % len(self._history)] = estimate.ravel()
-        prediction = _step(self._factor, self._history, self._slot, self._delay, self._forgetting)
+            self._history = np.zeros((len(self._factor) + self._delay, len(estimate)), complex)
+        _step(self._factor, self._history, self._slot, self._delay, self._forgetting, estimate, prediction)
         self._slot += 1
-        return prediction.reshape(estimate.shape)
 
 
 @kernel
 def _step(
-    factor: ComplexArray, history: ComplexArray, slot: int, delay: int, forgetting: float
-) -> ComplexArray:
-    """Learn from the newest row of the ring `history`, (order + delay, signals), and predict."""
+    factor: ComplexArray,
+    history: ComplexArray,
+    slot: int,
+    delay: int,
+    forgetting: float,
+    estimate: ComplexArray,
+    prediction: ComplexArray,
+) -> None:
+    """Put the estimate in the ring `history`, (order + delay, signals), learn from it, and predict."""
     length, signals = history.shape
-    prediction = np.zeros(signals, np.complex128)
+    newest = slot % length
+    for signal in range(signals):
+        history[newest, signal], prediction[signal] = estimate[signal], 0
     if slot + 1 < length:
-        return prediction
+        return
     _learn(factor, history, slot, delay, forgetting)
-    taps = _solve(factor)
-    for tap in range(len(taps)):
-        past = (slot - tap) % length
+    # A negative index goes round the ring.
+    for tap, weight in enumerate(_solve(factor)):
         for signal in range(signals):
-            prediction[signal] += taps[tap] * history[past, signal]
-    return prediction
+            prediction[signal] += weight * history[newest - tap, signal]
 
 
 @kernel
 def _learn(factor: ComplexArray, history: ComplexArray, slot: int, delay: int, forgetting: float) -> None:
     length, signals = history.shape
-    order = len(factor)
-    equations = np.zeros((signals + 1, order + 1), np.complex128)
+    order, newest = len(factor), slot % length
+    equations = np.zeros((order + 1, signals + 1), np.complex128)
     power = 0.0
     for column in range(order + 1):
-        past = (slot - delay - column) % length if column < order else slot % length
+        past = newest - delay - column if column < order else newest
         for signal in range(signals):
-            equations[signal, column] = history[past, signal]
-            power += squared_magnitude(history[past, signal]) / (order + 1)
+            equations[column, signal] = history[past, signal]
+            power += squared_magnitude(history[past, signal])
     if power == 0:
         return
+    power /= order + 1
     if factor[0, 0] == 0:
         for tap in range(order):
             factor[tap, tap] = math.sqrt(_OPENING_RIDGE * power / signals)
     # One tap's ridge term a slot keeps the update O(order^2).
-    equations[signals, slot % order] = math.sqrt(_STANDING_RIDGE * power * order)
+    equations[slot % order, signals] = math.sqrt(_STANDING_RIDGE * power * order)
     _absorb(factor, equations, math.sqrt(forgetting))
 
 
-@kernel
+@inner_kernel
 def _absorb(factor: ComplexArray, equations: ComplexArray, fade: float) -> None:
-    """Fade the factor, and fold the equations into it with one Householder reflection a column."""
+    """Fade the factor, and fold in the equations, (columns, rows), by one Householder reflection a column."""
     order, columns = factor.shape
-    rows, scratch = len(equations), np.empty(columns, np.complex128)
     for pivot in range(order):
-        diagonal = fade * factor[pivot, pivot].real
-        energy = 0.0
-        for row in range(rows):
-            energy += squared_magnitude(equations[row, pivot])
-        norm = math.sqrt(diagonal * diagonal + energy)
+        diagonal, leads = fade * factor[pivot, pivot].real, equations[pivot]
+        norm = math.sqrt(diagonal * diagonal + inner_product(leads, leads).real)
         if norm == 0:
             continue
         factor[pivot, pivot] = norm
         inverse_norm, inverse_lead = 1 / norm, 1 / (norm + diagonal)
-        # Loops along the rows, from zero, are the ones that the compiler vectorises.
-        upper, new = factor[pivot, pivot + 1 :], scratch[pivot + 1 :]
-        for column in range(len(new)):
-            new[column] = diagonal * fade * upper[column]
-        for row in range(rows):
-            lead, rest = equations[row, pivot].conjugate(), equations[row, pivot + 1 :]
-            for column in range(len(new)):
-                new[column] += lead * rest[column]
-        for column in range(len(new)):
-            old, upper[column] = fade * upper[column], new[column] * inverse_norm
-            new[column] = (old + upper[column]) * inverse_lead
-        for row in range(rows):
-            lead, rest = equations[row, pivot], equations[row, pivot + 1 :]
-            for column in range(len(new)):
-                rest[column] -= lead * new[column]
+        for column in range(pivot + 1, columns):
+            old, rest = _times(fade, factor[pivot, column]), equations[column]
+            new = factor[pivot, column] = _times(
+                inverse_norm, _times(diagonal, old) + inner_product(leads, rest)
+            )
+            share = _times(inverse_lead, old + new)
+            for row in range(len(rest)):
+                rest[row] -= leads[row] * share
+
+
+@inner_kernel
+def _times(scale: float, value: complex) -> complex:
+    """Numba would multiply by `scale + 0j`, which is three times the work."""
+    return complex(scale * value.real, scale * value.imag)
 
 
 @kernel

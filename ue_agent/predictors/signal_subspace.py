@@ -1,18 +1,20 @@
 """The few directions in which windows of a channel's estimates hold more than noise."""
 
 import numpy as np
+import scipy.fft
 
 from airlink.arrays import ComplexArray, FloatArray
+from airlink.kernel import kernel
 
 # Eigenvalues this far below the largest are rounding errors, which are not white.
 _EIGENVALUE_FLOOR = 1e-13
 
 
-def sliding_products(series: ComplexArray, window: int, partners: ComplexArray) -> ComplexArray:
-    """sum_n series[n + i] conj(partners[n]) for each i below `window`, summed over the signals too."""
-    size = 1 << (len(series) - 1).bit_length()
-    spectrum = np.vecdot(np.fft.fft(partners, size, axis=0), np.fft.fft(series, size, axis=0))
-    return np.fft.ifft(spectrum)[:window]
+def sliding_products(series: ComplexArray, window: int, *partners: ComplexArray) -> ComplexArray:
+    """The sum of series[n + i] conj(partner[n]) over n and the signals, (partners, window)."""
+    size = scipy.fft.next_fast_len(len(series))
+    spectra = scipy.fft.fft(np.array([partner.T for partner in partners]), size).conj()
+    return np.asarray(scipy.fft.ifft((spectra * scipy.fft.fft(series.T, size)).sum(axis=1))[:, :window])
 
 
 def signal_subspace(series: ComplexArray, window: int) -> tuple[FloatArray, ComplexArray]:
@@ -25,14 +27,14 @@ def signal_subspace(series: ComplexArray, window: int) -> tuple[FloatArray, Comp
         The eigenvalues that the MDL order keeps, (order,), and their eigenvectors, (window, order).
     """
     half = window // 2
-    covariance = _window_covariance(series, window)
-    covariance = covariance[:half] + covariance[: half - 1 : -1, ::-1].conj()
-    # A unitary change of basis makes this symmetric kind of matrix real, and so much cheaper to factor.
-    direct, mirrored = covariance[:, :half], covariance[:, : half - 1 : -1]
-    plus, minus = direct + mirrored, direct - mirrored
-    eigenvalues, eigenvectors = np.linalg.eigh(np.block([[plus.real, -minus.imag], [plus.imag, minus.real]]))
+    count = len(series) - window + 1
+    leaving, entering = series[: window - 1], series[count:]
+    changes = np.hstack([entering, -leaving]) @ np.hstack([entering, leaving]).conj().T
+    eigenvalues, eigenvectors = np.linalg.eigh(
+        _real_covariance(sliding_products(series, window, series[:count])[0], changes)
+    )
     # A window read backwards holds no new samples, so each counts once.
-    kept = window - model_order(eigenvalues[::-1], (len(series) - window + 1) * series.shape[1])
+    kept = window - model_order(eigenvalues[::-1], count * series.shape[1])
     upper = (eigenvectors[:half, kept:] + 1j * eigenvectors[half:, kept:]) / np.sqrt(2)
     return eigenvalues[kept:], np.vstack([upper, upper[::-1].conj()])
 
@@ -51,14 +53,26 @@ def model_order(eigenvalues: FloatArray, snapshots: int) -> int:
     return int(np.argmin(misfit + 0.5 * orders * (2 * size - orders) * np.log(snapshots)))
 
 
-def _window_covariance(series: ComplexArray, window: int) -> ComplexArray:
-    """Each entry differs from its upper left neighbour only by one sample at each end of the series."""
-    count = len(series) - window + 1
-    first_column = sliding_products(series, window, series[:count])
-    leaving, entering = series[: window - 1], series[count:]
-    covariance = np.empty((window, window), complex)
-    covariance[0], covariance[:, 0] = first_column.conj(), first_column
-    covariance[1:, 1:] = entering @ entering.conj().T - leaving @ leaving.conj().T
+@kernel
+def _real_covariance(first_column: ComplexArray, changes: ComplexArray) -> FloatArray:
+    """The forward-backward covariance, in the basis that makes it real and so much cheaper to factor.
+
+    Each forward entry differs from its upper left neighbour only by one sample at each end of the series.
+    Those differences are the `changes`.
+    """
+    window, half = len(first_column), len(first_column) // 2
+    forward = np.empty((window, window), np.complex128)
+    for row in range(window):
+        forward[0, row], forward[row, 0] = first_column[row].conjugate(), first_column[row]
     for row in range(1, window):
-        covariance[row, 1:] += covariance[row - 1, :-1]
-    return covariance
+        for column in range(1, window):
+            forward[row, column] = changes[row - 1, column - 1] + forward[row - 1, column - 1]
+    real = np.empty((window, window))
+    for row in range(half):
+        for column in range(half):
+            direct = forward[row, column] + forward[-1 - row, -1 - column].conjugate()
+            mirrored = forward[row, -1 - column] + forward[-1 - row, column].conjugate()
+            plus, minus = direct + mirrored, direct - mirrored
+            real[row, column], real[row, half + column] = plus.real, -minus.imag
+            real[half + row, column], real[half + row, half + column] = plus.imag, minus.real
+    return real

@@ -62,33 +62,37 @@ class Subspace:
 
     def step(self, estimate: ComplexArray, guessed: bool = False) -> ComplexArray:
         """`guessed` marks a stand-in for a missing estimate, which later fits replace by a better one."""
-        self._remember(estimate.ravel(), guessed)
+        prediction = np.zeros(estimate.shape, complex)
+        self.step_into(estimate.ravel(), prediction.ravel(), guessed)
+        return prediction
+
+    def step_into(self, estimate: ComplexArray, prediction: ComplexArray, guessed: bool) -> bool:
+        """Both are (signals,). Returns False, and leaves `prediction` alone, if there is no filter yet."""
+        if self._end == len(self._history):
+            self._make_room(len(estimate))
+        self._history[self._end], self._guessed[self._end] = estimate, guessed
+        self._end += 1
         self._since_fit += 1
         self._since_tones += 1
         if self._since_fit >= self._next_fit and self._fit is None:
             self._begin_fit()
         if self._fit and self._fit.done():
             self._adopt(self._fit.result())
-        prediction: ComplexArray = self._taps.dot(self._history[self._end - len(self._taps) : self._end])
-        return prediction.reshape(estimate.shape)
-
-    @property
-    def fitted(self) -> bool:
-        return len(self._taps) > 0
+        if taps := len(self._taps):
+            self._taps.dot(self._history[self._end - taps : self._end], prediction)
+        return taps > 0
 
     def tones(self) -> ComplexArray | None:
         """The sinusoids' prediction, (signals,), for the slot that `step` last predicted."""
         return self._tones[self._since_tones] if self._since_tones < len(self._tones) else None
 
-    def _remember(self, estimate: ComplexArray, guessed: bool) -> None:
-        if not self._history.size:
-            self._history = np.zeros((2 * self._memory, len(estimate)), complex)
-        elif self._end == len(self._history):
-            self._history[: self._memory] = self._history[self._memory :]
-            self._guessed[: self._memory] = self._guessed[self._memory :]
-            self._start, self._end = max(0, self._start - self._memory), self._memory
-        self._history[self._end], self._guessed[self._end] = estimate, guessed
-        self._end += 1
+    def _make_room(self, signals: int) -> None:
+        if not self._end:
+            self._history = np.zeros((2 * self._memory, signals), complex)
+            return
+        self._history[: self._memory] = self._history[self._memory :]
+        self._guessed[: self._memory] = self._guessed[self._memory :]
+        self._start, self._end = max(0, self._start - self._memory), self._memory
 
     def _begin_fit(self) -> None:
         known = slice(max(self._start, self._end - self._memory), self._end)
@@ -110,8 +114,7 @@ class Subspace:
         window = 2 * (min(self._order, len(inner) // 2) // 2)
         count = len(inner) - window + 1
         eigenvalues, basis = signal_subspace(inner, window)
-        ahead = sliding_products(inner, window, series[-count:])
-        behind = sliding_products(inner, window, series[:count])
+        ahead, behind = sliding_products(inner, window, series[-count:], series[:count])
         taps = (basis @ (basis.conj().T @ (ahead + behind[::-1].conj()) / eigenvalues)).conj()
         _interpolate(series, gaps, basis)
         tones = np.zeros((0, 0), complex)
