@@ -200,7 +200,8 @@ def _pack_array(array: ComplexArray) -> tuple[int, bytes]:
 
 def _unpack_array(_: type, packed: Any) -> ComplexArray:
     rows, values = packed
-    return np.frombuffer(values, "<c16").reshape(rows, len(values) // (16 * rows))
+    # A copy, since Numba would compile each kernel again for a read-only array.
+    return np.frombuffer(values, "<c16").reshape(rows, len(values) // (16 * rows)).copy()
 
 
 _VERSION_BYTE = bytes([PROTOCOL_VERSION])

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _CHUNK_BYTES = 2**15
+_INDEX_CACHE_BYTES = 2**17
 # For HDF5's own needs, and for the summary and the report of a run that fills its disk.
 _SPARE_BYTES = 2**21
 
@@ -61,6 +62,7 @@ class _Copy:
         if self._file is None:
             # A lock would keep readers out while the run lasts.
             self._file = h5py.File(self._path, "x", rdcc_nbytes=0, locking=False)
+            _fix_the_cache(self._file)
             self._file.attrs.update(self._attributes)
         for name in self.waiting[0]:
             values = np.concatenate([rows[name] for rows in self.waiting])
@@ -72,8 +74,7 @@ class _Copy:
                 self._datasets[name] = self._file.create_dataset(
                     name, (0, *row), values.dtype, maxshape=(None, *row), chunks=chunk
                 )
-            self._datasets[name].resize(self._length + len(values), axis=0)
-            self._datasets[name][self._length :] = values
+            _extend(self._datasets[name], self._length, values)
         self._length += len(values)
         self.waiting.clear()
         self._file.flush()
@@ -92,3 +93,19 @@ class _Copy:
             with suppress(OSError, RuntimeError):
                 self._file.close()
         self._path.unlink(missing_ok=True)
+
+
+def _fix_the_cache(file: h5py.File) -> None:
+    """HDF5 would keep the index of all that was ever written in memory."""
+    cache = file.id.get_mdc_config()
+    cache.set_initial_size = True
+    cache.initial_size = cache.min_size = cache.max_size = _INDEX_CACHE_BYTES
+    file.id.set_mdc_config(cache)
+
+
+def _extend(dataset: h5py.Dataset, length: int, values: NDArray[Any]) -> None:
+    """Through h5py's low level, since resizing and slicing would hold up a real-time slot."""
+    dataset.id.set_extent((length + len(values), *values.shape[1:]))
+    place = dataset.id.get_space()
+    place.select_hyperslab((length,) + (0,) * (values.ndim - 1), values.shape)
+    dataset.id.write(h5py.h5s.create_simple(values.shape), place, np.ascontiguousarray(values))

@@ -1,4 +1,4 @@
-"""The UE agents of a config. Only a process whose predictor has kernels pays for importing Numba."""
+"""The UE agents of a config."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -9,6 +9,7 @@ import numpy as np
 
 from airlink.arrays import complex_normal, from_db
 from airlink.link import Agent
+from airlink.messages import Observation
 from mimoloop.config.predictors import EspritPredictor, PluginPredictor, RlsPredictor, SubspacePredictor
 from mimoloop.config.schema import Config
 from mimoloop.config.users import UserGroup
@@ -17,10 +18,14 @@ from mimoloop.plugins.predictor import PluggedPredictor
 from mimoloop.wiring import pilot_power
 from ue_agent.agent import UeAgent
 from ue_agent.predictors import Predictor
+from ue_agent.predictors.auto import Auto
+from ue_agent.predictors.blend import BLOCK_SLOTS
 from ue_agent.predictors.deferral import Defer, at_once
 from ue_agent.predictors.esprit import BlockEsprit
 from ue_agent.predictors.gap_filler import GapFiller
 from ue_agent.predictors.hold import Hold
+from ue_agent.predictors.rls import Rls
+from ue_agent.predictors.signal_subspace import signal_subspace
 from ue_agent.predictors.subspace import Subspace, Tones
 from ue_agent.predictors.true_time import InTrueTime
 
@@ -72,11 +77,7 @@ def _terminal(config: Config, index: int, defer: Defer, clock: Callable[[], floa
 
 
 def _ue_agent(config: Config, user: UserGroup, new_predictor: Callable[[], Predictor]) -> UeAgent:
-    # Loads any kernel now, and not in the first slots.
-    if user.predictor.name in ("auto", "rls"):
-        rehearsal = build_predictor(user, config.feedback_delay)
-        for estimate in complex_normal(np.random.default_rng(0), 16, config.subbands, config.antennas):
-            rehearsal.step(estimate)
+    _load_kernels(config, user)
     return UeAgent(
         new_predictor,
         config.feedback_delay,
@@ -88,11 +89,19 @@ def _ue_agent(config: Config, user: UserGroup, new_predictor: Callable[[], Predi
     )
 
 
+def _load_kernels(config: Config, user: UserGroup) -> None:
+    """Now, and not in the first slots, nor at the first fit."""
+    is_built_in = not isinstance(user.predictor, PluginPredictor)
+    rehearsal = UeAgent(lambda: build_predictor(user, 1) if is_built_in else Hold(), 1, 1.0)
+    estimates = complex_normal(np.random.default_rng(0), BLOCK_SLOTS, 1, 1)
+    for slot, estimate in enumerate(estimates):
+        rehearsal.respond(Observation(0, slot, estimate, 1.0, 0.0))
+    signal_subspace(estimates[:, 0], 2)
+
+
 def build_predictor(user: UserGroup, delay: int, defer: Defer = at_once) -> Predictor:
     """One that rides over missing pilots."""
     if user.predictor.name == "auto":
-        from ue_agent.predictors.auto import Auto
-
         return Auto(delay, defer)
     return GapFiller(_plain_predictor(user, delay, defer), delay)
 
@@ -104,8 +113,6 @@ def _plain_predictor(user: UserGroup, delay: int, defer: Defer) -> Predictor:
         case SubspacePredictor(name=name, order=order, memory=memory):
             return (Tones if name == "tones" else Subspace)(delay, order, memory, defer=defer)
         case RlsPredictor(order=order, forgetting=forgetting):
-            from ue_agent.predictors.rls import Rls
-
             return Rls(delay, order, forgetting)
         case PluginPredictor(name=plugin, options=options):
             return PluggedPredictor(plugin, options, delay)
