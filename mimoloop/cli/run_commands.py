@@ -18,12 +18,23 @@ from mimoloop.config.spelling import suggest
 from mimoloop.errors import ConfigError
 from mimoloop.lab.permit import Permit, check_flags, fixed_ports
 from mimoloop.results.folders import fresh_folder
+from mimoloop.results.summary import Summary
+from mimoloop.results.thresholds import read_threshold
 
 
 def run(
     source: Source,
     assignments: Assignments = None,
     out: Out = None,
+    at_least: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FIGURE=NUMBER", help="Exit with 1 unless it holds, as in sum_rate=17. Repeatable."
+        ),
+    ] = None,
+    at_most: Annotated[
+        list[str] | None, typer.Option(metavar="FIGURE=NUMBER", help="Likewise, as in users.0.nmse_db=-20.")
+    ] = None,
     transmit: Transmit = False,
     emulate: Emulate = False,
     as_json: AsJson = False,
@@ -31,7 +42,14 @@ def run(
 ) -> None:
     """Start every process, run, and write a run folder."""
     with reported_failures(debug):
-        _run(load_with_flags(source, assignments or []), out, as_json, transmit, emulate, None)
+        config = load_with_flags(source, assignments or [])
+        thresholds = [read_threshold(text, "at least", len(config.each_user)) for text in at_least or []]
+        thresholds += [read_threshold(text, "at most", len(config.each_user)) for text in at_most or []]
+        summary = _run(config, out, as_json, transmit, emulate, None)
+    failures = [failure for threshold in thresholds for failure in threshold.failures(summary)]
+    for failure in failures:
+        print(f"error: {failure}", file=sys.stderr)
+    raise typer.Exit(int(bool(failures)))
 
 
 def init(
@@ -116,11 +134,13 @@ def _run(
     transmit: bool,
     emulate: bool,
     announce: Callable[[str], None] | None,
-) -> None:
+) -> Summary:
     check_flags(config, transmit, emulate)
     from mimoloop.runner import Options, execute
 
     out = out or fresh_folder(config.name)
     if config.radio or config.clock == "real-time":
         print(f"To follow it: mimoloop watch {shlex.quote(str(out))}", file=sys.stderr)
-    show_summary(execute(config, out, Options(True, transmit, emulate, announce)), as_json)
+    summary = execute(config, out, Options(True, transmit, emulate, announce))
+    show_summary(summary, as_json)
+    return summary

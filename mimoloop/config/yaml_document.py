@@ -10,9 +10,10 @@ import yaml
 from mimoloop.config.section import KeyPath
 from mimoloop.config.spelling import key_name
 from mimoloop.errors import ConfigError
+from mimoloop.limited_read import read_limited
 from mimoloop.text_encoding import encoding_of
 
-MAX_BYTES = 2**20
+MAX_MIB = 1
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
 
@@ -34,15 +35,7 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise ConfigError(
-            f"{path}: cannot be read ({error.strerror}); give the path of a YAML file"
-        ) from error
-    if len(raw) > MAX_BYTES:
-        raise ConfigError(f"{path}: is over {MAX_BYTES // 2**20} MiB; give the path of a YAML config")
+    raw = read_limited(path, MAX_MIB, "give the path of a YAML config")
     return parse_document(_decode(raw, path), str(path))
 
 

@@ -7,8 +7,10 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
 from contextlib import suppress
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from typing import IO, Any
 
 # How long a UE may take to mute its radio.
 MUTING_S = 8.0
@@ -22,53 +24,58 @@ def usable_cores() -> int:
 class Interpreter:
     """A fresh interpreter, not a `multiprocessing` worker, so the caller's script needs no main guard.
 
-    The module must call `exit_with_parent`.
+    The module must call `exit_with_parent`. The other end of `connection` is its `parent_connection()`.
     """
 
-    def __init__(self, module: str, *arguments: object, pass_fds: Sequence[int] = ()) -> None:
+    def __init__(self, module: str) -> None:
         # With -P and the parent's path, the child imports just what the parent would.
         search_path = os.pathsep.join(folder or os.curdir for folder in map(str, sys.path))
         self._output = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the process)
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module, *map(str, arguments)],
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=self._output,
-            stderr=self._output,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
-            pass_fds=pass_fds,
-            # Ctrl-C then reaches the parent alone, which ends its children in good order.
-            start_new_session=True,
-        )
+        self.connection, theirs = Pipe()
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", module, str(theirs.fileno())],
+                stdin=subprocess.PIPE,
+                stdout=self._output,
+                stderr=self._output,
+                env=os.environ | _ONE_THREAD | {"PYTHONPATH": search_path},
+                pass_fds=[theirs.fileno()],
+                # Ctrl-C then reaches the parent alone, which ends its children in good order.
+                start_new_session=True,
+            )
 
-    def tell(self, line: str) -> None:
-        """Write a line to its standard input, unless it is dead already."""
-        assert self._process.stdin is not None
-        with suppress(BrokenPipeError):
-            self._process.stdin.write(f"{line}\n".encode())
+    def send(self, message: object) -> None:
+        """If it is dead already, that shows when its answer is awaited."""
+        with suppress(OSError):
+            self.connection.send(message)
 
-    def has_ended(self) -> bool:
-        return self._process.poll() is not None
-
-    def cause_of_death(self, wait_s: float = 0) -> str | None:
-        """How it ended, with the last line that it printed, or None if it lives."""
+    def cause_of_death(self, wait_s: float = 5) -> str | None:
+        """None if it lives."""
         try:
-            status = self._process.wait(wait_s)
+            return describe_end(self._process.wait(wait_s), self._output)
         except subprocess.TimeoutExpired:
             return None
-        self._output.seek(0)
-        last_words = self._output.read().decode(errors="replace").strip().splitlines()[-1:]
-        how = f"signal {-status}, {signal.strsignal(-status)}" if status < 0 else f"exit status {status}"
-        return ": ".join([f"({how})", *last_words])
-
-    def dismiss(self) -> None:
-        assert self._process.stdin is not None
-        self._process.stdin.close()
 
     def close(self, grace_s: float = 0) -> None:
-        with self._output, self._process:
-            self.cause_of_death(grace_s)
-            self._process.kill()
+        """Ask it to end, and after `grace_s` kill it with all that it has forked."""
+        assert self._process.stdin is not None
+        with self._output, self._process, self.connection:
+            self._process.stdin.close()
+            if self.cause_of_death(grace_s) is None:
+                with suppress(OSError):
+                    os.killpg(self._process.pid, signal.SIGKILL)
+
+
+def describe_end(status: int, output: IO[bytes]) -> str:
+    """How a process ended, with the last line that it printed."""
+    output.seek(0)
+    last_words = output.read().decode(errors="replace").strip().splitlines()[-1:]
+    how = f"signal {-status}, {signal.strsignal(-status)}" if status < 0 else f"exit status {status}"
+    return ": ".join([f"({how})", *last_words])
+
+
+def parent_connection() -> "Connection[Any, Any]":
+    return Connection(int(sys.argv[1]))
 
 
 def exit_with_parent(grace_s: float = 0) -> None:

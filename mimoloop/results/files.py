@@ -8,22 +8,13 @@ import numpy as np
 from controller.mac.payloads import piece_in
 from controller.mac.waveform_air import Exchange
 from mimoloop.config.schema import Config
-from mimoloop.errors import ConfigError
+from mimoloop.limited_read import read_limited
 
-MAX_FILE_BYTES = 2**26
+MAX_FILE_MIB = 64
 
 
 def read_file(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise ConfigError(
-            f"{path}: cannot be read ({error.strerror}); give a user's `file` a file"
-        ) from error
-    if len(content) > MAX_FILE_BYTES:
-        raise ConfigError(f"{path}: is over {MAX_FILE_BYTES // 2**20} MiB; send a smaller file")
-    return content
+    return read_limited(path, MAX_FILE_MIB, "give a user's `file` a small file that you can read")
 
 
 class _Copy:

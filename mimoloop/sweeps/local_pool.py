@@ -5,8 +5,6 @@ The standard process pools need a main guard, and lose every pending task when o
 
 from collections import deque
 from collections.abc import Generator, Mapping
-from contextlib import suppress
-from multiprocessing import Pipe
 from multiprocessing.connection import wait
 
 from mimoloop.processes.interpreter import Interpreter
@@ -15,29 +13,22 @@ from mimoloop.sweeps.task import Outcome
 
 class _Worker:
     def __init__(self) -> None:
-        self.connection, theirs = Pipe()
-        with theirs:
-            self._process = Interpreter("mimoloop.sweeps.worker", theirs.fileno(), pass_fds=[theirs.fileno()])
+        self._process = Interpreter("mimoloop.sweeps.worker")
+        self.connection, self.close = self._process.connection, self._process.close
         self.task_name = ""
         self.alive = True
 
     def start(self, name: str, task: bytes) -> None:
         self.task_name = name
-        # A worker that is dead already shows that when its outcome is collected.
-        with suppress(OSError):
-            self.connection.send_bytes(task)
+        self._process.send(task)
 
     def collect(self) -> Outcome:
         try:
             outcome: Outcome = self.connection.recv()
         except (EOFError, OSError):
             self.alive = False
-            return Outcome(None, f"its worker died {self._process.cause_of_death(wait_s=5)}")
+            return Outcome(None, f"its worker died {self._process.cause_of_death()}")
         return outcome
-
-    def close(self) -> None:
-        self._process.close()
-        self.connection.close()
 
 
 def run_locally(tasks: Mapping[str, bytes], workers: int) -> Generator[tuple[str, Outcome], None, None]:

@@ -1,17 +1,14 @@
-"""The program of a local worker: `python -m mimoloop.sweeps.worker FD`, where FD is its connection."""
+"""The program of a local worker, in an `Interpreter`."""
 
-import sys
-from multiprocessing.connection import Connection
-
-from mimoloop.processes.interpreter import exit_with_parent
+from mimoloop.processes.interpreter import exit_with_parent, parent_connection
 from mimoloop.sweeps.task import perform
 
 
 def main() -> None:
     exit_with_parent()
-    connection: Connection[object, object] = Connection(int(sys.argv[1]))
+    parent = parent_connection()
     while True:
-        connection.send(perform(connection.recv_bytes()))
+        parent.send(perform(parent.recv()))
 
 
 if __name__ == "__main__":

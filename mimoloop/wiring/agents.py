@@ -77,7 +77,7 @@ def _terminal(config: Config, index: int, defer: Defer, clock: Callable[[], floa
 
 
 def _ue_agent(config: Config, user: UserGroup, new_predictor: Callable[[], Predictor]) -> UeAgent:
-    _load_kernels(config, user)
+    load_kernels(user.predictor.name in ("auto", "rls"))
     return UeAgent(
         new_predictor,
         config.feedback_delay,
@@ -89,10 +89,10 @@ def _ue_agent(config: Config, user: UserGroup, new_predictor: Callable[[], Predi
     )
 
 
-def _load_kernels(config: Config, user: UserGroup) -> None:
-    """Now, and not in the first slots, nor at the first fit."""
-    is_built_in = not isinstance(user.predictor, PluginPredictor)
-    rehearsal = UeAgent(lambda: build_predictor(user, 1) if is_built_in else Hold(), 1, 1.0)
+@functools.cache
+def load_kernels(with_auto: bool) -> None:
+    """Now, and not in the first slots or at the first fit. Those of `auto` include those of RLS."""
+    rehearsal = UeAgent(functools.partial(Auto, 1) if with_auto else Hold, 1, 1.0)
     estimates = complex_normal(np.random.default_rng(0), BLOCK_SLOTS, 1, 1)
     for slot, estimate in enumerate(estimates):
         rehearsal.respond(Observation(0, slot, estimate, 1.0, 0.0))
