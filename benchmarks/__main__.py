@@ -1,9 +1,11 @@
 """Print the ratios of the benchmarks named as arguments, or of the speed ones. Exit with 1 on a miss."""
 
 import sys
+import warnings
 
 from threadpoolctl import threadpool_limits
 
+import mimoloop
 from benchmarks import (
     agreement,
     closed_loop,
@@ -14,19 +16,29 @@ from benchmarks import (
     long_runs,
     modem,
     policies,
+    scaling,
     soak,
     traces,
+    transport,
+    ue_memory,
 )
 
 SPEED = {
     "decision": decision.measure,
     "policies": policies.measure,
-    "closed-loop": closed_loop.measure,
-    "modem": modem.measure,
+    "rayleigh": closed_loop.measure_rayleigh,
+    "fig5": closed_loop.measure_fig5,
+    "lockstep": transport.measure_lockstep,
+    "real-time": transport.measure_real_time,
+    "shortest-slot": transport.measure_shortest_slot,
     "decoder": decoder.measure,
+    "modem": modem.measure,
+    "workers": scaling.measure_workers,
+    "sizes": scaling.measure_sizes,
+    "long-runs": long_runs.measure,
+    "ue-memory": ue_memory.measure,
 }
 BENCHMARKS = SPEED | {
-    "long-runs": long_runs.measure,
     "traces": traces.measure,
     "levels": levels.measure,
     "soak": soak.measure,
@@ -40,6 +52,7 @@ def main() -> None:
     names = sys.argv[1:] or list(SPEED)
     if unknown := set(names) - set(BENCHMARKS):
         sys.exit(f"No benchmark {', '.join(sorted(unknown))}; choose from {', '.join(BENCHMARKS)}")
+    warnings.simplefilter("ignore", mimoloop.RunWarning)
     all_met = True
     with threadpool_limits(1):
         for name in names:

@@ -1,10 +1,5 @@
-"""The LDPC decoder beside Sionna's, on one code and one thread.
+"""The LDPC decoder beside Sionna's, on one code and one thread."""
 
-Sionna is no dependency. Put it in an environment of its own, and name that Python in SIONNA_PYTHON.
-"""
-
-import os
-import subprocess
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,24 +10,16 @@ from airlink.fec.ldpc import encode, ldpc_code
 from airlink.fec.rate_matching import add_llrs, select_bits
 from airlink.modem.qam import demap, modulate
 from benchmarks.measure import Ratio, median_seconds
+from benchmarks.sionna_peer import ask_sionna
 
 _K, _N, _ITERATIONS, _BLOCKS = 1024, 2048, 20, 200
 
 # Its time does not depend on the values. It gets the batch size that suits it best.
 _SIONNA = f"""
-import time, torch
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
-torch.set_num_threads(1)
-decoder, rates = LDPC5GDecoder(LDPC5GEncoder({_K}, {_N}), num_iter={_ITERATIONS}), []
-with torch.no_grad():
-    for batch in (1, 8, 32, 128):
-        llrs, times = 2 * torch.randn(batch, {_N}) - 2, []
-        for _ in range(4):
-            started = time.perf_counter()
-            decoder(llrs)
-            times.append(time.perf_counter() - started)
-        rates.append(batch * {_K} / sorted(times[1:])[1])
-print(max(rates))
+decoder = LDPC5GDecoder(LDPC5GEncoder({_K}, {_N}), num_iter={_ITERATIONS})
+batches = [2 * torch.randn(batch, {_N}) - 2 for batch in (1, 8, 32, 128)]
+print(max(len(llrs) * {_K} / seconds(lambda: decoder(llrs), 3) for llrs in batches))
 """
 
 
@@ -53,13 +40,5 @@ def measure() -> Iterator[Ratio]:
         f"{early / 1e6:.1f} and {fixed / 1e6:.1f} Mbit/s",
         early / fixed,
     )
-    if python := os.environ.get("SIONNA_PYTHON"):
-        theirs = float(subprocess.check_output([python, "-c", _SIONNA]).split()[-1])
-        yield Ratio(
-            "LDPC decoding at 20 iterations, beside Sionna",
-            f"{fixed / 1e6:.1f} and {theirs / 1e6:.3f} Mbit/s",
-            fixed / theirs,
-            least=100,
-        )
-    else:
-        print("LDPC decoding beside Sionna: skipped, since SIONNA_PYTHON is not set")
+    if theirs := ask_sionna(_SIONNA, work := "LDPC decoding at 20 iterations: speed over Sionna"):
+        yield Ratio(work, f"{fixed / 1e6:.1f} and {theirs / 1e6:.3f} Mbit/s", fixed / theirs, least=100)

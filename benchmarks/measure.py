@@ -1,13 +1,16 @@
 """What a benchmark returns, and how it times."""
 
 import math
-import os
+import socket
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from typing import NamedTuple
+
+import mimoloop
 
 
 class Ratio(NamedTuple):
@@ -16,7 +19,7 @@ class Ratio(NamedTuple):
     work: str
     detail: str
     value: float
-    least: float = 0
+    least: float = -math.inf
     most: float = math.inf
 
     @property
@@ -24,7 +27,7 @@ class Ratio(NamedTuple):
         return self.least <= self.value <= self.most
 
     def __str__(self) -> str:
-        bounds = [f"at least {self.least:g}"] if self.least else []
+        bounds = [f"at least {self.least:g}"] if self.least > -math.inf else []
         bounds += [f"at most {self.most:g}"] if self.most < math.inf else []
         verdict = f"; target {' and '.join(bounds)}: {'met' if self.met else 'MISSED'}" if bounds else ""
         return f"{self.work}\n    {self.value:.4g} ({self.detail}){verdict}"
@@ -41,11 +44,23 @@ def median_seconds(*jobs: Callable[[], object], rounds: int = 7) -> list[float]:
     return [statistics.median(taken) for taken in times]
 
 
+def recorded_run(config: mimoloop.Config) -> mimoloop.Summary:
+    with tempfile.TemporaryDirectory() as folder:
+        return mimoloop.run(config, out=folder)
+
+
+def free_address() -> str:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
 def peak_megabytes(*arguments: str) -> float:
     """Run a mimoloop command, and return its peak resident memory on Linux."""
-    command = [sys.executable, "-m", "mimoloop", *arguments]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"mimoloop {' '.join(arguments)} failed")
-    return usage.ru_maxrss / 1000
+    # The kernel's own accounting would start from the peak of this process.
+    script = (
+        "import atexit, mimoloop.cli; "
+        "atexit.register(lambda: print(open('/proc/self/status').read())); "
+        "mimoloop.cli.main()"
+    )
+    status = subprocess.check_output([sys.executable, "-c", script, *arguments], stderr=subprocess.DEVNULL)
+    return int(status.rpartition(b"VmHWM:")[2].split()[0]) * 1024 / 1e6

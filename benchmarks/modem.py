@@ -32,7 +32,7 @@ class _Void:
         return []
 
     def listen(self, bursts: Sequence[ComplexArray | None]) -> ComplexArray:
-        raise NotImplementedError
+        return np.zeros((0, 0), complex)
 
 
 def measure() -> Iterator[Ratio]:

@@ -1,7 +1,6 @@
 """A real-time trial with faults: a million slots, 8 UEs, one killed every 30 s, and 5% of reports lost."""
 
 import os
-import socket
 import subprocess
 import sys
 import tempfile
@@ -10,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import mimoloop
-from benchmarks.measure import Ratio
+from benchmarks.measure import Ratio, free_address
 
 _SLOTS, _USERS, _KILL_EVERY_S = 1_000_000, 8, 30
 _STALL_S = 120
@@ -57,8 +56,7 @@ def measure_losses() -> Iterator[Ratio]:
 
 def _soak(folder: Path) -> tuple[list[float], int]:
     """The controller's resident megabytes, second by second, and how many UEs were killed."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        network = f"{{address: '127.0.0.1:{probe.getsockname()[1]}', timeout_s: 120, report_loss: 0.05}}"
+    network = f"{{address: '{free_address()}', timeout_s: 120, report_loss: 0.05}}"
     flags = [
         "paper-fig5",
         *(f"--set={key}" for key in ("clock=real-time", "drops=1", f"slots={_SLOTS}", f"network={network}")),

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
+from mimoloop.results import growing_file
 from mimoloop.results.growing_file import GrowingFile
 
 
@@ -19,17 +20,18 @@ def test_the_file_is_whole_at_every_step_of_an_append_and_after_one_that_fails(
     def no_links(*_):
         raise PermissionError
 
-    def resize(dataset, size, axis, resize=h5py.Dataset.resize):
-        resize(dataset, size, axis)
+    def extend(dataset, length, values, extend=growing_file._extend):
+        dataset.resize(size := length + len(values), axis=0)
         # The copy being written is at its worst now.
         dataset.file.flush()
         assert size == 2 or stored(path) == [list(range(size - 2))] * 2
         if size == 8:
             raise OSError("No space left on device")
+        extend(dataset, length, values)
 
     path = tmp_path / "rows.h5"
     file = GrowingFile(path)
-    monkeypatch.setattr(h5py.Dataset, "resize", resize)
+    monkeypatch.setattr(growing_file, "_extend", extend)
     monkeypatch.setattr(os, "link", os.link if has_links else no_links)
     for start in (0, 2, 4):
         file.append(dict.fromkeys("ab", np.arange(start, start + 2)))
