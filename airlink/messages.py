@@ -194,14 +194,17 @@ class VersionError(MessageError):
     """A frame comes from another version of the protocol."""
 
 
+_COMPLEX = np.dtype("<c16")
+
+
 def _pack_array(array: ComplexArray) -> tuple[int, bytes]:
-    return len(array), array.astype("<c16", copy=False).tobytes()
+    return len(array), array.astype(_COMPLEX, copy=False).tobytes()
 
 
 def _unpack_array(_: type, packed: Any) -> ComplexArray:
     rows, values = packed
     # A copy, since Numba would compile each kernel again for a read-only array.
-    return np.frombuffer(values, "<c16").reshape(rows, len(values) // (16 * rows)).copy()
+    return np.frombuffer(values, _COMPLEX).reshape(rows, len(values) // (16 * rows)).copy()
 
 
 _VERSION_BYTE = bytes([PROTOCOL_VERSION])

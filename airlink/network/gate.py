@@ -95,6 +95,7 @@ class Gate:
         # Sending to a peer that has gone then fails, which is how a death is seen.
         socket.router_mandatory = socket.router_handover = True
         socket.sndhwm = socket.rcvhwm = QUEUE_MESSAGES
+        socket.rcvtimeo = round(1000 * POLL_S)
         # A peer that goes beyond this too is cut off by ZeroMQ, before the message is even read.
         socket.maxmsgsize = 4 * self._most_bytes
         watch_the_peer(socket, is_real_time)
@@ -130,11 +131,15 @@ class Gate:
         self._socket.send(encode(message), _AT_ONCE)
         return True
 
+    def poll(self) -> bool:
+        """Whether a message has come within `POLL_S`, which must then be received."""
+        return bool(self._take_sender(0))
+
     def wait(self, seconds: float) -> bool:
-        """Whether a message has come, which must then be received. ZeroMQ's own waits are too coarse."""
-        if not self._take_sender() and seconds > 0:
+        """Likewise, for a time that is too short for ZeroMQ's own waits."""
+        if not self._take_sender(_AT_ONCE) and seconds > 0:
             select.select(self._descriptor, [], [], seconds)
-            self._take_sender()
+            self._take_sender(_AT_ONCE)
         return bool(self._sender)
 
     def receive(self) -> Arrival | Refusal | None:
@@ -168,9 +173,9 @@ class Gate:
             return self._screen(user, message)
         return Arrival(user, message) if isinstance(message, Pilots | Stop) else self._drop("malformed", user)
 
-    def _take_sender(self) -> bytes:
+    def _take_sender(self, flags: int) -> bytes:
         try:
-            self._sender = self._socket.recv(_AT_ONCE)
+            self._sender = self._socket.recv(flags)
         except zmq.Again:
             self._sender = b""
         return self._sender

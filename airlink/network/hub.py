@@ -51,9 +51,9 @@ class Hub:
         """Until the time is up, with a None for each poll. Counting polls lets a suspended run go on."""
         polls, next_poll = 0, time.monotonic() + POLL_S
         while polls * POLL_S < timeout_s:
-            if self._gate.wait(next_poll - time.monotonic()) and (arrival := self._gate.receive()):
+            if (has_come := self._gate.poll()) and (arrival := self._gate.receive()):
                 yield arrival
-            if (now := time.monotonic()) >= next_poll:
+            if (now := time.monotonic()) >= next_poll or not has_come:
                 polls, next_poll = polls + 1, now + POLL_S
                 self._while_waiting()
                 yield None

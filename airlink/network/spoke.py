@@ -3,19 +3,30 @@
 import secrets
 from collections import deque
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import NamedTuple
 
 import zmq
 
 from airlink.link import Agent, PeerError, RadioAgent, describe
-from airlink.messages import Hello, Message, MessageError, Pilots, Stimulus, Stop, decode, encode
+from airlink.messages import (
+    Hello,
+    Message,
+    MessageError,
+    Observation,
+    Pilots,
+    Samples,
+    Stimulus,
+    Stop,
+    decode,
+    encode,
+)
 from airlink.network.gate import POLL_S, QUEUE_MESSAGES, watch_the_peer
 from airlink.network.keys import UeKeys
 
 _MOST_BYTES = 2**24
 _POLLS_A_HELLO = 10
-_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+_EVENTS, _READABLE, _AT_ONCE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.DONTWAIT)
+_QUESTIONS = (Observation, Samples, Pilots)
 
 
 class Joining(NamedTuple):
@@ -74,7 +85,7 @@ class _Spoke:
         # A DEALER holds this back until the connection stands, so either end may start first.
         self._say_hello()
         while not isinstance(message := self._next_message(), Stop):
-            if isinstance(message, Stimulus | Pilots):
+            if isinstance(message, _QUESTIONS):
                 self._answer(message)
                 self._check()
             else:
@@ -145,5 +156,8 @@ class _Spoke:
         self._send(Hello(self._joining.user, dict(self._joining.settings)))
 
     def _send(self, message: Message) -> None:
-        with suppress(zmq.Again):
-            self._socket.send(encode(message), zmq.DONTWAIT)
+        try:
+            self._socket.send(encode(message), _AT_ONCE)
+        except zmq.Again:
+            # The link is down or full, and a report that waited for it would be too old.
+            return
