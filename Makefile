@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 CONFIG ?= paper-fig5
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-KERNEL_SOURCES := $(shell grep -rl --include='*.py' '@kernel' airlink controller sim_backend ue_agent)
+KERNEL_SOURCES := $(shell grep -rlE --include='*.py' '^@(inner_)?kernel' airlink controller sim_backend ue_agent)
 
 .PHONY: run test lint bench clean
 

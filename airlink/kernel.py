@@ -1,5 +1,9 @@
 """The decorators that compile a hot loop."""
 
+import atexit
+import os
+import shutil
+import tempfile
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar, cast
 
@@ -32,9 +36,22 @@ def inner_kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments,
 
 
 def _compile(function: Callable[Arguments, Returned], **options: Any) -> Callable[Arguments, Returned]:
-    return cast(
-        Callable[Arguments, Returned], numba.njit(cache=True, error_model="numpy", **options)(function)
-    )
+    compiler = numba.njit(cache=True, error_model="numpy", **options)
+    try:
+        compiled = compiler(function)
+    except RuntimeError:
+        _cache_in_a_temporary_folder()
+        compiled = compiler(function)
+    return cast(Callable[Arguments, Returned], compiled)
+
+
+def _cache_in_a_temporary_folder() -> None:
+    """Neither the installation nor the home folder can be written. Child processes then share this one."""
+    folder = tempfile.mkdtemp(prefix="mimoloop-kernels-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    os.environ["NUMBA_CACHE_DIR"] = folder
+    settings: Any = numba.core.config
+    settings.reload_config()
 
 
 @inner_kernel

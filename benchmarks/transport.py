@@ -17,7 +17,7 @@ def measure_lockstep() -> Iterator[Ratio]:
     users = [{"count": 8, "predictor": "hold"}]
     with echoes(8) as bare:
         turns = [
-            (1 / _run(users=users, warmup_slots=0, slots=2000).slots_per_second, bare.lockstep_seconds(3000))
+            (1 / _run(users=users, warmup_slots=0, slots=3000).slots_per_second, bare.lockstep_seconds(6000))
             for _ in range(_TURNS)
         ]
     ours, theirs = map(statistics.median, zip(*turns, strict=True))

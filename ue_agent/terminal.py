@@ -46,8 +46,7 @@ class Terminal:
         self._returns_payloads = returns_payloads
         self._pilot = UplinkPilot(frame, user) if frame.has_uplink else None
         self._lost = Sounding.lost(frame.subbands, frame.antennas)
-        # A beam is aimed at the instant of the pilots. This is the data's mean squared distance from it, in
-        # slots.
+        # A beam is aimed at the instant of the pilots. This is the data's mean squared slots from it.
         instant = frame.sounding_symbol
         self._staleness = (
             is_paced * float(np.mean((np.array(frame.data_symbols) - instant) ** 2)) / frame.symbols**2

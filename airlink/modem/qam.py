@@ -36,8 +36,7 @@ def demap(symbols: ComplexArray, sinrs: FloatArray, bits_per_symbol: int) -> Flo
             value = (symbols[index].imag if part else symbols[index].real) / step
             size = float(1 << (bits_per_symbol // 2))
             for bit in range(index * bits_per_symbol + part, (index + 1) * bits_per_symbol, 2):
-                # The levels are the odd numbers below `size`. Folding at zero leaves the next smaller
-                # mapping.
+                # The levels are the odd numbers below `size`. Folding at zero leaves the next mapping.
                 distance = abs(value)
                 nearest = min(2 * np.floor(distance / 2) + 1, size - 1)
                 llrs[bit] = math.copysign(weight * (nearest + 1) * (2 * distance + 1 - nearest), value)

@@ -9,28 +9,14 @@ from typing import NamedTuple
 
 import zmq
 
-from airlink.messages import (
-    Hello,
-    Message,
-    MessageError,
-    Pilots,
-    Ping,
-    Report,
-    Stop,
-    VersionError,
-    decode,
-    encode,
-)
+from airlink.messages import Hello, Message, Pilots, Ping, Report, Stop
 from airlink.network.doorman import Doorman
 from airlink.network.keys import ControllerKeys
 from airlink.network.screening import flaw_in
+from airlink.network.sockets import AT_ONCE, MORE_AT_ONCE, POLL_S, QUEUE_MESSAGES, watch_the_peer
+from airlink.wire import MessageError, VersionError, decode, encode
 
-POLL_S = 0.1
 DROP_KINDS = ("malformed", "oversized", "replayed", "not_finite", "wrong_shape", "impostor", "stranger")
-# Messages that wait for each peer, each way. That bounds the memory that a flood can take.
-QUEUE_MESSAGES = 32
-# Plain numbers, since arithmetic on enumerations is slow.
-_AT_ONCE, _MORE_AT_ONCE = int(zmq.DONTWAIT), int(zmq.SNDMORE | zmq.DONTWAIT)
 
 
 class Terms(NamedTuple):
@@ -59,18 +45,6 @@ class Refusal(NamedTuple):
 class Arrival(NamedTuple):
     user: int
     message: Hello | Report | Pilots | Stop
-
-
-def watch_the_peer(socket: zmq.SyncSocket, is_real_time: bool) -> None:
-    """Notice a dead link. Heartbeats are quicker than the kernel's probes, but fail a suspended process."""
-    socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = (
-        1,
-        5,
-        2,
-        5,
-    )
-    if is_real_time:
-        socket.heartbeat_ivl, socket.heartbeat_timeout = 500, 3000
 
 
 class Gate:
@@ -123,12 +97,12 @@ class Gate:
     def send(self, user: int, message: Message) -> bool | None:
         """Never waits. False if the UE's queue is full, and None if it is not connected."""
         try:
-            self._socket.send(self.peers[user], _MORE_AT_ONCE)
+            self._socket.send(self.peers[user], MORE_AT_ONCE)
         except zmq.Again:
             return False
         except (zmq.ZMQError, KeyError):
             return None
-        self._socket.send(encode(message), _AT_ONCE)
+        self._socket.send(encode(message), AT_ONCE)
         return True
 
     def poll(self) -> bool:
@@ -137,9 +111,9 @@ class Gate:
 
     def wait(self, seconds: float) -> bool:
         """Likewise, for a time that is too short for ZeroMQ's own waits."""
-        if not self._take_sender(_AT_ONCE) and seconds > 0:
+        if not self._take_sender(AT_ONCE) and seconds > 0:
             select.select(self._descriptor, [], [], seconds)
-            self._take_sender(_AT_ONCE)
+            self._take_sender(AT_ONCE)
         return bool(self._sender)
 
     def receive(self) -> Arrival | Refusal | None:

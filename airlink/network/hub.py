@@ -7,7 +7,8 @@ from typing import Self
 
 from airlink.link import PeerError
 from airlink.messages import Stop
-from airlink.network.gate import POLL_S, Arrival, Gate, Refusal, Terms
+from airlink.network.gate import Arrival, Gate, Refusal, Terms
+from airlink.network.sockets import POLL_S
 
 
 class Hub:

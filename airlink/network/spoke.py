@@ -8,24 +8,14 @@ from typing import NamedTuple
 import zmq
 
 from airlink.link import Agent, PeerError, RadioAgent, describe
-from airlink.messages import (
-    Hello,
-    Message,
-    MessageError,
-    Observation,
-    Pilots,
-    Samples,
-    Stimulus,
-    Stop,
-    decode,
-    encode,
-)
-from airlink.network.gate import POLL_S, QUEUE_MESSAGES, watch_the_peer
+from airlink.messages import Hello, Message, Observation, Pilots, Samples, Stimulus, Stop
 from airlink.network.keys import UeKeys
+from airlink.network.sockets import AT_ONCE, POLL_S, QUEUE_MESSAGES, watch_the_peer
+from airlink.wire import MessageError, decode, encode
 
 _MOST_BYTES = 2**24
 _POLLS_A_HELLO = 10
-_EVENTS, _READABLE, _AT_ONCE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.DONTWAIT)
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 _QUESTIONS = (Observation, Samples, Pilots)
 
 
@@ -157,7 +147,7 @@ class _Spoke:
 
     def _send(self, message: Message) -> None:
         try:
-            self._socket.send(encode(message), _AT_ONCE)
+            self._socket.send(encode(message), AT_ONCE)
         except zmq.Again:
             # The link is down or full, and a report that waited for it would be too old.
             return

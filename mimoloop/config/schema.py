@@ -9,9 +9,9 @@ import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from airlink.modem.frame import Frame
-from mimoloop.config.addresses import checked_address, is_loopback
+from mimoloop.config.addresses import is_loopback
 from mimoloop.config.channels import Cell
-from mimoloop.config.files import ConfigPath
+from mimoloop.config.network import Network
 from mimoloop.config.plugins import Plugin
 from mimoloop.config.radio import Radios
 from mimoloop.config.scheduler import Scheduler
@@ -21,7 +21,6 @@ from mimoloop.config.section import (
     Hertz,
     KeyPath,
     KeyProblemError,
-    Real,
     Section,
     Whole,
 )
@@ -47,23 +46,6 @@ def _known_version(version: int) -> int:
 
 def _finite_snr(snr_db: object) -> object:
     return _NOISELESS_DB if snr_db in (math.inf, "inf") else snr_db
-
-
-class Network(Section, title="under network"):
-    address: Annotated[str, AfterValidator(checked_address)] = "127.0.0.1:0"
-    timeout_s: Annotated[float, number({"s": 1, "ms": 1e-3}), Field(ge=0.1, le=86_400)] = 10
-    keys: ConfigPath | None = None
-    insecure: bool = False
-    report_loss: Annotated[Real, Field(ge=0, le=1)] = 0
-
-    @model_validator(mode="after")
-    def _is_guarded(self) -> Self:
-        if not (is_loopback(self.address) or self.keys or self.insecure):
-            raise KeyProblemError(
-                ("address",),
-                "is open to other hosts; set network.keys (see `mimoloop keys`), or insecure: true",
-            )
-        return self
 
 
 class Record(Section, title="under record"):

@@ -7,7 +7,7 @@ import numpy as np
 
 from airlink.arrays import FloatArray
 from mimoloop.results.records import count_slots, read_records
-from mimoloop.results.tally import mode_series, per_user_series
+from mimoloop.results.series import mode_series, per_user_series
 
 
 class Curves(NamedTuple):

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from airlink.arrays import from_db
+from benchmarks import plain_numpy
 from benchmarks.agreement import settings_of
 from controller.space_time import space_time_rate
 from tests.reference import rows
-from tests.scenarios import nmse_db, paper_channel, predictions, run_preset
+from tests.scenarios import nmse_db, paper_channel, predictions, rates, run_preset
 from ue_agent.predictors.esprit import BlockEsprit
 from ue_agent.predictors.hold import Hold
 from ue_agent.predictors.rls import Rls
@@ -71,3 +72,11 @@ def test_prediction_error(row, name, rng):
         assert measured > -3
     else:
         assert measured == pytest.approx(row[name], abs=1)
+
+
+def test_the_benchmarks_plain_loop_does_the_same_work(rng):
+    summary = run_preset(
+        "paper-rayleigh", {"warmup_slots": 0, "slots": 500, "scheduler.v": 100, "scheduler.a_max": 13}
+    )
+    plain = plain_numpy.rayleigh_loop(rng, 500, v=100, a_max=13)
+    assert plain.mean(axis=0) == pytest.approx(rates(summary), rel=0.1)

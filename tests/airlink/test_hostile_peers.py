@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from airlink.link import PeerError
-from airlink.messages import Hello, MessageError, Observation, Ping, Receipt, Report, decode, encode
+from airlink.messages import Hello, Observation, Ping, Receipt, Report
 from airlink.network.gate import Terms
 from airlink.network.keys import KeyFileError, controller_keys, make_keys, ue_keys
 from airlink.network.paced_hub import GONE_AFTER_SLOTS, PacedHub
 from airlink.network.screening import flaw_in
 from airlink.network.spoke import Joining, serve
+from airlink.wire import MessageError, decode, encode
 from controller.feedback import Feedback
 
 GOOD = Report(0, np.ones((1, 2), complex), 0.1, 1.0, 0.1, 0.1, 1.0, 1.0, 0.5, 0.0)

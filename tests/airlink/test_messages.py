@@ -8,18 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from airlink.arrays import complex_normal
-from airlink.messages import (
-    Genie,
-    Hello,
-    MessageError,
-    Observation,
-    Ping,
-    Report,
-    Stop,
-    VersionError,
-    decode,
-    encode,
-)
+from airlink.messages import Genie, Hello, Observation, Ping, Report, Stop
+from airlink.wire import MessageError, VersionError, decode, encode
 
 REPORT = Report(5, np.array([[1 + 2j]]), 0.5, 0.6, 0.7, 0.8, 1.0, 2.0, 3.0, 4.0)
 

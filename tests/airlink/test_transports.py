@@ -5,10 +5,11 @@ import pytest
 import zmq
 
 from airlink.link import InProcessLink, PeerError
-from airlink.messages import Hello, Observation, Report, encode
+from airlink.messages import Hello, Observation, Report
 from airlink.network.gate import Terms
 from airlink.network.lockstep_hub import LockstepHub
 from airlink.network.spoke import Joining, serve
+from airlink.wire import encode
 
 SETTINGS = {"seed": "1"}
 
