@@ -9,7 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from airlink.radio import libraries
 from airlink.radio.interface import SettingError
+from mimoloop.processes.garbage import collect_garbage_seldom
 
+collect_garbage_seldom()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
 settings.load_profile("seeded")
 

@@ -8,10 +8,12 @@ import typing
 from pathlib import Path
 
 import pytest
+import typer.main
 import yaml
 
 import mimoloop
 from airlink import messages
+from mimoloop.cli import app
 from mimoloop.config.overrides import plain
 from mimoloop.config.section import Section
 from mimoloop.results.modem_records import ModemRecords
@@ -85,13 +87,33 @@ def test_links_and_file_names_lead_somewhere(page):
 
 @pytest.mark.parametrize("code", blocks("python"))
 def test_python_examples_run(code, tmp_path):
-    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)
+    (tmp_path / "example.py").write_text(code)
+    runner = ["-m", "pytest"] if "def test_" in code else []
+    assert subprocess.check_output([sys.executable, *runner, "example.py"], cwd=tmp_path)
 
 
 @pytest.mark.parametrize("session", blocks("console"))
 def test_console_examples_run(session, tmp_path):
     for line in re.findall(r"^\$ (.*)", session, re.MULTILINE):
         assert subprocess.check_output([sys.executable, "-m", *shlex.split(line)], cwd=tmp_path)
+
+
+def commands_of(page):
+    """Those that need radios, other hosts or minutes are only read. The lab's tests run their like."""
+    code = "\n".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
+    return [shlex.split(line, comments=True)[1:] for line in re.findall(r"^mimoloop .*", code, re.MULTILINE)]
+
+
+@pytest.mark.parametrize("words", [words for page in PAGES for words in commands_of(page)], ids=" ".join)
+def test_the_other_commands_take_their_arguments(words):
+    name, *arguments = words
+    typer.main.get_command(app).commands[name].make_context(name, arguments)
+
+
+def test_the_readme_lists_every_page_and_the_usage_page_every_command():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    usage = (ROOT / "docs/usage.md").read_text()
+    assert [name for name in typer.main.get_command(app).commands if f"| `mimoloop {name}" not in usage] == []
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from mimoloop.cli import lab_commands, predict_command, run_commands, study_commands, trial_commands
+from mimoloop.processes.garbage import collect_garbage_seldom
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 app.command()(run_commands.run)
@@ -37,4 +38,5 @@ def mimoloop(
 
 
 def main() -> None:
+    collect_garbage_seldom()
     app(prog_name="mimoloop")

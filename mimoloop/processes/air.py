@@ -8,6 +8,7 @@ from mimoloop.config.schema import Config
 from mimoloop.errors import RunError
 from mimoloop.lab.permit import Permit
 from mimoloop.plugins.shipping import pack, unpack
+from mimoloop.processes.garbage import collect_garbage_seldom
 from mimoloop.processes.interpreter import Interpreter, exit_with_parent, parent_connection
 
 
@@ -24,6 +25,7 @@ def own_emulator(config: Config) -> Iterator[Permit]:
 
 
 def main() -> None:
+    collect_garbage_seldom()
     from mimoloop.wiring.emulator import emulated_radios
 
     parent = parent_connection()

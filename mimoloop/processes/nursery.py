@@ -13,6 +13,7 @@ from typing import IO
 
 from mimoloop.errors import ConfigError, RunError
 from mimoloop.lab.permit import Permit
+from mimoloop.processes.garbage import collect_garbage_seldom
 from mimoloop.processes.interpreter import MUTING_S, describe_end, exit_with_parent, parent_connection
 
 # The parent decides how long start-up may take.
@@ -20,6 +21,7 @@ _PATIENCE_S = 86_400
 
 
 def main() -> None:
+    collect_garbage_seldom()
     parent = parent_connection()
     packed_config, users, address, permit = parent.recv()
     # Elsewhere the system's BLAS may not survive a fork once it has been used.

@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 import mimoloop
+from mimoloop.config.loading import load_with_flags
 from tests.scenarios import rates, rayleigh_users, simulate, stored_records
 
 ENDLESS = ["paper-fig5", "--set", "users=3", "--set", "slots=1e9", "--out", "run"]
@@ -131,13 +132,14 @@ def announced_ue_command(controller):
     return shlex.split(read_until(controller, "--id K"))[1:-1]
 
 
-def test_roles_started_by_hand_give_the_numbers_of_run(launch, command):
+def test_roles_started_by_hand_give_the_numbers_of_run(launch):
     controller = launch("controller", *BRIEF, "--set", "network.timeout_s=60", "--json")
     ue_command = announced_ue_command(controller)
     ues = [launch(*ue_command, str(user)) for user in range(2)]
     by_hand = json.loads(controller.communicate(timeout=60)[0])
     assert [ue.wait(timeout=10) for ue in ues] == [0, 0]
-    assert by_hand["users"] == json.loads(command("run", *BRIEF, "--json")[1])["users"]
+    started_for_us = mimoloop.run(load_with_flags(BRIEF[0], BRIEF[2::2]))
+    assert by_hand["users"] == json.loads(started_for_us.to_json())["users"]
 
 
 def test_an_agent_written_from_the_protocol_page_does_as_well_as_hold(launch):

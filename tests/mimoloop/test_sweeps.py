@@ -12,6 +12,7 @@ import pytest
 from scipy import stats
 
 import mimoloop
+from mimoloop.config.loading import load_with_flags
 from tests.scenarios import rayleigh_users, simulate
 
 USERS = [rayleigh_users(1, "blind"), rayleigh_users(2, "perfect")]
@@ -118,8 +119,14 @@ def test_an_edited_utility_is_not_taken_for_the_old_one(tmp_path):
         sweep({"scheduler.utility": [utility(0.6)]}, repeats=1, out=tmp_path)
 
 
+@pytest.fixture(scope="module")
+def uninterrupted():
+    config = load_with_flags(BRIEF[0], [*BRIEF[2::2], "slots=1500"])
+    return json.loads(mimoloop.sweep(config, {"snr_db": [0, 10, 20, 30]}, workers=1).to_json())
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_the_same_command_resumes_an_interrupted_sweep(number, launch, command, tmp_path):
+def test_the_same_command_resumes_an_interrupted_sweep(number, uninterrupted, launch, command, tmp_path):
     arguments = ["sweep", *BRIEF, "--set", "slots=1500", "--vary", "snr_db=0,10,20,30", "--json"]
     process = launch(*arguments)
     while len(list(tmp_path.glob("runs/*/runs/*.json"))) < 2 and process.poll() is None:
@@ -134,7 +141,7 @@ def test_the_same_command_resumes_an_interrupted_sweep(number, launch, command, 
     resumed = json.loads(command(*arguments)[1])
     assert 2 <= resumed["reused"] == len(before) < 12
     assert before.items() < stamps(folder).items()
-    assert resumed["rows"] == json.loads(command(*arguments, "--out", "whole", "--workers", "3")[1])["rows"]
+    assert resumed["rows"] == uninterrupted["rows"]
 
 
 def test_the_command_shows_progress_and_a_table_and_exits_with_1_after_a_failure(command, tmp_path):
