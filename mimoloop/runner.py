@@ -15,6 +15,7 @@ from mimoloop.errors import as_run_errors
 from mimoloop.lab.bench import granted
 from mimoloop.lab.permit import Permit, check_flags, fixed_ports
 from mimoloop.processes.blas import one_blas_thread
+from mimoloop.processes.garbage import settled_heap
 from mimoloop.processes.interrupts import deferred_interrupts
 from mimoloop.processes.real_time import prompt_interpreter
 from mimoloop.progress import ShowProgress, show_progress
@@ -69,7 +70,8 @@ class _Run:
             with deferred_interrupts() as check, ExitStack() as stack:
                 transport = self._connect(options, check, stack)
                 check()
-                self._loop(transport, check)
+                with settled_heap():
+                    self._loop(transport, check)
         except BaseException as error:
             # A disk that is full must not hide the error that ended the run.
             with suppress(OSError, RuntimeError):

@@ -11,7 +11,7 @@ import numpy as np
 from airlink.arrays import Bits, FloatArray, IntArray
 from airlink.fec.lanes import WIDTH, Lanes, any_negative, least, load, most, spread, store
 from airlink.fec.ldpc import CORE_ROWS, Code
-from airlink.kernel import kernel
+from airlink.kernel import inner_kernel, kernel
 
 ITERATIONS = 20
 # A log-likelihood ratio of 1 is this many steps. A column's 30 checks at their limit must not overflow.
@@ -119,7 +119,7 @@ def _quantise(
     return heard
 
 
-@kernel
+@inner_kernel
 def _update(
     beliefs: Lanes,
     messages: Lanes,
@@ -156,7 +156,7 @@ def _update(
     return parity
 
 
-@kernel
+@inner_kernel
 def _box_plus(first: Lanes, second: Lanes) -> Lanes:
     """Of magnitudes: min(a, b) + ln(1 + exp(-(a + b))) - ln(1 + exp(-|a - b|))."""
     zero, bend, two = spread(0), spread(_BEND), spread(2)

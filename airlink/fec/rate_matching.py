@@ -16,7 +16,13 @@ def select_bits(code: Code, codeword: Bits, count: int, version: int, bits_per_s
 
 def add_llrs(code: Code, total: FloatArray, llrs: FloatArray, version: int, bits_per_symbol: int) -> None:
     """Add what was received to `total`, which has a value for each bit of the codeword."""
-    total += np.bincount(_positions(*_buffer(code, version), len(llrs), bits_per_symbol), llrs, len(total))
+    _add_at(total, _positions(*_buffer(code, version), len(llrs), bits_per_symbol), llrs)
+
+
+@kernel
+def _add_at(total: FloatArray, positions: IntArray, llrs: FloatArray) -> None:
+    for index, position in enumerate(positions):
+        total[position] += llrs[index]
 
 
 def _buffer(code: Code, version: int) -> tuple[int, int, int, int, int]:

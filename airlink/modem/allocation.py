@@ -12,7 +12,7 @@ from airlink.modem.frame import Frame
 from airlink.modem.header import Grant, Header
 from airlink.modem.mcs import SCHEMES
 from airlink.modem.qam import demap, modulate
-from airlink.modem.sequences import FIRST_USER_SEED, known_bits
+from airlink.modem.sequences import FIRST_USER_SEED, descramble, known_bits
 
 
 class Allocation(NamedTuple):
@@ -45,8 +45,9 @@ class Allocation(NamedTuple):
 
     def to_llrs(self, symbols: ComplexArray, sinrs: FloatArray, grant: Grant) -> FloatArray:
         order = _scattering(self.symbols)
-        llrs = demap(symbols[order], sinrs[order], SCHEMES[grant.scheme].bits_per_symbol)
-        return np.asarray(llrs * (1.0 - 2.0 * self._scrambler(len(llrs))))
+        llrs = demap(symbols.take(order), sinrs.take(order), SCHEMES[grant.scheme].bits_per_symbol)
+        descramble(llrs, self._scrambler(len(llrs)))
+        return llrs
 
     def sample_of(self, symbols: ComplexArray, count: int) -> ComplexArray:
         """A few from all over the allocation, the same at both ends."""

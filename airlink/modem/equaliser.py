@@ -58,7 +58,10 @@ class Equaliser:
             powers = beam_gains.real**2 + beam_gains.imag**2 + 1e-300
             disturbance = noise + others + misfit * own
             parts.append(
-                (data[allocation.beamed] * beam_gains.conj() / powers, powers / disturbance[:, None, None])
+                (
+                    data[allocation.beamed] * beam_gains.conj() * (1 / powers),
+                    powers * (1 / disturbance[:, None, None]),
+                )
             )
         if coded:
             port_gains = gains[len(beams) :].reshape(len(allocation.coded), ports, -1).transpose(0, 2, 1)

@@ -8,7 +8,7 @@ from airlink.fec.transport_block import BlockFormat, CodedBlock, SoftBlock, form
 from airlink.modem.frame import GRANT_BITS, NUMBER_BITS, Frame
 from airlink.modem.mcs import SCHEMES
 from airlink.modem.qam import demap, modulate
-from airlink.modem.sequences import HEADER_SEED, known_bits
+from airlink.modem.sequences import HEADER_SEED, descramble, known_bits
 
 OLDEST_REPEAT = 2 ** GRANT_BITS[1] - 1
 SHARES = 2 ** GRANT_BITS[2]
@@ -70,7 +70,8 @@ def encode_header(header: Header, frame: Frame) -> ComplexArray:
 def decode_header(symbols: ComplexArray, sinrs: FloatArray, frame: Frame) -> Header | None:
     """None unless it passes its CRC and makes sense."""
     llrs = demap(symbols, sinrs, 2)
-    payload = SoftBlock(_format(frame)).combine(llrs * (1.0 - 2.0 * known_bits(HEADER_SEED, len(llrs))), 2)
+    descramble(llrs, known_bits(HEADER_SEED, len(llrs)))
+    payload = SoftBlock(_format(frame)).combine(llrs, 2)
     return None if payload is None else parse_header(payload, frame)
 
 

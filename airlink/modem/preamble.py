@@ -57,7 +57,7 @@ class PreambleFinder:
             return None
         window = samples[begin : begin + size]
         bins = scipy.fft.fft(
-            (window - window.mean()) * np.exp(-2j * np.pi * guess.frequency / size * np.arange(size))
+            (window - window.sum() / size) * np.exp(-2j * np.pi * guess.frequency / size * np.arange(size))
         )
         shifts = self._wide_shifts if wide else np.zeros(1, int)
         lower, upper = (bins.take(self._lower + shifts[:, None] + step, mode="wrap") for step in (0, 2))

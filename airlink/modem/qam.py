@@ -33,7 +33,7 @@ def demap(symbols: ComplexArray, sinrs: FloatArray, bits_per_symbol: int) -> Flo
     for index in range(len(symbols)):
         weight = sinrs[index] * step * step
         for part in range(2):
-            value = (symbols[index].imag if part else symbols[index].real) / step
+            value = (symbols[index].imag if part else symbols[index].real) * (1 / step)
             size = float(1 << (bits_per_symbol // 2))
             for bit in range(index * bits_per_symbol + part, (index + 1) * bits_per_symbol, 2):
                 # The levels are the odd numbers below `size`. Folding at zero leaves the next mapping.

@@ -49,7 +49,9 @@ class Receiver:
 
     def push(self, samples: ComplexArray) -> list[Reception]:
         """Take the next samples of the stream, and return the frames that they complete."""
-        return list(self._read(self._synchroniser.push(np.nan_to_num(samples, posinf=0, neginf=0))))
+        if not np.isfinite(np.vdot(samples, samples)):
+            samples = np.nan_to_num(samples, posinf=0, neginf=0)
+        return list(self._read(self._synchroniser.push(samples)))
 
     def _read(self, captures: Iterator[Capture]) -> Iterator[Reception]:
         frame, grid = self._frame, self._grid

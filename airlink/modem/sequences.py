@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from airlink.arrays import Bits, ComplexArray
+from airlink.arrays import Bits, ComplexArray, FloatArray
 from airlink.kernel import kernel
 from airlink.modem.qam import modulate
 
@@ -34,3 +34,9 @@ def _gold(seed: int, count: int) -> Bits:
         first = first >> 1 | ((first ^ first >> 3) & 1) << 30
         second = second >> 1 | ((second ^ second >> 1 ^ second >> 2 ^ second >> 3) & 1) << 30
     return bits
+
+
+@kernel
+def descramble(llrs: FloatArray, scrambler: Bits) -> None:
+    for index in range(len(llrs)):
+        llrs[index] *= 1.0 - 2.0 * scrambler[index]

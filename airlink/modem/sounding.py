@@ -55,8 +55,8 @@ class CombEstimator:
             gains[:, antenna] = (weights @ np.ascontiguousarray(values).view(float).reshape(-1, 2)).view(
                 complex
             )[:, 0]
-        averaging = weights.reshape(self._subbands, -1, weights.shape[1]).mean(axis=1)
-        noise_gain = float(np.vdot(averaging, averaging)) / self._subbands
+        averaging = weights.reshape(self._subbands, -1, weights.shape[1]).sum(axis=1)
+        noise_gain = float(np.vdot(averaging, averaging)) * self._subbands / len(weights) ** 2
         by_subband = gains.reshape(self._subbands, -1, len(pilots))
         means = by_subband.sum(axis=1) / by_subband.shape[1]
         return Response(

@@ -123,7 +123,7 @@ class Synchroniser:
         begin = max(round(sighting.start), 0)
         samples = self._samples[begin : begin + self._length()]
         self._frames += 1
-        self._dc += max(1 / self._frames, _DC_GAIN) * (samples.mean() - self._dc)
+        self._dc += max(1 / self._frames, _DC_GAIN) * (samples.sum() / len(samples) - self._dc)
         samples = samples - self._dc
         self._follow_frequency(samples)
         drift = self._extra_drift - self._frequency / self._carrier

@@ -1,6 +1,5 @@
 """Setting up an interpreter so that nothing else in it holds up a slot for long."""
 
-import gc
 import os
 import sys
 import threading
@@ -16,14 +15,12 @@ _BACKGROUND_NICENESS = 10
 
 @contextmanager
 def prompt_interpreter() -> Iterator[None]:
-    """Other threads must give way within 0.1 ms, and garbage collection skips all that exists now."""
+    """Other threads must give way within 0.1 ms."""
     interval = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_S)
-    gc.freeze()
     try:
         yield
     finally:
-        gc.unfreeze()
         sys.setswitchinterval(interval)
 
 

@@ -8,6 +8,7 @@ from mimoloop.config.schema import Config
 from mimoloop.errors import ConfigError, RunError, as_run_errors
 from mimoloop.lab.permit import Permit
 from mimoloop.processes.blas import one_blas_thread
+from mimoloop.processes.garbage import settled_heap
 from mimoloop.processes.interrupts import deferred_interrupts
 from mimoloop.processes.real_time import background, prompt_interpreter
 from mimoloop.wiring.agents import open_agent
@@ -29,6 +30,7 @@ def run_ue(config: Config, user: int, address: str, timeout_s: float, permit: Pe
             agent = stack.enter_context(open_agent(config, user, permit, defer))
             if is_real_time:
                 stack.enter_context(prompt_interpreter())
+            stack.enter_context(settled_heap())
             serve(agent, joining, check)
     except (ConfigError, RunError):
         raise

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from airlink.arrays import ComplexArray, FloatArray, IntArray
+from airlink.arrays import ComplexArray, FloatArray
 from ue_agent.predictors.deferral import Defer, at_once, reach
 from ue_agent.predictors.signal_subspace import signal_subspace
 
@@ -42,8 +42,8 @@ class BlockEsprit:
 
     def _forecast_from(self, estimates: list[ComplexArray]) -> list[ComplexArray]:
         series = np.array(estimates).reshape(self._block, -1)
-        slots = self._block - 1 + self._delay + np.arange(self._block * reach(self._defer))
-        return list(extrapolate(series, doppler_shifts(series), slots).reshape(-1, *estimates[0].shape))
+        forecast = extrapolate(series, doppler_shifts(series), self._delay, self._block * reach(self._defer))
+        return list(forecast.reshape(-1, *estimates[0].shape))
 
 
 def doppler_shifts(series: ComplexArray) -> FloatArray:
@@ -68,11 +68,12 @@ def shifts_of(basis: ComplexArray) -> FloatArray:
     return shifts
 
 
-def extrapolate(series: ComplexArray, shifts: FloatArray, slots: IntArray) -> ComplexArray:
-    """Fit sinusoids to `series`, (slots, signals), which starts at slot 0, and evaluate them at `slots`."""
-    fitted = np.vander(np.exp(2j * np.pi * shifts), len(series), increasing=True).T
-    amplitudes = _least_squares(fitted, series, 1e-10)
-    forecast: ComplexArray = np.exp(2j * np.pi * np.outer(slots, shifts)) @ amplitudes
+def extrapolate(series: ComplexArray, shifts: FloatArray, delay: int, slots: int) -> ComplexArray:
+    """Fit sinusoids to `series`, (slots, signals), and give `slots` more, from `delay` past its last."""
+    waves = np.vander(np.exp(2j * np.pi * shifts), max(len(series), slots), increasing=True).T
+    amplitudes = _least_squares(waves[: len(series)], series, 1e-10)
+    ahead = np.exp(2j * np.pi * shifts * (len(series) - 1 + delay))
+    forecast: ComplexArray = waves[:slots] @ (ahead[:, None] * amplitudes)
     return forecast
 
 

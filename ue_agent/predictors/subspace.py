@@ -119,7 +119,7 @@ class Subspace:
         _interpolate(series, gaps, basis)
         tones = np.zeros((0, 0), complex)
         if self._with_tones and 0 < len(eigenvalues) <= _MOST_TONES:
-            tones = extrapolate(series, shifts_of(basis), len(series) - 1 + delay + np.arange(forecast_slots))
+            tones = extrapolate(series, shifts_of(basis), delay, forecast_slots)
         return _Fit(taps, tones, np.array(gaps, int) - len(series), series[gaps])
 
     def _adopt(self, fit: _Fit) -> None:
