@@ -33,6 +33,7 @@ def measure() -> Iterator[Ratio]:
     fixed_s, early_s = median_seconds(
         lambda: [decode(code, llrs, _ITERATIONS, stop_early=False) for llrs in blocks],
         lambda: [decode(code, llrs, _ITERATIONS) for llrs in blocks],
+        rounds=150,
     )
     fixed, early = _K * _BLOCKS / fixed_s, _K * _BLOCKS / early_s
     yield Ratio(

@@ -72,7 +72,7 @@ def _measure(subcarriers: int, rate: float) -> Iterator[Ratio]:
             )
 
     receive_s, transmit_s = median_seconds(
-        receive, lambda: [sender.carry(transmission) for _ in range(_SLOTS)]
+        receive, lambda: [sender.carry(transmission) for _ in range(_SLOTS)], rounds=21
     )
     width, code_rate = SCHEMES[schemes[-1]]
     case = f"{config.sample_rate_hz / 1e6:g} MS/s, {NAMES[width]} at rate {code_rate:.2f}"

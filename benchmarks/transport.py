@@ -1,64 +1,111 @@
-"""The loop over ZeroMQ beside processes that only echo, in lockstep and in real time."""
+"""The loop over ZeroMQ, with recording on, beside processes that only echo.
 
+The two take short turns, since the time that a process needs to wake can change tenfold within seconds.
+"""
+
+import math
 import statistics
-from collections.abc import Iterator
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import mimoloop
 from benchmarks.bare_zeromq import echoes
-from benchmarks.measure import Ratio, recorded_run
+from benchmarks.measure import Ratio
+from mimoloop.lab.permit import Permit
+from mimoloop.processes.garbage import settled_heap
+from mimoloop.processes.real_time import prompt_interpreter
+from mimoloop.results.keeper import Keeper
+from mimoloop.results.run_folder import RunFolder
+from mimoloop.results.scoring import Slot
+from mimoloop.results.tally import Tally
+from mimoloop.wiring.loop import run_drop
+from mimoloop.wiring.transport import open_link
 
-_TURNS = 5
-_SLOT_S = 1 / 750
+_TURN_SLOTS, _WARMUP_SLOTS = 300, 1200
 _PACES_MS = (1.33, 2, 3, 4, 6, 8, 12, 16)
 
 
 def measure_lockstep() -> Iterator[Ratio]:
-    users = [{"count": 8, "predictor": "hold"}]
-    with echoes(8) as bare:
-        turns = [
-            (1 / _run(users=users, warmup_slots=0, slots=3000).slots_per_second, bare.lockstep_seconds(6000))
-            for _ in range(_TURNS)
-        ]
-    ours, theirs = map(statistics.median, zip(*turns, strict=True))
+    turns = []
+    with echoes(8) as bare, _loop(users=[{"count": 8, "predictor": "hold"}]) as run:
+        for _ in range(40):
+            started = time.perf_counter()
+            run(_TURN_SLOTS)
+            turns.append(
+                ((time.perf_counter() - started) / _TURN_SLOTS, bare.lockstep_seconds(2 * _TURN_SLOTS))
+            )
+    ours, theirs = map(statistics.mean, zip(*turns, strict=True))
     work = "A lockstep slot with 8 UE processes and hold: time over a bare ZeroMQ round"
     yield Ratio(work, f"{1e6 * ours:.0f} and {1e6 * theirs:.0f} us", ours / theirs, most=2.5)
 
 
 def measure_real_time() -> Iterator[Ratio]:
-    ours, theirs = _missed_points(4, _SLOT_S, _TURNS)
+    ours, theirs = _percent_missed(4, 1 / 750, turns=40)
     work = "Real time, 1.33 ms, 4 UE processes, the defaults: points more missed than by a bare paced loop"
     yield Ratio(work, f"{ours:.1f}% and {theirs:.1f}%", ours - theirs, most=1)
 
 
 def measure_shortest_slot() -> Iterator[Ratio]:
     """A pace counts as held if at most one point more is missed than by the bare loop."""
-    tried = []
+    tried, held_ms = [], math.inf
     for pace_ms in _PACES_MS:
-        ours, theirs = _missed_points(8, pace_ms / 1000, 1)
+        ours, theirs = _percent_missed(8, pace_ms / 1000, turns=4)
         tried.append(f"{pace_ms:g} ms: {ours:.1f}% and {theirs:.1f}%")
         if ours - theirs <= 1:
+            held_ms = pace_ms
             break
-    else:
-        pace_ms = float("inf")
     yield Ratio(
-        "Real time, 8 UE processes, the defaults: the shortest slot held, in ms", "; ".join(tried), pace_ms
+        "Real time, 8 UE processes, the defaults: the shortest slot held, in ms", "; ".join(tried), held_ms
     )
 
 
-def _missed_points(users: int, pace_s: float, turns: int) -> tuple[float, float]:
-    keys = {
-        "users": users,
-        "clock": "real-time",
-        "pace_ms": 1000 * pace_s,
-        "warmup_slots": 1000,
-        "slots": 2000,
-    }
-    with echoes(users) as bare:
-        shares = [(_run(**keys).missed_share, bare.missed_share(2000, pace_s)) for _ in range(turns)]
-    ours, theirs = map(statistics.median, zip(*shares, strict=True))
+def _percent_missed(users: int, pace_s: float, turns: int) -> tuple[float, float]:
+    shares = []
+    with (
+        echoes(users) as bare,
+        prompt_interpreter(),
+        _loop(users=users, clock="real-time", pace_ms=1000 * pace_s) as run,
+    ):
+        for _ in range(turns):
+            # The first slot after the other's turn is late by that alone.
+            slots = run(1 + _TURN_SLOTS)[1:]
+            shares.append((statistics.mean(map(_is_missed, slots)), bare.missed_share(_TURN_SLOTS, pace_s)))
+    ours, theirs = map(statistics.mean, zip(*shares, strict=True))
     return 100 * ours, 100 * theirs
 
 
-def _run(**keys: Any) -> mimoloop.Summary:
-    return recorded_run(mimoloop.load_config({"antennas": 4, "drops": 1, "transport": "zeromq"} | keys))
+def _is_missed(slot: Slot) -> bool:
+    """Stricter than a run's own count: a UE that is so far behind that it seems gone is a miss too."""
+    assert slot.beat
+    return slot.beat.has_overrun or (
+        slot.decision.csi.ages is not None and bool(slot.decision.csi.ages.any())
+    )
+
+
+@contextmanager
+def _loop(**keys: Any) -> Iterator[Callable[[int], list[Slot]]]:
+    """Yield a function that runs and records so many more slots."""
+    config = mimoloop.load_config({"antennas": 4, "transport": "zeromq", "slots": 10**9} | keys)
+    with ExitStack() as stack:
+        folder = RunFolder(Path(stack.enter_context(tempfile.TemporaryDirectory())), config)
+        stack.callback(folder.abandon)
+        slots = run_drop(config, 0, stack.enter_context(open_link(config, Permit(), lambda: None, None)))
+        tally = Tally(config, [], is_emulated=False)
+        keeper = Keeper(config, tally, folder, lambda: folder.note(tally.summarise(1, None, is_final=False)))
+        stack.callback(keeper.finish)
+        stack.enter_context(settled_heap())
+
+        def run(count: int) -> list[Slot]:
+            done = []
+            for slot in islice(slots, count):
+                keeper.keep(slot)
+                done.append(slot)
+            return done
+
+        run(_WARMUP_SLOTS)
+        yield run
