@@ -21,8 +21,8 @@ class BlockEsprit:
         self._block = block
         self._defer = defer
         self._estimates: list[ComplexArray] = []
-        self._forecast: list[ComplexArray] = []
-        self._fit: Future[list[ComplexArray]] | None = None
+        self._forecast: ComplexArray = np.zeros((0, 0, 0), complex)
+        self._fit: Future[ComplexArray] | None = None
         self._slot = self._fit_slot = self._forecast_slot = 0
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
@@ -30,20 +30,20 @@ class BlockEsprit:
         self._estimates.append(estimate)
         if len(self._estimates) == self._block:
             if self._fit is None:
-                self._fit, self._fit_slot = (
-                    self._defer(functools.partial(self._forecast_from, self._estimates)),
-                    self._slot,
+                work = functools.partial(
+                    _forecast, np.array(self._estimates), self._delay, self._block * reach(self._defer)
                 )
+                self._fit, self._fit_slot = self._defer(work), self._slot
             self._estimates = []
         if self._fit and self._fit.done():
             self._forecast, self._forecast_slot, self._fit = self._fit.result(), self._fit_slot, None
         ahead = self._slot - self._forecast_slot
         return self._forecast[ahead] if ahead < len(self._forecast) else np.zeros_like(estimate)
 
-    def _forecast_from(self, estimates: list[ComplexArray]) -> list[ComplexArray]:
-        series = np.array(estimates).reshape(self._block, -1)
-        forecast = extrapolate(series, doppler_shifts(series), self._delay, self._block * reach(self._defer))
-        return list(forecast.reshape(-1, *estimates[0].shape))
+
+def _forecast(estimates: ComplexArray, delay: int, slots: int) -> ComplexArray:
+    series = estimates.reshape(len(estimates), -1)
+    return extrapolate(series, doppler_shifts(series), delay, slots).reshape(slots, *estimates.shape[1:])
 
 
 def doppler_shifts(series: ComplexArray) -> FloatArray:

@@ -101,26 +101,11 @@ class Subspace:
             0,
             min(self._interval, math.ceil(_GROWTH * (len(series) - 2 * self._delay))),
         )
-        gaps, forecast_slots = (
-            np.flatnonzero(self._guessed[known]).tolist(),
-            self._next_fit * reach(self._defer),
+        gaps = np.flatnonzero(self._guessed[known]).tolist()
+        tone_slots = self._with_tones * self._next_fit * reach(self._defer)
+        self._fit = self._defer(
+            functools.partial(_fitted, series, gaps, self._delay, self._order, tone_slots)
         )
-        self._fit = self._defer(functools.partial(self._fitted, series, gaps, forecast_slots))
-
-    def _fitted(self, series: ComplexArray, gaps: list[int], forecast_slots: int) -> _Fit:
-        delay = self._delay
-        # The windows stop short of both ends, so that each has a target ahead of it and one behind it.
-        inner = series[delay:-delay]
-        window = 2 * (min(self._order, len(inner) // 2) // 2)
-        count = len(inner) - window + 1
-        eigenvalues, basis = signal_subspace(inner, window)
-        ahead, behind = sliding_products(inner, window, series[-count:], series[:count])
-        taps = (basis @ (basis.conj().T @ (ahead + behind[::-1].conj()) / eigenvalues)).conj()
-        _interpolate(series, gaps, basis)
-        tones = np.zeros((0, 0), complex)
-        if self._with_tones and 0 < len(eigenvalues) <= _MOST_TONES:
-            tones = extrapolate(series, shifts_of(basis), delay, forecast_slots)
-        return _Fit(taps, tones, np.array(gaps, int) - len(series), series[gaps])
 
     def _adopt(self, fit: _Fit) -> None:
         self._taps, self._tones, self._since_tones, self._fit = fit.taps, fit.tones, self._since_fit, None
@@ -137,6 +122,21 @@ class Tones(Subspace):
     def step(self, estimate: ComplexArray, guessed: bool = False) -> ComplexArray:
         filtered, tones = super().step(estimate, guessed), self.tones()
         return filtered if tones is None else tones.reshape(estimate.shape)
+
+
+def _fitted(series: ComplexArray, gaps: list[int], delay: int, order: int, tone_slots: int) -> _Fit:
+    # The windows stop short of both ends, so that each has a target ahead of it and one behind it.
+    inner = series[delay:-delay]
+    window = 2 * (min(order, len(inner) // 2) // 2)
+    count = len(inner) - window + 1
+    eigenvalues, basis = signal_subspace(inner, window)
+    ahead, behind = sliding_products(inner, window, series[-count:], series[:count])
+    taps = (basis @ (basis.conj().T @ (ahead + behind[::-1].conj()) / eigenvalues)).conj()
+    _interpolate(series, gaps, basis)
+    tones = np.zeros((0, 0), complex)
+    if tone_slots and 0 < len(eigenvalues) <= _MOST_TONES:
+        tones = extrapolate(series, shifts_of(basis), delay, tone_slots)
+    return _Fit(taps, tones, np.array(gaps, int) - len(series), series[gaps])
 
 
 def _interpolate(series: ComplexArray, gaps: list[int], basis: ComplexArray) -> None:

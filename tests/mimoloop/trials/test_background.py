@@ -1,0 +1,43 @@
+import subprocess
+import sys
+
+import psutil
+
+from tests.mimoloop.lab.test_drivers import eventually
+
+SCRIPT = """
+import functools, os, signal
+import numpy as np
+from mimoloop.processes.background import background
+from ue_agent.predictors.esprit import BlockEsprit
+from ue_agent.predictors.subspace import Tones
+
+def finished(work):
+    future = defer(work)
+    future.result()
+    return future
+
+with background() as defer:
+    tone = np.exp(0.3j * np.arange(61)).reshape(-1, 1, 1)
+    for predictor in (BlockEsprit(1, 40, finished), Tones(1, 8, 40, finished)):
+        print(np.allclose([predictor.step(estimate) for estimate in tone[:-1]][-1], tone[-1]))
+    print(defer(functools.partial(divmod, 1, 0)).exception())
+    print(defer(os.getpid).result(), flush=True)
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_fits_run_in_a_process_that_reports_their_errors_and_ends_with_its_ue():
+    with subprocess.Popen([sys.executable, "-c", SCRIPT], stdout=subprocess.PIPE, text=True) as ue:
+        *lines, helper = ue.communicate(timeout=240)[0].splitlines()
+    assert lines[:2] == ["True", "True"]
+    assert lines[2].startswith("ZeroDivisionError")
+    assert int(helper) != ue.pid
+    eventually(lambda: has_ended(int(helper)), 240)
