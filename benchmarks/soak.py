@@ -8,6 +8,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 import mimoloop
 from benchmarks.measure import Ratio, free_address
 
@@ -24,13 +26,10 @@ def measure() -> Iterator[Ratio]:
         f"{kills} kills, each UE present {present:.1%} or more, {summary.slots_per_second:.0f} slots a second"
     )
     yield Ratio("Soak: share of the slots run", detail, summary.complete * summary.slots / _SLOTS, least=1)
-    tenth = len(samples) // 10
-    early, late = max(samples[tenth : 2 * tenth]), max(samples[-tenth:])
+    peaks = [part.max() for part in np.array_split(samples, 10)]
+    detail = f"{', '.join(f'{peak:.0f}' for peak in peaks)} MB"
     yield Ratio(
-        "Soak: the controller's memory, last tenth over second",
-        f"{late:.0f} and {early:.0f} MB",
-        late / early,
-        most=1.05,
+        "Soak: the controller's peak memory, last tenth over second", detail, peaks[-1] / peaks[1], most=1.05
     )
 
 

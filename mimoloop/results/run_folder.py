@@ -45,13 +45,14 @@ class RunFolder:
         staged.replace(self.path / "summary.json")
 
     def finish(self, summary: Summary, files: ReceivedFiles) -> None:
-        from mimoloop.report.run_page import render_page
-
         self._records.close()
         if self._estimates:
             self._estimates.close()
         self.note(summary)
         files.write(self.path / "received")
+        # Only now, so that all is stored before the second that Matplotlib takes to load.
+        from mimoloop.report.run_page import render_page
+
         page = render_page(self._config, summary, self.path / "records.h5")
         (self.path / "report.html").write_text(page, encoding="utf-8")
 
