@@ -17,12 +17,15 @@ class Transmission(NamedTuple):
         powers: (subbands, users). They sum to at most the power budget on each subband.
         space_time: (subbands, users). True where the power is spread evenly over the antennas.
         rates: (subbands, users). The rate of each codeword.
+        node_beams: (nodes, subbands, users, antennas). At waveform level, the beams at each of the
+            `beam_nodes`. Without them, `beams` hold over the whole subband and slot.
     """
 
     beams: ComplexArray
     powers: FloatArray
     space_time: BoolArray
     rates: FloatArray
+    node_beams: ComplexArray | None = None
 
     @classmethod
     def silence(cls, subbands: int, users: int, antennas: int) -> Self:

@@ -12,6 +12,8 @@ from airlink.arrays import ComplexArray
 NOISE_SAMPLES = 64
 # How many of its equalised symbols a UE shows in a `Receipt`.
 SAMPLED_SYMBOLS = 16
+# The slope over a subband, and the slope and curvature over a slot; see `airlink.modem.variation`.
+VARIATION_TERMS = 3
 
 
 class _Message(msgspec.Struct, array_like=True, frozen=True, gc=False):
@@ -52,12 +54,18 @@ class Sounding(msgspec.Struct, array_like=True, frozen=True, gc=False):
     Attributes:
         channel: (subbands, antennas). NaN if the pilots were lost.
         noise_variance: Of each of those coefficients.
-        blur: The variance, in each direction across it, by which it strays within a subband or a slot.
+        blur: The variance, in each direction across it, by which it strays within a subband.
+        slope: (subbands, antennas). Its change over the width of each subband. Only at waveform level.
+        slope_noise_variance: Of each of those coefficients.
+        blur_beyond_slope: The part of `blur` that the slope does not explain. Noise can make it negative.
     """
 
     channel: ComplexArray
     noise_variance: float
     blur: float = 0.0
+    slope: ComplexArray | None = None
+    slope_noise_variance: float = 0.0
+    blur_beyond_slope: float = 0.0
 
     @classmethod
     def lost(cls, subbands: int, antennas: int) -> "Sounding":
@@ -65,7 +73,14 @@ class Sounding(msgspec.Struct, array_like=True, frozen=True, gc=False):
 
     def scaled(self, factors: float | ComplexArray) -> "Sounding":
         power = factors**2 if isinstance(factors, float) else float(np.mean(np.abs(factors) ** 2))
-        return Sounding(self.channel * factors, self.noise_variance * power, self.blur * power)
+        return Sounding(
+            self.channel * factors,
+            self.noise_variance * power,
+            self.blur * power,
+            None if self.slope is None else self.slope * factors,
+            self.slope_noise_variance * power,
+            self.blur_beyond_slope * power,
+        )
 
 
 class Observation(_Message, frozen=True, tag="observation"):
@@ -158,6 +173,8 @@ class Report(_Message, frozen=True, tag="report"):
         delivered_total: The sum of `delivered` since this UE began the drop.
         estimate: (subbands, antennas). The channel as measured in `slot`. Sent to record or to calibrate.
         receipt: Sent only at waveform level.
+        variation: (`VARIATION_TERMS` * subbands, antennas). How `channel` varies within each subband and
+            the slot, one term after another. Without it, the channel is taken as constant there.
     """
 
     slot: int
@@ -174,6 +191,7 @@ class Report(_Message, frozen=True, tag="report"):
     delivered_total: float = 0.0
     estimate: ComplexArray | None = None
     receipt: Receipt | None = None
+    variation: ComplexArray | None = None
 
 
 Stimulus: TypeAlias = Observation | Samples

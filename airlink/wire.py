@@ -8,9 +8,10 @@ from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec.structs import astuple, replace
 
 from airlink.arrays import ComplexArray
-from airlink.messages import Message
+from airlink.messages import Message, Observation, Report, Samples
 
 PROTOCOL_VERSION = 1
 
@@ -48,7 +49,16 @@ def encode(message: Message) -> bytes:
     >>> decode(encode(Stop("out of memory")))
     Stop(error='out of memory')
     """
-    return _VERSION_BYTE + _ENCODER.encode(message)
+    return _VERSION_BYTE + _ENCODER.encode(_without_unused_additions(message))
+
+
+def _without_unused_additions(message: Message) -> object:
+    """A peer that knows nothing of slopes and variations may expect the fields before them alone."""
+    if isinstance(message, Report):
+        return ("report", *astuple(message)[:-1]) if message.variation is None else message
+    if isinstance(message, Observation | Samples) and message.sounding and message.sounding.slope is None:
+        return replace(message, sounding=astuple(message.sounding)[:3])
+    return message
 
 
 def decode(frame: bytes) -> Message:

@@ -21,6 +21,7 @@ from benchmarks import (
     traces,
     transport,
     ue_memory,
+    ue_slot,
 )
 
 SPEED = {
@@ -33,6 +34,7 @@ SPEED = {
     "shortest-slot": transport.measure_shortest_slot,
     "decoder": decoder.measure,
     "modem": modem.measure,
+    "ue-slot": ue_slot.measure,
     "workers": scaling.measure_workers,
     "sizes": scaling.measure_sizes,
     "long-runs": long_runs.measure,

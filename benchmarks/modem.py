@@ -15,6 +15,7 @@ from airlink.arrays import ComplexArray, from_db
 from airlink.modem.mcs import SCHEMES
 from airlink.modem.qam import NAMES
 from airlink.modem.receiver import Receiver
+from airlink.modem.variation import beam_nodes
 from benchmarks.measure import Ratio, median_seconds
 from controller.zero_forcing import plan_zero_forcing
 from mimoloop.wiring.waveform import build_medium, build_waveform_air
@@ -57,6 +58,8 @@ def _measure(subcarriers: int, rate: float) -> Iterator[Ratio]:
     transmission = Transmission(
         beams, np.full(shape, from_db(config.snr_db) / 2), np.zeros(shape, bool), np.full(shape, rate)
     )
+    still = np.broadcast_to(beams, (len(beam_nodes(frame).basis()), *beams.shape))
+    transmission = transmission._replace(node_beams=still.copy())
     heard += [air.carry(transmission)[0].samples[0] for _ in range(_SLOTS)]
     sender = build_waveform_air(config, 0, _Void())
     schemes: list[int] = []

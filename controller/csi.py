@@ -10,7 +10,7 @@ import numpy as np
 from airlink.arrays import ComplexArray, FloatArray, IntArray
 from airlink.kernel import inner_kernel
 from airlink.link import PeerError
-from airlink.messages import Report
+from airlink.messages import VARIATION_TERMS, Report
 
 ABSENT = -1
 # In the order of `Csi`.
@@ -40,6 +40,8 @@ class Csi(NamedTuple):
         noise_variances: (users,). The reported noise, which the other fields were divided by.
         delivered: (users,). The acknowledgements. NaN if that of this slot has not come.
         ages: (users,). By how many slots each report is late, or `ABSENT`. None if all are on time.
+        variations: (terms, subbands, users, antennas). How the channels vary within a subband and a slot.
+            Zero for a UE that does not say, and None if none does.
     """
 
     channels: ComplexArray
@@ -52,6 +54,7 @@ class Csi(NamedTuple):
     delivered: FloatArray
     trusts: FloatArray
     ages: IntArray | None = None
+    variations: ComplexArray | None = None
 
     @classmethod
     def gather(cls, reports: Sequence[Report]) -> Self:
@@ -67,7 +70,9 @@ class Csi(NamedTuple):
                 f"UE {culprit} reported a value that is not finite, or out of range, "
                 f"on slot {reports[culprit].slot}"
             )
-        return cls(channels, *_ROWS(figures))
+        csi = cls(channels, *_ROWS(figures))
+        variations = _variations(reports, subbands, antennas)
+        return csi if variations is None else csi._replace(variations=variations)
 
     @classmethod
     def unknown(cls, subbands: int, users: int, antennas: int) -> Self:
@@ -75,6 +80,17 @@ class Csi(NamedTuple):
         nothing = np.zeros(users)
         channels = np.zeros((subbands, users, antennas), complex)
         return cls(channels, nothing, nothing, nothing, nothing, nothing, np.ones(users), nothing, nothing)
+
+
+def _variations(reports: Sequence[Report], subbands: int, antennas: int) -> ComplexArray | None:
+    variations = None
+    for user, report in enumerate(reports):
+        if report.variation is not None:
+            if variations is None:
+                variations = np.zeros((VARIATION_TERMS, subbands, len(reports), antennas), complex)
+            terms = report.variation.reshape(VARIATION_TERMS, subbands, antennas)
+            variations[:, :, user] = terms * report.noise_variance**-0.5
+    return variations
 
 
 @inner_kernel

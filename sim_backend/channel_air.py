@@ -23,13 +23,13 @@ class Truth(NamedTuple):
         channels: (subbands, users, antennas).
         mutual_information: (subbands, users).
         delivered: (subbands, users).
-        blur: (users,). What a subband's mean leaves out of its tones; see `Sounding`.
+        excess_error: (users,). By how much the CSI misses the data's tones more than it misses `channels`.
     """
 
     channels: ComplexArray
     mutual_information: FloatArray
     delivered: FloatArray
-    blur: FloatArray | float = 0.0
+    excess_error: FloatArray | float = 0.0
 
 
 class ChannelAir:

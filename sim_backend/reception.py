@@ -22,7 +22,7 @@ def receive(
         outage: Deliver a codeword's rate or nothing (eq. 4), and not the mutual information (eq. 5).
     """
     information, delivered = np.zeros(channels.shape[:2]), np.zeros(channels.shape[:2])
-    _receive(channels, *transmission, outage, information, delivered)
+    _receive(channels, *transmission[:4], outage, information, delivered)
     return information, delivered
 
 

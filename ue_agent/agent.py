@@ -7,9 +7,9 @@ import numpy as np
 
 from airlink.arrays import ComplexArray
 from airlink.messages import Genie, Observation, Report, Sounding
-from ue_agent.error_tracker import ErrorTracker, PredictionError
+from ue_agent.csi import CsiPredictor
+from ue_agent.error_tracker import PredictionError
 from ue_agent.link_statistics import learn, no_statistics
-from ue_agent.predictors import Predictor
 from ue_agent.quantiser import quantise
 
 _LONGEST_GAP = 100
@@ -19,31 +19,25 @@ class UeAgent:
     """Estimates, predicts and reports one user's channel.
 
     Args:
-        new_predictor: Builds an untrained predictor, for the start of each drop.
-        delay: How many slots ahead that predictor looks.
+        new_csi: Builds an untrained predictor, for the start of each drop.
         pilot_power: The power that each antenna's pilot is sent with.
-        feedback_bits: Per reported coefficient. None reports them unquantised.
+        genie_bits: Per reported coefficient of a `Genie`. None reports them unquantised.
         is_recorded: Each report also holds the slot's estimate.
         has_uplink: Likewise until the base station sends its own estimates, since it is calibrating.
-        phase_free: The estimates have a phase of their own, so the error is measured up to a phase.
     """
 
     def __init__(
         self,
-        new_predictor: Callable[[], Predictor],
-        delay: int,
+        new_csi: Callable[[], CsiPredictor],
         pilot_power: float,
-        feedback_bits: int | None = None,
+        genie_bits: int | None = None,
         is_recorded: bool = False,
         has_uplink: bool = False,
-        phase_free: bool = False,
     ) -> None:
         self._is_recorded = is_recorded
         self._has_uplink = has_uplink
-        self._phase_free = phase_free
-        self._new_predictor = new_predictor
-        self._delay = delay
-        self._feedback_bits = feedback_bits
+        self._new_csi = new_csi
+        self._genie_bits = genie_bits
         self._pilot_power = pilot_power
         # As an array, since NumPy takes longer to convert a float than to multiply by it.
         self._pilot_inverse = np.array(1 / math.sqrt(pilot_power), complex)
@@ -76,27 +70,24 @@ class UeAgent:
         self._slot = slot
         self._delivered_total += delivered
         estimate = sounding.channel
-        estimate_noise, blur, noise, power, power_variance = learn(
-            self._statistics, estimate, sounding.noise_variance, sounding.blur, noise_power
+        estimate_noise, noise, power, power_variance = learn(
+            self._statistics, estimate, sounding.noise_variance, noise_power
         )
-        prediction = genie.channel if genie else self._predictor.step(estimate)
-        if self._feedback_bits is not None:
-            prediction = quantise(prediction, self._feedback_bits)
         error: Genie | PredictionError
         if genie:
+            prediction, variation = quantise(genie.channel, self._genie_bits), None
             error = genie if prediction is genie.channel else _with_rounding(genie, prediction)
             noise = genie.noise_variance
         else:
-            # The tracker sees what is sent, so the error that it measures includes the quantiser's.
-            error = self._errors.step(estimate, prediction, estimate_noise)
+            prediction, variation, error = self._csi.step(sounding, estimate_noise)
         shown = estimate if shows_estimate or self._is_recorded else None
         return Report(
             slot,
             prediction,
-            error.error_variance + blur,
+            error.error_variance,
             error.trust,
             error.error_along,
-            error.error_across + blur,
+            error.error_across,
             noise,
             power,
             power_variance,
@@ -104,6 +95,8 @@ class UeAgent:
             drop,
             self._delivered_total,
             shown,
+            None,
+            variation,
         )
 
     def _catch_up(self, drop: int, slot: int, sounding: Sounding) -> None:
@@ -114,15 +107,18 @@ class UeAgent:
         elif slot - self._slot > _LONGEST_GAP:
             self.forget()
         else:
-            lost = Sounding.lost(*sounding.channel.shape).channel
+            lost = Sounding.lost(*sounding.channel.shape)
             for _ in range(self._slot + 1, slot):
-                self._errors.step(lost, self._predictor.step(lost), 0.0)
+                self._csi.step(lost, 0.0)
 
     def forget(self) -> None:
         """All that was learned of the channel."""
-        self._predictor = self._new_predictor()
-        self._errors = ErrorTracker(self._delay, self._phase_free)
+        self._csi = self._new_csi()
         self._statistics = no_statistics()
+
+    def predict_with(self, new_csi: Callable[[], CsiPredictor]) -> None:
+        """From now on. What is known of the noise and of the channel's power is kept."""
+        self._new_csi, self._csi = new_csi, new_csi()
 
 
 def _with_rounding(genie: Genie, sent: ComplexArray) -> PredictionError:

@@ -10,7 +10,7 @@ from airlink.arrays import ComplexArray, turned_to
 from airlink.kernel import kernel, squared_magnitude
 from ue_agent.predictors import is_missing
 
-_BLOCK_SLOTS = 20
+BLOCK_SLOTS = 20
 # Windows, not an exponential average, so that a predictor's untrained start is forgotten outright.
 WINDOW_SLOTS = 200
 _LONGEST_WINDOW_SLOTS = 1600
@@ -45,7 +45,7 @@ class ErrorTracker:
         self._pending: deque[ComplexArray] = deque()
         self._due: list[ComplexArray] = []
         self._estimates: list[ComplexArray] = []
-        self._blocks = np.zeros((_LONGEST_WINDOW_SLOTS // _BLOCK_SLOTS, 5), complex)
+        self._blocks = np.zeros((_LONGEST_WINDOW_SLOTS // BLOCK_SLOTS, 5), complex)
         self._next_block = 1
         self._error = PredictionError(0.0, 0.0, 0.0, 0.0)
 
@@ -68,7 +68,7 @@ class ErrorTracker:
             _add_block(
                 self._blocks, predictions, estimates, self._phase_free * len(estimates) * estimate_noise / 2
             )
-            antennas, self._next_block = estimate.shape[1], _BLOCK_SLOTS
+            antennas, self._next_block = estimate.shape[1], BLOCK_SLOTS
             self._error = _error_of(_steady_sums(self._blocks, antennas), antennas, estimate_noise)
             self._due.clear()
             self._estimates.clear()
@@ -108,7 +108,7 @@ def _add_block(
 
 @kernel
 def _steady_sums(blocks: ComplexArray, antennas: int) -> _Sums:
-    size = WINDOW_SLOTS // _BLOCK_SLOTS
+    size = WINDOW_SLOTS // BLOCK_SLOTS
     newer = _sums(blocks[:size])
     while 2 * size <= len(blocks) and blocks[2 * size - 1, 0] != 0:
         count, missed = newer[:2]

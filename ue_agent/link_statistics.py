@@ -12,26 +12,25 @@ from airlink.kernel import inner_kernel, inner_product
 from airlink.messages import NOISE_SAMPLES
 
 MEMORY_SLOTS = 2000
-_BLUR_SLOTS = 50
 _DEAF = 1e30
 
 
 def no_statistics() -> FloatArray:
     """The state that `learn` starts from."""
-    return np.zeros(7)
+    return np.zeros(6)
 
 
 @inner_kernel
 def learn(
-    state: FloatArray, estimate: ComplexArray, its_noise: float, its_blur: float, noise_power: float
-) -> tuple[float, float, float, float, float]:
+    state: FloatArray, estimate: ComplexArray, its_noise: float, noise_power: float
+) -> tuple[float, float, float, float]:
     """Take in the fields of a `Sounding`, and a measurement of the noise. Either may be NaN.
 
     Returns:
-        The estimates' noise and blur, a bound on the receiver's noise, and the mean and variance of
+        The estimates' noise, a bound on the receiver's noise, and the mean and variance of
         |h|^2 / antennas.
     """
-    slots, noise, pilots, estimate_noise, blur, mean, variance = state
+    slots, noise, pilots, estimate_noise, mean, variance = state
     subbands, antennas = estimate.shape
     if not math.isnan(noise_power):
         slots = min(slots + 1, MEMORY_SLOTS)
@@ -39,16 +38,15 @@ def learn(
     if not np.isnan(estimate[0, 0]):
         pilots = min(pilots + 1, MEMORY_SLOTS)
         estimate_noise += (its_noise - estimate_noise) / pilots
-        blur += (its_blur - blur) / min(pilots, _BLUR_SLOTS)
         for subband in range(subbands):
             samples = (pilots - 1) * subbands + subband + 1
             deviation = inner_product(estimate[subband], estimate[subband]).real / antennas - mean
             mean += deviation / samples
             variance = (1 - 1 / samples) * (variance + deviation * deviation / samples)
-    for index, value in enumerate((slots, noise, pilots, estimate_noise, blur, mean, variance)):
+    for index, value in enumerate((slots, noise, pilots, estimate_noise, mean, variance)):
         state[index] = value
     mean, variance = _less_noise(mean, variance, estimate_noise, max(pilots, 1), subbands, antennas)
-    return estimate_noise, blur, _noise_bound(noise, slots), mean, variance
+    return estimate_noise, _noise_bound(noise, slots), mean, variance
 
 
 @inner_kernel

@@ -14,12 +14,14 @@ def report_bits(bits: int, subbands: int, antennas: int) -> int:
     return subbands * (antennas * bits + SCALE_BITS)
 
 
-def quantise(channel: ComplexArray, bits: int) -> ComplexArray:
-    """What the base station rebuilds of a channel, (subbands, antennas).
+def quantise(channel: ComplexArray, bits: int | None) -> ComplexArray:
+    """What the base station rebuilds of a channel, (subbands, antennas). Without `bits`, all of it.
 
     Real and imaginary parts get half the bits each, and the real part an odd one. The levels are even, up
     to the largest part of the subband. The scale that is sent is the one with the least squared error.
     """
+    if bits is None:
+        return channel
     parts = np.ascontiguousarray(channel).view(np.float64)
     half_levels = np.tile([2 ** ((bits + 1) // 2 - 1), 2 ** (bits // 2 - 1)], channel.shape[1])
     peaks = np.abs(parts).max(axis=1, keepdims=True)

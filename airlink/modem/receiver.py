@@ -10,6 +10,7 @@ from airlink.messages import Sounding
 from airlink.modem.frame import Frame
 from airlink.modem.grid import Grid
 from airlink.modem.header import Header, decode_header
+from airlink.modem.reference import Reference
 from airlink.modem.sounding import CombEstimator
 from airlink.modem.synchroniser import Capture, Synchroniser
 
@@ -34,12 +35,19 @@ class Reception(NamedTuple):
 
 
 class Receiver:
-    """`carrier` is the carrier frequency in subcarrier spacings."""
+    """Finds the frames in a stream, and measures the channel of each.
 
-    def __init__(self, frame: Frame, carrier: float) -> None:
+    Args:
+        carrier: The carrier frequency in subcarrier spacings.
+        is_paced: The frames are sent back to back, so their soundings can share one `Reference`. Otherwise
+            each has a phase of its own, and is timed by the channel's mean delay.
+    """
+
+    def __init__(self, frame: Frame, carrier: float, is_paced: bool = True) -> None:
         self._frame = frame
         self._grid = Grid(frame)
         self._synchroniser = Synchroniser(self._grid, carrier)
+        self._reference = Reference(self._grid) if is_paced else None
         self._combs = [
             np.flatnonzero(self._grid.comb_antennas == antenna) for antenna in range(frame.antennas)
         ]
@@ -61,9 +69,11 @@ class Receiver:
                 empty
             )
             pilots = capture.tones[frame.sounding_symbol] * grid.pilots.conj()
-            gains, sounding = self._estimator.estimate([pilots[comb] for comb in self._combs], noise)
-            own = gains[np.arange(frame.tones), grid.comb_antennas] + 1e-150
+            response = self._estimator.estimate([pilots[comb] for comb in self._combs], noise)
+            own = response.gains[np.arange(frame.tones), grid.comb_antennas] + 1e-150
             symbols = capture.tones[list(frame.header_symbols)] / own
             sinrs = np.tile(np.abs(own) ** 2 / noise, len(symbols))
             if header := decode_header(symbols.ravel(), sinrs, frame):
+                rotations = self._reference.rotations(capture, header.number) if self._reference else None
+                sounding = response.sounding(frame, rotations)
                 yield Reception(header, capture, noise, sounding, self._estimator.curvature)

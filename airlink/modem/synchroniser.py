@@ -13,23 +13,29 @@ from airlink.modem.preamble import PreambleFinder, Sighting
 
 # The least gains of the trackers, which are plain means until they get there.
 _FREQUENCY_GAIN, _TIMING_GAIN, _DC_GAIN = 0.1, 0.05, 0.02
-_SAME_OSCILLATOR = 0.25
+# In subcarriers.
+SAME_OSCILLATOR = 0.25
 _PREFIX_ALIKE = 0.3
 
 
 class Capture(NamedTuple):
     """
     Attributes:
-        tones: (sent symbols, tones), with the offsets of frequency and timing taken out.
+        tones: (sent symbols, tones), with the offsets of frequency and timing taken out. The frequency's
+            correction has phase zero at the `arrival`.
         frequency: The offset of the carrier, in subcarriers.
         drift: By how much the receiver's sample clock is the faster, as a share.
         start: The sample of the stream at which the frame began.
+        arrival: That in the middle of its sounding symbol.
+        timing_error: By how many samples this frame's own preamble was later than `start`, which is smoothed.
     """
 
     tones: ComplexArray
     frequency: float
     drift: float
     start: float
+    arrival: float
+    timing_error: float
 
 
 class Synchroniser:
@@ -44,7 +50,7 @@ class Synchroniser:
         self._carrier = carrier
         self._finder = PreambleFinder(grid)
         self._frames = 0
-        self._frequency = self._extra_drift = self._phase = 0.0
+        self._frequency = self._extra_drift = self._timing_error = 0.0
         self._dc = 0j
         frame = grid.frame
         self._symbol_starts = frame.symbol_samples * np.arange(frame.sent_symbols)
@@ -92,10 +98,12 @@ class Synchroniser:
             found = self._finder.measure(self._samples, Sighting(self._expected, self._frequency))
             if found and abs(found.start - self._expected) < self._frame.prefix_samples / 8:
                 self._sighted = self._smoothed(found, self._expected)
+                self._timing_error = found.start - self._sighted.start
             self._expected = None
         if self._sighted is None:
             self._sighted, self._search_from = self._finder.search(self._samples, self._search_from)
-            if self._sighted and abs(self._sighted.frequency - self._frequency) > _SAME_OSCILLATOR:
+            self._timing_error = 0.0
+            if self._sighted and abs(self._sighted.frequency - self._frequency) > SAME_OSCILLATOR:
                 self._frames, self._extra_drift = 0, 0.0
             if self._sighted and not self._frames:
                 self._frequency = self._sighted.frequency
@@ -138,15 +146,16 @@ class Synchroniser:
         tones = self._grid.to_tones(windows)
         slope = 2j * math.pi / size * self._grid.positions
         corrections = np.empty_like(tones)
+        to_sounding = frame.sounding_symbol * frame.symbol_samples * (1 + drift)
+        arrival = sighting.start + to_sounding + opens + size / 2
         corrections[0] = np.exp(
-            slope * (sighting.start - begin + early) + 1j * (self._phase + radians * (begin - sighting.start))
+            slope * (sighting.start - begin + early) + 1j * radians * (begin + opens - arrival)
         )
         corrections[1:] = np.exp((slope * drift + 1j * radians) * frame.symbol_samples)
         tones *= np.cumprod(corrections, axis=0)
 
-        period = frame.samples * (1 + drift)
-        self._phase = (self._phase + radians * period) % (2 * math.pi)
-        self._expected, self._sighted = sighting.start + period, None
+        self._expected, self._sighted = sighting.start + frame.samples * (1 + drift), None
         # Lost samples bring the next frame forward.
         self._search_from = begin + 2 * frame.symbol_samples
-        return Capture(tones, self._frequency, drift, self._forgotten + sighting.start)
+        start, arrival = self._forgotten + sighting.start, self._forgotten + arrival
+        return Capture(tones, self._frequency, drift, start, arrival, self._timing_error)

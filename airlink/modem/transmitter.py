@@ -5,11 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray
+from airlink.interpolation import lagrange_weights
+from airlink.kernel import kernel, squared_magnitude
 from airlink.modem.allocation import Allocation
 from airlink.modem.frame import Frame
 from airlink.modem.grid import Grid
 from airlink.modem.header import Header, encode_header
 from airlink.modem.space_time_codes import code_for
+from airlink.modem.variation import beam_nodes, instants_of, subcarrier_offsets
 
 
 class Transmitter:
@@ -26,6 +29,9 @@ class Transmitter:
             np.sqrt(ports) * (turns % ports == np.arange(ports)[:, None])
             for ports in range(1, frame.antennas + 1)
         ]
+        nodes = beam_nodes(frame)
+        self._over_symbols = lagrange_weights(nodes.instants, instants_of(frame, range(frame.sent_symbols)))
+        self._over_tones = np.array([lagrange_weights(nodes.offsets, x) for x in subcarrier_offsets(frame)])
 
     def modulate(
         self,
@@ -33,6 +39,7 @@ class Transmitter:
         beams: ComplexArray,
         shares: FloatArray,
         loads: Iterable[tuple[Allocation, ComplexArray]],
+        node_beams: ComplexArray | None = None,
     ) -> ComplexArray:
         """Return (antennas, samples). Summed over the antennas, a tone in full use has unit power.
 
@@ -40,18 +47,29 @@ class Transmitter:
             beams: (subbands, users, antennas).
             shares: (subbands, users). Of the power.
             loads: The symbols of each user that has any.
+            node_beams: (nodes, subbands, users, antennas), to use in place of `beams`.
         """
         frame, grid = self._frame, self._grid
         streams = np.zeros((frame.subbands, frame.antennas, frame.sent_symbols, frame.subband_tones), complex)
         for allocation, symbols in loads:
             self._place(streams, header, allocation, symbols)
-        precoders = np.zeros((frame.subbands, frame.antennas, frame.antennas), complex)
+        precoded = np.zeros_like(streams)
         for subband, users in enumerate(header.members):
-            if users:
-                ports = self._aim(precoders[subband], subband, header, beams, shares)
-                pilots = self._combs[ports - 1] * self._pilots[subband]
-                streams[subband][:ports, self._pilot_rows] = pilots[:, None]
-        precoded = (precoders @ streams.reshape(frame.subbands, frame.antennas, -1)).reshape(streams.shape)
+            if not users:
+                continue
+            is_coded, members = header.space_time[subband], list(users)
+            ports = streams[subband, : self._code.ports if is_coded else len(users)]
+            ports[:, self._pilot_rows] = (self._combs[len(ports) - 1] * self._pilots[subband])[:, None]
+            amplitudes = np.sqrt(shares[subband, members])
+            if is_coded:
+                antennas = (np.arange(len(ports)) + subband * len(ports)) % frame.antennas
+                precoded[subband, antennas] = ports * (amplitudes[0] / np.sqrt(len(ports)))
+            elif node_beams is None:
+                precoded[subband] = np.tensordot(beams[subband, members].T * amplitudes, ports, 1)
+            else:
+                at_nodes = np.ascontiguousarray(node_beams[:, subband, members])
+                weights = self._over_symbols, self._over_tones[subband]
+                _precode(at_nodes, *weights, amplitudes, ports, precoded[subband])
         tones = precoded.transpose(1, 2, 0, 3).reshape(frame.antennas, frame.sent_symbols, frame.tones)
         order = np.arange(frame.tones)
         tones[grid.preamble_antennas, 0, order] = grid.preamble
@@ -78,16 +96,38 @@ class Transmitter:
             for subband, part in zip(allocation.coded, parts, strict=True):
                 streams[subband][: self._code.ports, self._data] = part.transpose(2, 0, 1)
 
-    def _aim(
-        self, precoder: ComplexArray, subband: int, header: Header, beams: ComplexArray, shares: FloatArray
-    ) -> int:
-        """Fill in the (antennas, ports) of a subband, and return how many ports it uses."""
-        users = list(header.members[subband])
-        if not header.space_time[subband]:
-            precoder[:, : len(users)] = beams[subband, users].T * np.sqrt(shares[subband, users])
-            return len(users)
-        ports = np.arange(self._code.ports)
-        precoder[(ports + subband * len(ports)) % len(precoder), ports] = np.sqrt(
-            shares[subband, users[0]] / len(ports)
-        )
-        return len(ports)
+
+@kernel
+def _precode(
+    node_beams: ComplexArray,
+    over_symbols: FloatArray,
+    over_tones: FloatArray,
+    amplitudes: FloatArray,
+    streams: ComplexArray,
+    precoded: ComplexArray,
+) -> None:
+    """Add the streams, (ports, symbols, tones), to the antennas' tones, (antennas, symbols, tones).
+
+    Each tone of each symbol has its own unit-norm beam, interpolated from (nodes, ports, antennas) by the
+    weights (instants, symbols) and (offsets, tones).
+    """
+    antennas, symbols, tones = precoded.shape
+    instants, offsets = len(over_symbols), len(over_tones)
+    beams, energies = np.empty((antennas, tones), np.complex128), np.empty(tones)
+    for port in range(len(streams)):
+        for symbol in range(symbols):
+            beams[:], energies[:] = 0, 1e-300
+            for antenna in range(antennas):
+                for offset in range(offsets):
+                    value = 0j
+                    for instant in range(instants):
+                        node = instant * offsets + offset
+                        value += over_symbols[instant, symbol] * node_beams[node, port, antenna]
+                    for tone in range(tones):
+                        beams[antenna, tone] += over_tones[offset, tone] * value
+                for tone in range(tones):
+                    energies[tone] += squared_magnitude(beams[antenna, tone])
+            for tone in range(tones):
+                scaled = streams[port, symbol, tone] * (amplitudes[port] / np.sqrt(energies[tone]))
+                for antenna in range(antennas):
+                    precoded[antenna, symbol, tone] += beams[antenna, tone] * scaled

@@ -10,9 +10,11 @@ from airlink.arrays import ComplexArray, IntArray
 from airlink.messages import Sounding
 from airlink.modem.frame import UPLINK_SYMBOLS, Frame
 from airlink.modem.grid import Grid
+from airlink.modem.reference import FrameClock
 from airlink.modem.sounding import CombEstimator
 
 _CYCLIC_PERIODS = 64
+_DELAYS_A_SAMPLE = 8
 
 
 class UplinkPilot:
@@ -26,7 +28,10 @@ class UplinkPilot:
         self._burst_samples = UPLINK_SYMBOLS * frame.symbol_samples
 
     def burst(self, frequency: float) -> ComplexArray:
-        """Shifted by the `frequency`, in subcarriers, that the downlink had, so as to arrive on tune."""
+        """Shifted by the `frequency`, in subcarriers, that the downlink had, so as to arrive on tune.
+
+        The shift has phase zero in the middle of the burst, so that a new frequency adds no phase there.
+        """
         return self._shifted(frequency, self._burst_samples)
 
     def cyclic(self, frequency: float) -> ComplexArray:
@@ -38,14 +43,21 @@ class UplinkPilot:
     def _shifted(self, frequency: float, count: int) -> ComplexArray:
         return np.asarray(
             np.resize(self._period, count)
-            * np.exp(2j * np.pi * frequency / len(self._period) * np.arange(count))
+            * np.exp(2j * np.pi * frequency / len(self._period) * (np.arange(count) - count / 2))
         )
 
 
 class UplinkReceiver:
-    """The comb through DC is left empty, to measure the noise on."""
+    """Measures every UE's channel. The comb through DC is left empty, to measure the noise on.
 
-    def __init__(self, frame: Frame) -> None:
+    Args:
+        is_paced: The pilots come at the same place in every slot, so each UE's soundings can share one
+            `FrameClock`. Otherwise each is timed by its strongest path.
+    """
+
+    def __init__(self, frame: Frame, is_paced: bool = False) -> None:
+        self._is_paced = is_paced
+        self._clocks: dict[int, FrameClock] = {}
         self._grid = Grid(frame)
         self._spacing = frame.users + 1
         self._empty, *self._combs = (
@@ -66,23 +78,32 @@ class UplinkReceiver:
         )
         noise = float(np.mean(np.abs(pilots[:, self._empty]) ** 2) + 1e-12 * np.mean(np.abs(pilots) ** 2))
         soundings: list[Sounding | None] = []
-        for tones, estimator in zip(self._combs, self._estimators, strict=True):
+        for user, (tones, estimator) in enumerate(zip(self._combs, self._estimators, strict=True)):
             comb, positions = pilots[:, tones], grid.positions[tones]
-            if not np.mean(np.abs(comb) ** 2) > 2 * noise:
+            if np.mean(np.abs(comb) ** 2) > 2 * noise:
+                radians = 2 * np.pi / grid.frame.subcarriers * self._delay(user, comb, positions)
+                response = estimator.estimate(list(comb * np.exp(1j * radians * positions)), noise)
+                soundings.append(response.sounding(grid.frame))
+            else:
                 soundings.append(None)
-                continue
-            soundings.append(
-                estimator.estimate(
-                    list(comb * _without_delay(comb, positions, grid.frame.subcarriers)), noise
-                ).sounding
-            )
         return soundings
 
+    def _delay(self, user: int, comb: ComplexArray, positions: IntArray) -> float:
+        """The delay in samples to refer this UE's pilots, (antennas, tones), to."""
+        frame, clock = self._grid.frame, self._clocks.get(user)
+        near = clock.arrival if clock else _strongest_delay(comb, positions, frame.subcarriers)
+        if not self._is_paced:
+            return near
+        radians = 2 * np.pi / frame.subcarriers * self._spacing
+        measured = near - np.angle(np.vdot(comb[:, :-1], comb[:, 1:]) * np.exp(1j * radians * near)) / radians
+        if clock:
+            return clock.advance(measured, frames=1)
+        self._clocks[user] = FrameClock(measured, period=0.0, most_fading=frame.prefix_samples / 2)
+        return float(measured)
 
-def _without_delay(comb: ComplexArray, positions: IntArray, subcarriers: int) -> ComplexArray:
-    """The turn of each tone that undoes the delay, which may be anywhere in the symbol."""
-    profile = np.zeros((len(comb), 8 * subcarriers), complex)
+
+def _strongest_delay(comb: ComplexArray, positions: IntArray, subcarriers: int) -> float:
+    """In samples. It may be anywhere in the symbol."""
+    profile = np.zeros((len(comb), _DELAYS_A_SAMPLE * subcarriers), complex)
     profile[:, positions] = comb
-    peak = np.sum(np.abs(np.fft.ifft(profile)) ** 2, axis=0).argmax()
-    turns: ComplexArray = np.exp(2j * np.pi * positions * peak / profile.shape[1])
-    return turns
+    return float(np.sum(np.abs(np.fft.ifft(profile)) ** 2, axis=0).argmax() / _DELAYS_A_SAMPLE)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from airlink.arrays import ComplexArray
-from airlink.messages import SAMPLED_SYMBOLS, Receipt, Report
+from airlink.messages import SAMPLED_SYMBOLS, VARIATION_TERMS, Receipt, Report
 
 # Over the noise. Beyond any radio or simulation, and far from overflowing.
 _MOST_POWER = 1e30
@@ -16,6 +16,8 @@ def flaw_in(report: Report, shape: tuple[int, int], uplink_samples: int) -> str 
     """The kind of drop to count it as, if it is unfit."""
     if report.channel.shape != shape or (report.estimate is not None and report.estimate.shape != shape):
         return "wrong_shape"
+    if report.variation is not None and report.variation.shape != (VARIATION_TERMS * shape[0], shape[1]):
+        return "wrong_shape"
     most = _MOST_POWER * report.noise_variance
     powers = (
         report.error_variance,
@@ -23,6 +25,7 @@ def flaw_in(report: Report, shape: tuple[int, int], uplink_samples: int) -> str 
         report.error_across,
         report.channel_power,
         _energy(report.channel),
+        0.0 if report.variation is None else _energy(report.variation),
     )
     # Written so that NaN fails.
     is_sane = (

@@ -47,7 +47,7 @@ class ExpectedRate:
             self.exhaustive,
             # Numba takes a plain tuple much faster than a named one.
             self.rule[:],
-            *transmission,
+            *transmission[:4],
             goodputs,
         )
         plan = Plan(transmission, goodputs)

@@ -52,6 +52,7 @@ class AirSettings(NamedTuple):
         power, uplink_power: What the scheduler counts a tone of unit power as, in each direction.
         feedback_delay: Acknowledgements take as long to act on as CSI does.
         planned_gap: The gap to capacity that the policy's rates already allow for.
+        is_paced: The frames are sent back to back.
     """
 
     frame: Frame
@@ -60,6 +61,7 @@ class AirSettings(NamedTuple):
     feedback_delay: int
     target_bler: float
     planned_gap: float
+    is_paced: bool
 
 
 class WaveformAir:
@@ -72,7 +74,9 @@ class WaveformAir:
         self._medium = medium
         self._harqs = harqs
         self._drop = drop
-        self._transmitter, self._uplink = Transmitter(self._frame), UplinkReceiver(self._frame)
+        self._transmitter = Transmitter(self._frame)
+        self._uplink = UplinkReceiver(self._frame, settings.is_paced)
+        self._takes_slopes = [False] * self._frame.users
         # For each user: when it is beamformed, and when it is space-time coded.
         self._margins = [(Margin(settings.target_bler), Margin(settings.target_bler)) for _ in harqs]
         self._lost = Sounding.lost(self._frame.subbands, self._frame.antennas)
@@ -101,6 +105,7 @@ class WaveformAir:
             transmission.beams,
             transmission.powers / self._settings.power,
             loads,
+            transmission.node_beams,
         )
         self._slot += 1
         streams = self._medium.send(samples)
@@ -111,6 +116,9 @@ class WaveformAir:
     def hear(self, reports: Sequence[Report | None]) -> None:
         self.exchange = Exchange(self._sent, [(report and report.receipt) or _NO_WORD for report in reports])
         self._in_flight.append(self.exchange)
+        for user, report in enumerate(reports):
+            if report:
+                self._takes_slopes[user] = report.variation is not None
         if len(self._in_flight) == self._settings.feedback_delay:
             sent, receipts = self._in_flight.popleft()
             for user, (load, margin, _) in sent.items():
@@ -126,9 +134,10 @@ class WaveformAir:
     def _listen(self) -> list[Sounding]:
         pilots = [None if receipt.uplink is None else receipt.uplink[0] for receipt in self.exchange.receipts]
         soundings = self._uplink.measure(self._medium.listen(pilots))
+        scaled = [one.scaled(self._settings.uplink_power**-0.5) if one else self._lost for one in soundings]
         return [
-            sounding.scaled(self._settings.uplink_power**-0.5) if sounding else self._lost
-            for sounding in soundings
+            one if takes_slopes else Sounding(one.channel, one.noise_variance, one.blur)
+            for one, takes_slopes in zip(scaled, self._takes_slopes, strict=True)
         ]
 
     def _layout(self, transmission: Transmission) -> Header:

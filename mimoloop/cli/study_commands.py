@@ -10,6 +10,7 @@ from mimoloop.cli.options import AsJson, Assignments, Cluster, Debug, Source, Wo
 from mimoloop.cli.terminal import show_sweep
 from mimoloop.config.loading import load_with_flags
 from mimoloop.config.overrides import split_variation
+from mimoloop.errors import ConfigError
 from mimoloop.sweeps.points import grid
 
 _RESUMABLE = "The folder. An unfinished one is resumed."
@@ -48,11 +49,13 @@ def sweep(
 
 
 def paper(
-    quick: Annotated[
-        bool, typer.Option("--quick", help="Fewer and shorter runs, in under a minute.")
-    ] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer and shorter runs.")] = False,
     beyond: Annotated[
         bool, typer.Option("--beyond", help="Instead, compare expected-rate with the paper's policies.")
+    ] = False,
+    waveform: Annotated[
+        bool,
+        typer.Option("--waveform", help="Instead, draw Fig. 5 in decoded bits beside the channel level."),
     ] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help=_RESUMABLE, show_default="runs/paper-DATE-TIME")
@@ -63,13 +66,16 @@ def paper(
 ) -> None:
     """Draw the paper's figures from real runs."""
     with reported_failures(debug):
-        from mimoloop.paper.reproduce import go_beyond, reproduce
+        from mimoloop.paper.reproduce import go_beyond, reproduce, reproduce_in_bits
         from mimoloop.results.folders import fresh_folder
         from mimoloop.sweeps.batch import Venue
 
+        if beyond and waveform:
+            raise ConfigError("--beyond and --waveform draw different figures; give one at a time")
         venue = Venue(workers, cluster)
         venue.check()
-        page = (go_beyond if beyond else reproduce)(out or fresh_folder("paper"), quick, venue)
+        draw = go_beyond if beyond else reproduce_in_bits if waveform else reproduce
+        page = draw(out or fresh_folder("paper"), quick, venue)
         print(f"Report: {page}")
 
 

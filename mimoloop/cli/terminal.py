@@ -49,6 +49,9 @@ def show_validation(validation: Validation, as_json: bool) -> None:
     print(f"{validation.trace}: {wording.extent(validation)}", *validation.notes, sep="\n  ")
     print(f"\n{validation.coherence}\n{wording.sampling(validation)}")
     _show_table(wording.score_table(validation.results, validation.noise_floor_db))
+    if tracked := validation.tracked:
+        print(f"\n{wording.tracked_title(tracked)}")
+        _show_table(wording.score_table(tracked.results, tracked.noise_floor_db))
     if aligned := validation.aligned:
         print(f"\n{wording.aligned_title(aligned)}")
         _show_table(wording.score_table(aligned.results, aligned.noise_floor_db))

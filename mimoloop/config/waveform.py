@@ -30,6 +30,7 @@ class Waveform(Section, title="under waveform"):
     subcarriers: Annotated[Literal[128, 256], number()] = 256
     target_bler: Annotated[Real, Field(ge=1e-3, le=0.5)] = 0.1
     transmissions: Annotated[Whole, Field(ge=1, le=8)] = 4
+    beam_tracking: bool = True
 
 
 class Impairments(Section, title="under impairments"):

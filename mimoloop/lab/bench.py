@@ -35,5 +35,5 @@ def pilot_frame(config: Config, number: int) -> ComplexArray:
     return TRANSMIT_SCALE * Transmitter(frame).modulate(header, beams, beams.real[:, :, 0], [])
 
 
-def new_receiver(config: Config) -> Receiver:
-    return Receiver(config.frame, config.carrier_hz / config.symbol_rate_hz)
+def new_receiver(config: Config, is_paced: bool) -> Receiver:
+    return Receiver(config.frame, config.carrier_hz / config.symbol_rate_hz, is_paced)

@@ -40,7 +40,9 @@ class _Listener:
 
 
 def check_over_the_air(config: Config, radios: Mapping[Role, SupervisedRadio]) -> Iterator[Finding]:
-    listeners = [_Listener(radios[user], new_receiver(config)) for user in range(config.frame.users)]
+    listeners = [
+        _Listener(radios[user], new_receiver(config, is_paced=False)) for user in range(config.frame.users)
+    ]
     delays_s = [_round(config, radios[BASE_STATION], listeners, number) for number in range(_ROUNDS)]
     radios[BASE_STATION].stop()
     for user, listener in enumerate(listeners):

@@ -62,7 +62,7 @@ def _burst(config: Config, radio: SupervisedRadio, frames: int) -> ComplexArray:
     channels = np.full((frames, frame.subbands, frame.antennas), np.nan, complex)
     samples = radio.capture((_SKIPPED_FRAMES + frames + 2) * frame.samples)
     index, last = -_SKIPPED_FRAMES, None
-    for reception in new_receiver(config).push(samples[0]) if samples is not None else []:
+    for reception in new_receiver(config, is_paced=True).push(samples[0]) if samples is not None else []:
         index += 0 if last is None else max(round((reception.capture.start - last) / frame.samples), 1)
         last = reception.capture.start
         if 0 <= index < frames:

@@ -14,6 +14,8 @@ SCHEMES = {
     "two-class, max-min": {"scheduler.policy": "two-class", "scheduler.utility": "max-min"},
     "mismatched": {"scheduler.policy": "mismatched", "scheduler.utility": "proportional-fair"},
 }
+# The paper takes the classes as known.
+KNOWN_CLASSES = {"users.0.class": "non-predictable", "users.1.class": "predictable"}
 PERFECT_CSI = "perfect CSI, proportional fair"
 PREDICTORS = {"ESPRIT": "esprit", "RLS-32": "rls", "hold": "hold"}
 MOTIONS = [(angles, speed_kmh) for speed_kmh in (5, 75) for angles in ("separated", "packed")]
@@ -48,9 +50,7 @@ def transient_configs(effort: Effort) -> dict[int, Config]:
 def points(effort: Effort) -> list[Point]:
     """Figs. 2 to 5 and the prediction study, told apart by the label "study"."""
     rayleigh = load_config("paper-rayleigh", effort.rayleigh)
-    # The paper takes the classes as known.
-    classes = {"users.0.class": "non-predictable", "users.1.class": "predictable"}
-    sinusoids = load_config("paper-fig5", {**effort.sinusoids, **classes, "transport": "in-process"})
+    sinusoids = load_config("paper-fig5", {**effort.sinusoids, **KNOWN_CLASSES, "transport": "in-process"})
     movers = [
         {"channel": {"model": "sinusoids", "angles": angles, "speed_kmh": speed}} for angles, speed in MOTIONS
     ]

@@ -20,11 +20,9 @@ from mimoloop.report.style import (
     new_plot,
 )
 
-_COLOURS = dict(zip(SCHEMES, (ZFBF_COLOUR, "#2f855a", "#c53030"), strict=True)) | {
-    PERFECT_CSI: NEUTRAL_COLOUR
-}
-_COLOURS |= dict(zip(PREDICTORS, (ZFBF_COLOUR, STC_COLOUR, NEUTRAL_COLOUR), strict=True))
-_RATE = "sum rate (bit per channel use)"
+COLOURS = dict(zip(SCHEMES, (ZFBF_COLOUR, "#2f855a", "#c53030"), strict=True)) | {PERFECT_CSI: NEUTRAL_COLOUR}
+COLOURS |= dict(zip(PREDICTORS, (ZFBF_COLOUR, STC_COLOUR, NEUTRAL_COLOUR), strict=True))
+RATE_LABEL = "sum rate (bit per channel use)"
 _RAYLEIGH = "Rayleigh fading; users 0 and 1 are blind, and the other six have perfect CSI."
 
 
@@ -37,12 +35,12 @@ class Plate(NamedTuple):
 
 
 def draw_plates(transients: Mapping[int, Curves], rows: Sequence[Row]) -> list[Plate]:
-    sum_rates = _select(rows, study="rayleigh", metric="sum_rate")
-    log_rates = _select(rows, study="rayleigh", metric="sum_log_rate")
-    predicted = _select(rows, study="sinusoids", metric="sum_rate")
+    sum_rates = select_rows(rows, study="rayleigh", metric="sum_rate")
+    log_rates = select_rows(rows, study="rayleigh", metric="sum_log_rate")
+    predicted = select_rows(rows, study="sinusoids", metric="sum_rate")
     return [
         _transients(transients),
-        Plate("fig2", "Fig. 2: Ergodic sum rate", _RAYLEIGH, _against_snr(sum_rates, _RATE), sum_rates),
+        Plate("fig2", "Fig. 2: Ergodic sum rate", _RAYLEIGH, _against_snr(sum_rates, RATE_LABEL), sum_rates),
         Plate(
             "fig3",
             "Fig. 3: Sum of the log rates",
@@ -50,20 +48,20 @@ def draw_plates(transients: Mapping[int, Curves], rows: Sequence[Row]) -> list[P
             _against_snr(log_rates, "sum of ln(rate)"),
             log_rates,
         ),
-        _activity(_select(rows, study="rayleigh", metric="activity", rates="outage", snr_db=20)),
+        _activity(select_rows(rows, study="rayleigh", metric="activity", rates="outage", snr_db=20)),
         Plate(
             "fig5",
             "Fig. 5: Sum rate with predicted channels",
             "Eight users at 75 km/h with ESPRIT: two on packed angles, classed as non-predictable, and six "
             "on separated ones. Optimistic rates. The line for perfect CSI is not in the paper.",
-            _against_snr(predicted, _RATE),
+            _against_snr(predicted, RATE_LABEL),
             predicted,
         ),
-        _prediction(_select(rows, study="prediction", metric="nmse_db")),
+        _prediction(select_rows(rows, study="prediction", metric="nmse_db")),
     ]
 
 
-def _select(rows: Sequence[Row], **wanted: object) -> list[Row]:
+def select_rows(rows: Sequence[Row], **wanted: object) -> list[Row]:
     chosen = [row for row in rows if all(row.get(key) == value for key, value in wanted.items())]
     return [{key: value for key, value in row.items() if key != "study"} for row in chosen]
 
@@ -95,7 +93,7 @@ def _against_snr(rows: Sequence[Row], y_label: str) -> Figure:
     ).items():
         scheme = line[0]["scheme"]
         style = ":" if scheme == PERFECT_CSI else "--" if line[0].get("rates") == "outage" else "-"
-        draw_line(axes, line, "snr_db", label=label, color=_COLOURS[scheme], linestyle=style)
+        draw_line(axes, line, "snr_db", label=label, color=COLOURS[scheme], linestyle=style)
     legend_beside(figure)
     return figure
 
@@ -107,7 +105,7 @@ def _activity(rows: Sequence[Row]) -> Plate:
         axes,
         series,
         list(groups(rows, lambda row: str(row["user"]))),
-        [_COLOURS[scheme] for scheme in series],
+        [COLOURS[scheme] for scheme in series],
     )
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     legend_beside(figure)
@@ -121,7 +119,7 @@ def _prediction(rows: Sequence[Row]) -> Plate:
     figure, panels = new_panels("pilot SNR (dB)", "NMSE (dB)", list(by_motion))
     for axes, of_motion in zip(panels, by_motion.values(), strict=True):
         for predictor, line in groups(of_motion, lambda row: row["predictor"]).items():
-            draw_line(axes, line, "snr_db", label=predictor, color=_COLOURS[predictor])
+            draw_line(axes, line, "snr_db", label=predictor, color=COLOURS[predictor])
     legend_above(figure)
     caption = (
         "ESPRIT fits 200 pilots and extrapolates the next 200; RLS and hold look one slot ahead. "

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mimoloop.config.schema import Config
 from mimoloop.errors import RunError
-from mimoloop.paper import beyond, experiments
+from mimoloop.paper import beyond, experiments, waveform
 from mimoloop.paper.plates import Plate, draw_plates
 from mimoloop.report.curves import Curves, read_curves
 from mimoloop.report.style import data_uri, save
@@ -34,6 +34,13 @@ def go_beyond(out: Path, quick: bool, venue: Venue) -> Path:
     # The rivals' warnings would drown ours: the mismatched policy starves users as a matter of course.
     notices = estimates.warnings([runs for runs in results if runs.point.labels["policy"] == "expected-rate"])
     return _publish(out, "Beyond the paper", [beyond.draw_plate(results)], notices, repeats)
+
+
+def reproduce_in_bits(out: Path, quick: bool, venue: Venue) -> Path:
+    repeats = 1 if quick else waveform.REPEATS
+    results = _run(waveform.points(quick), repeats, out, venue)
+    plates = waveform.draw_plates(estimates.tidy_rows(results))
+    return _publish(out, "Fig. 5 in decoded bits", plates, estimates.warnings(results), repeats)
 
 
 def _run(points: Sequence[Point], repeats: int, out: Path, venue: Venue) -> list[PointRuns]:

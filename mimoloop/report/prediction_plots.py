@@ -1,4 +1,4 @@
-"""Plots of predictors on a recording. Aligned samples get a panel of their own, beside the raw ones."""
+"""Plots of predictors on a recording. Tracked and aligned samples get panels beside the raw ones."""
 
 import math
 
@@ -21,7 +21,7 @@ def spectrum(study: Study) -> Figure:
     timed = math.isfinite(validation.rate_hz)
     label = f"Doppler shift ({'Hz' if timed else 'cycles a snapshot'})"
     figure, panels = _panels(label, "power density (dB from the mean)", validation)
-    for axes, scorer, version in zip(panels, study.scorers, _versions(validation), strict=True):
+    for axes, scorer, version in zip(panels, study.scorers, _versions(validation).values(), strict=True):
         shifts, density = doppler_spectrum(scorer.bursts)
         axes.plot(shifts * (validation.rate_hz if timed else 1), _decibels(density), color=ZFBF_COLOUR)
         _draw_floor(axes, version)
@@ -32,7 +32,7 @@ def spectrum(study: Study) -> Figure:
 def horizons(validation: Validation) -> Figure:
     figure, panels = _panels("horizon (steps)", "NMSE (dB)", validation)
     steps = sorted({score.horizon for score in validation.results})
-    for axes, version in zip(panels, _versions(validation), strict=True):
+    for axes, version in zip(panels, _versions(validation).values(), strict=True):
         for label in dict.fromkeys(score.predictor for score in version.results):
             scores = [score for score in version.results if score.predictor == label]
             margins = [score.ci_high_db - score.nmse_db for score in scores]
@@ -79,12 +79,15 @@ def excerpt(study: Study) -> Figure:
     return figure
 
 
-def _versions(validation: Validation) -> list[Validation | Aligned]:
-    return [validation, validation.aligned] if validation.aligned else [validation]
+def _versions(validation: Validation) -> dict[str, Validation | Aligned]:
+    """By the title of its panel."""
+    titled = {"Oscillator tracked": validation.tracked, "Aligned (flatters)": validation.aligned}
+    others = {title: version for title, version in titled.items() if version}
+    return {"As recorded" if others else "": validation, **others}
 
 
 def _panels(x_label: str, y_label: str, validation: Validation) -> tuple[Figure, list[Axes]]:
-    return new_panels(x_label, y_label, ["As recorded", "Aligned (flatters)"] if validation.aligned else [""])
+    return new_panels(x_label, y_label, list(_versions(validation)))
 
 
 def _draw_floor(axes: Axes, version: Validation | Aligned) -> None:

@@ -51,7 +51,11 @@ def cautions(
         )
     training = config.feedback_delay + max(map(_training_slots, config.users))
     if config.sounding == "uplink":
-        training = max(training, config.calibration_slots)
+        # Through a modem, the predictors start afresh on the uplink's soundings.
+        restarts = config.air == "waveform"
+        training = (
+            training + config.calibration_slots if restarts else max(training, config.calibration_slots)
+        )
     if training - config.warmup_slots > config.slots / 100:
         found.append(
             f"The warm-up was too short for the predictors to settle. Raise warmup_slots to {training}."

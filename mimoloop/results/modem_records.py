@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from airlink.air import Transmission
 from airlink.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from airlink.messages import SAMPLED_SYMBOLS
 from airlink.modem.frame import Frame
+from airlink.modem.variation import channel_at, data_points, errors_across
+from controller.base_station import Decision
+from controller.csi import Csi
 from controller.mac.waveform_air import Exchange
 from mimoloop.config.schema import Config
 from mimoloop.results.sums import add_rows
@@ -40,13 +42,30 @@ class ModemRecords(NamedTuple):
 
 
 def waveform_truth(
-    channels: ComplexArray, blur: FloatArray, transmission: Transmission, exchange: Exchange, frame: Frame
+    channels: ComplexArray,
+    at_points: ComplexArray | None,
+    decision: Decision,
+    exchange: Exchange,
+    frame: Frame,
 ) -> Truth:
-    """A user's decoded bits are shared out evenly over its subbands."""
+    """From `SimulatedMedium.truth`. A user's decoded bits are shared out evenly over its subbands."""
+    transmission = decision.transmission
     active = transmission.powers > 0
     rates = np.array(exchange.decoded_bits()) * frame.subbands / frame.data_uses
     delivered = active * rates / np.maximum(active.sum(axis=0), 1)
-    return Truth(channels, receive(channels, transmission, outage=False)[0], delivered, blur)
+    excess = 0.0 if at_points is None else _excess_error(channels, at_points, decision.csi, frame)
+    return Truth(channels, receive(channels, transmission, outage=False)[0], delivered, excess)
+
+
+def _excess_error(channels: ComplexArray, at_points: ComplexArray, csi: Csi, frame: Frame) -> FloatArray:
+    """The error across the CSI at the `data_points`, less that at the middle of the subband and slot."""
+    predicted = (
+        np.broadcast_to(csi.channels, at_points.shape)
+        if csi.variations is None
+        else channel_at(data_points(frame).basis(), csi.channels, csi.variations)
+    )
+    at_data, at_middle = errors_across(predicted, at_points), errors_across(csi.channels, channels)
+    return np.asarray(at_data.mean(axis=(0, 1)) - at_middle.mean(axis=0))
 
 
 def modem_records(exchanges: Sequence[Exchange], config: Config) -> ModemRecords:

@@ -38,6 +38,7 @@ def score(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) -> 
     if config.air == "waveform":
         # A UE's oscillator hides the phase of each subband, and no beam depends on it.
         predictions = turned_to(channels, predictions)
+    excess = np.array([truth.excess_error for truth in truths]).reshape(len(slots), -1)
     delivered = np.array([truth.delivered for truth in truths])
     queues = np.array([ledger.queues for ledger in ledgers])
     # What a real queue cannot fill of a codeword is padding.
@@ -58,8 +59,7 @@ def score(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) -> 
         served=np.minimum(delivered.mean(axis=1), available),
         predictable=np.array([decision.predictable for decision in decisions]),
         channel_power=_mean_power(channels),
-        squared_error=_mean_power(predictions - channels)
-        + np.array([truth.blur for truth in truths]).reshape(len(slots), -1),
+        squared_error=np.maximum(_mean_power(predictions - channels) + excess, 0),
         csi_age=np.where(ages == ABSENT, np.nan, ages + config.feedback_delay),
         late=ages > 0,
         reported_channel_power=np.array([csi.channel_powers for csi in known]) * noise,

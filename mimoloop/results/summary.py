@@ -73,6 +73,7 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     feedback_bit_rate: float
     zfbf_share: float
     stc_share: float
+    streams_per_subband: float = math.nan
     goodput_mbps: float = math.nan
     bler: float = math.nan
     evm_db: float = math.nan

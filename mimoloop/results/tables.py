@@ -32,6 +32,7 @@ def headlines(summary: Summary, complete: bool = False) -> dict[str, str]:
         "Sum rate": cell(summary.sum_rate, "#.4g"),
         "Goodput Mbit/s": cell(summary.goodput_mbps, "#.3g"),
         "Sum log rate": cell(summary.sum_log_rate, ".2f"),
+        "Streams a subband": cell(summary.streams_per_subband, ".2f"),
         "Feedback kbit/s": cell(summary.feedback_bit_rate / 1000, ",.1f"),
         "Scored slots": f"{summary.slots:,}",
         "Slots a second": f"{summary.slots_per_second:,.0f}",

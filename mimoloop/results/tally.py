@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from airlink.arrays import BoolArray, FloatArray, from_db
+from airlink.messages import VARIATION_TERMS
 from airlink.network.gate import DROP_KINDS
 from mimoloop.config.schema import Config
 from mimoloop.results.batch import Batch
@@ -88,6 +89,7 @@ class Tally:
             delay_slots = float(figures["backlog"][real].sum() / figures["rate"][real].sum())
             sum_log_rate = float(np.log(figures["rate"]).sum())
             zfbf_share, stc_share = (self._modes / slots).tolist()
+            streams_per_subband = float(totals["active"].sum() / self._modes.sum())
         users = [
             UserSummary(
                 id=index,
@@ -115,6 +117,7 @@ class Tally:
             feedback_bit_rate=float(figures["feedback_bit_rate"].sum()),
             zfbf_share=zfbf_share,
             stc_share=stc_share,
+            streams_per_subband=streams_per_subband,
             **modem,
             users=users,
             warnings=[
@@ -141,6 +144,8 @@ class Tally:
         config, totals, slots = self._config, self._totals, self._slots_scored
         bits = config.feedback_bits
         report_size = np.nan if bits is None else report_bits(bits, config.subbands, config.antennas)
+        if config.air == "waveform" and config.waveform.beam_tracking:
+            report_size *= 1 + VARIATION_TERMS
         backlogs = np.where(has_traffic, totals["queue"], np.nan)
         return {
             "rate": totals["rate"] / slots,

@@ -21,6 +21,7 @@ CELL_METRICS = (
     "delay_slots",
     "feedback_bit_rate",
     *_MODEM_METRICS,
+    "streams_per_subband",
 )
 USER_METRICS = (
     "rate",

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from typing import NamedTuple, Protocol
 
 from airlink.link import describe
+from mimoloop.config.identity import identifying_settings
 from mimoloop.config.schema import Config
 from mimoloop.errors import RunError
 from mimoloop.plugins.shipping import fingerprint, unpack
@@ -30,7 +31,7 @@ def run_id(config: Config) -> str:
 
     settings = {
         key: value
-        for key, value in config.flattened().items()
+        for key, value in identifying_settings(config).items()
         if key.split(".")[0] not in ("name", "network") or key == "network.report_loss"
     }
     digests = [fingerprint(plugin) for plugin in config.plugins()] + replay_digests(config)

@@ -37,6 +37,10 @@ class Aligned(msgspec.Struct, frozen=True, kw_only=True):
     link: LinkVerdict
 
 
+class Tracked(Aligned, frozen=True, kw_only=True):
+    """Causal scores with the oscillator tracked as a UE does, up to a phase that no beam notices."""
+
+
 class Validation(msgspec.Struct, frozen=True, kw_only=True):
     """`results` are always those of the samples as they were recorded."""
 
@@ -56,6 +60,7 @@ class Validation(msgspec.Struct, frozen=True, kw_only=True):
     results: list[Score]
     link: LinkVerdict
     aligned: Aligned | None
+    tracked: Tracked | None = None
     notes: list[str]
     folder: str | None
 

@@ -1,7 +1,7 @@
 """The error of each predictor at each horizon, with its confidence interval."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +45,7 @@ class Scorer:
     ) -> None:
         self.bursts = bursts
         self.courses: dict[str, Course] = {}
-        self._request = request
+        self.request = request
         self._advance = advance
         self._powers = np.concatenate([_energies(burst) for burst in bursts])
         self.scored: BoolArray = np.concatenate(
@@ -56,7 +56,7 @@ class Scorer:
         self._tone, self._link = np.unravel_index(strengths.argmax(), strengths.shape)
 
     def start_of(self, burst: ComplexArray) -> int:
-        return int(self._request.score_from * len(burst))
+        return int(self.request.score_from * len(burst))
 
     def excerpt_of(self, samples: ComplexArray) -> ComplexArray:
         """The end of the coefficient that is strongest there."""
@@ -64,7 +64,7 @@ class Scorer:
 
     def score_all(self, horizons: Sequence[int], rate_hz: float) -> list[Score]:
         scores = []
-        for label in [*self._request.predictors, MEAN]:
+        for label in [*self.request.predictors, MEAN]:
             for horizon in horizons:
                 errors, excerpt = self._errors(label, horizon)
                 self.courses.setdefault(label, Course(_ratios(errors, self._powers, _CURVE_POINTS), excerpt))
@@ -81,16 +81,21 @@ class Scorer:
                 )
         return scores
 
+    def predictions_of(self, label: str, horizon: int, burst: int) -> Iterator[ComplexArray]:
+        """What was predicted for each snapshot of that burst, in consecutive chunks."""
+        samples = self.bursts[burst]
+        predictor = (
+            FixedMean(self.start_of(samples) - horizon + 1)
+            if label == MEAN
+            else build_predictor(self.request.predictors[label], horizon)
+        )
+        return predictions(predictor, samples, horizon)
+
     def _errors(self, label: str, horizon: int) -> tuple[FloatArray, ComplexArray]:
         errors = []
-        for burst in self.bursts:
-            predictor = (
-                FixedMean(self.start_of(burst) - horizon + 1)
-                if label == MEAN
-                else build_predictor(self._request.predictors[label], horizon)
-            )
+        for index, burst in enumerate(self.bursts):
             done, excerpt = 0, np.zeros(0, complex)
-            for chunk in predictions(predictor, burst, horizon):
+            for chunk in self.predictions_of(label, horizon, index):
                 recorded = burst[done : done + len(chunk)]
                 errors.append(np.sum(np.abs(chunk - recorded) ** 2, axis=(1, 2), where=~np.isnan(recorded)))
                 excerpt = np.append(excerpt, self.excerpt_of(chunk))[-_EXCERPT_SNAPSHOTS:]

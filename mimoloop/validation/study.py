@@ -13,9 +13,10 @@ from mimoloop.traces.trace import Trace, TraceError
 from mimoloop.validation.alignment import align_bursts
 from mimoloop.validation.coherence import judge_coherence
 from mimoloop.validation.request import Request
-from mimoloop.validation.result import Aligned, LinkVerdict, Score, Validation
+from mimoloop.validation.result import Aligned, LinkVerdict, Score, Tracked, Validation
 from mimoloop.validation.scoring import Scorer
 from mimoloop.validation.spectrum import noise_floor
+from mimoloop.validation.tracking import TrackedScorer, find_oscillator
 from mimoloop.validation.verdict import judge_link
 
 _HORIZONS = (1, 2, 4, 8, 16, 32)
@@ -24,7 +25,7 @@ _LEAST_SCORED = 8
 
 
 class Study(NamedTuple):
-    """`scorers` has that of the raw samples, and then that of the aligned ones if there are any."""
+    """`scorers` has that of the raw samples, then of the tracked and of the aligned ones, if any."""
 
     validation: Validation
     scorers: list[Scorer]
@@ -40,17 +41,23 @@ def study(name: str, trace: Trace, request: Request, progress: bool) -> Study:
         notes.append(
             "There is no aligned score, since aligning a single coefficient leaves only its magnitude."
         )
-    versions = [bursts, alignment[1]] if alignment else [bursts]
-    steps = len(versions) * (len(request.predictors) + 1) * len(horizons) * sum(map(len, bursts))
+    oscillator = find_oscillator(bursts, trace.tone_positions, coherence.coherent)
+    versions = 1 + bool(oscillator) + bool(alignment)
+    steps = versions * (len(request.predictors) + 1) * len(horizons) * sum(map(len, bursts))
     with show_progress(steps, progress) as show:
         advance = _counter(lambda done: show("Predictions", done))
-        scorers = [Scorer(version, request, advance) for version in versions]
+        scorers = [Scorer(bursts, request, advance)]
         if scorers[0].scored_snapshots < _LEAST_SCORED:
             raise TraceError(
                 "has too few samples in the part to score; lower --score-from, or cut off its gaps"
             )
+        if oscillator:
+            scorers.append(TrackedScorer(bursts, trace.tone_positions, request, advance))
+        if alignment:
+            scorers.append(Scorer(alignment[1], request, advance))
         raw, *others = [_figures(scorer, request, horizons, trace.rate_hz) for scorer in scorers]
-    aligned = Aligned(method=str(alignment[0]), **others[0]._asdict()) if alignment else None
+    tracked = Tracked(method=oscillator, **others[0]._asdict()) if oscillator else None
+    aligned = Aligned(method=str(alignment[0]), **others[-1]._asdict()) if alignment else None
     validation = Validation(
         trace=name,
         snapshots=len(trace.samples),
@@ -64,6 +71,7 @@ def study(name: str, trace: Trace, request: Request, progress: bool) -> Study:
         coherence=coherence.describe(),
         evenly_sampled=trace.evenly_sampled,
         aligned=aligned,
+        tracked=tracked,
         notes=notes,
         folder=None,
         **raw._asdict(),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from mimoloop.config.spelling import counted
 from mimoloop.results.tables import Table, cell
-from mimoloop.validation.result import Aligned, LinkVerdict, Score, Validation
+from mimoloop.validation.result import Aligned, LinkVerdict, Score, Tracked, Validation
 
 
 def extent(validation: Validation) -> str:
@@ -25,6 +25,13 @@ def sampling(validation: Validation) -> str:
     if validation.evenly_sampled:
         return "Evenly sampled."
     return "NOT evenly sampled. Predictors take the steps as equal, and times are those of the median step."
+
+
+def tracked_title(tracked: Tracked) -> str:
+    return (
+        f"With the oscillator's {tracked.method} tracked, as a UE does. The predictions are causal, "
+        f"and are scored up to the {tracked.method} that all links share, which no beam notices."
+    )
 
 
 def aligned_title(aligned: Aligned) -> str:
@@ -51,11 +58,14 @@ def score_table(scores: Sequence[Score], noise_floor_db: float) -> Table:
 
 def conclusion(validation: Validation) -> list[str]:
     link, shortest = validation.link, validation.results[0].horizon
+    is_qualified = validation.tracked or not validation.coherent
     lines = [
         f"With {link.antennas} antennas at {link.snr_db:g} dB, ZFBF beats space-time coding below an NMSE of "
         f"{link.break_even_db:.1f} dB against the true channel.",
-        f"{'This' if validation.coherent else 'As recorded, this'} user is {_standing(link, shortest)}",
+        f"{'As recorded, this' if is_qualified else 'This'} user is {_standing(link, shortest)}",
     ]
+    if validation.tracked:
+        lines.append(f"With its oscillator tracked, it is {_standing(validation.tracked.link, shortest)}")
     if validation.aligned:
         lines.append(
             f"At best, going by the aligned scores, it is {_standing(validation.aligned.link, shortest)}"

@@ -9,7 +9,8 @@ import numpy as np
 
 from airlink.arrays import complex_normal, from_db
 from airlink.link import Agent
-from airlink.messages import Observation
+from airlink.messages import Observation, Sounding
+from airlink.modem.frame import Frame
 from mimoloop.config.predictors import EspritPredictor, PluginPredictor, RlsPredictor, SubspacePredictor
 from mimoloop.config.schema import Config
 from mimoloop.config.users import UserGroup
@@ -17,6 +18,7 @@ from mimoloop.lab.permit import Permit
 from mimoloop.plugins.predictor import PluggedPredictor
 from mimoloop.wiring import pilot_power
 from ue_agent.agent import UeAgent
+from ue_agent.csi import ConstantCsi, CsiPredictor
 from ue_agent.predictors import Predictor
 from ue_agent.predictors.auto import Auto
 from ue_agent.predictors.blend import BLOCK_SLOTS
@@ -31,6 +33,8 @@ from ue_agent.predictors.true_time import InTrueTime
 
 if TYPE_CHECKING:
     from ue_agent.terminal import Terminal
+
+_REHEARSED_SLOTS = 60
 
 
 @contextmanager
@@ -52,51 +56,71 @@ def build_agent(config: Config, index: int, defer: Defer = at_once) -> Agent:
     """For a simulated air."""
     if config.air == "waveform":
         return _terminal(config, index, defer, None)
-    user = config.each_user[index]
-    return _ue_agent(config, user, functools.partial(build_predictor, user, config.feedback_delay, defer))
+    user, delay = config.each_user[index], config.feedback_delay
+    return _ue_agent(
+        config, user, lambda: ConstantCsi(build_predictor(user, delay, defer), delay, config.feedback_bits)
+    )
 
 
 def _terminal(config: Config, index: int, defer: Defer, clock: Callable[[], float] | None) -> "Terminal":
     """With a `clock`, slots are of uneven length."""
-    from ue_agent.predictors.steadied import Steadied
     from ue_agent.terminal import Terminal
+    from ue_agent.variation.varying_csi import CsiSettings, VaryingCsi
 
     user, delay = config.each_user[index], config.feedback_delay
+    settings = CsiSettings(
+        config.frame,
+        delay,
+        config.feedback_bits,
+        is_paced=not clock,
+        reports_variation=config.waveform.beam_tracking,
+        blends=user.predictor.name == "auto",
+    )
 
-    def new_predictor() -> Predictor:
-        if clock and user.predictor.name != "hold":
-            return Steadied(
-                InTrueTime(functools.partial(build_predictor, user, defer=defer), delay, clock), delay
-            )
-        return Steadied(build_predictor(user, delay, defer), delay)
+    def new_csi(is_uplink: bool = False) -> CsiPredictor:
+        predictor = (
+            InTrueTime(functools.partial(build_predictor, user, defer=defer), delay, clock)
+            if clock and user.predictor.name != "hold"
+            else build_predictor(user, delay, defer)
+        )
+        return VaryingCsi(predictor, settings, is_uplink, defer)
 
-    agent, carrier = _ue_agent(config, user, new_predictor), config.carrier_hz / config.symbol_rate_hz
+    _load_waveform_kernels()
+    agent, carrier = _ue_agent(config, user, new_csi), config.carrier_hz / config.symbol_rate_hz
     return Terminal(
-        agent, config.frame, index, carrier, from_db(config.snr_db), not clock, user.file is not None
+        agent, new_csi, config.frame, index, carrier, from_db(config.snr_db), not clock, user.file is not None
     )
 
 
-def _ue_agent(config: Config, user: UserGroup, new_predictor: Callable[[], Predictor]) -> UeAgent:
+def _ue_agent(config: Config, user: UserGroup, new_csi: Callable[[], CsiPredictor]) -> UeAgent:
     load_kernels(user.predictor.name in ("auto", "rls"))
     return UeAgent(
-        new_predictor,
-        config.feedback_delay,
+        new_csi,
         pilot_power(config),
         config.feedback_bits,
         is_recorded=config.record.estimates,
         has_uplink=config.sounding == "uplink",
-        phase_free=config.air == "waveform",
     )
 
 
 @functools.cache
 def load_kernels(with_auto: bool) -> None:
     """Now, and not in the first slots or at the first fit. Those of `auto` include those of RLS."""
-    rehearsal = UeAgent(functools.partial(Auto, 1) if with_auto else Hold, 1, 1.0)
+    rehearsal = UeAgent(lambda: ConstantCsi(Auto(1) if with_auto else Hold(), 1), 1.0)
     estimates = complex_normal(np.random.default_rng(0), BLOCK_SLOTS, 1, 1)
     for slot, estimate in enumerate(estimates):
         rehearsal.respond(Observation(0, slot, estimate, 1.0, 0.0))
     signal_subspace(estimates[:, 0], 2)
+
+
+@functools.cache
+def _load_waveform_kernels() -> None:
+    from ue_agent.variation.varying_csi import CsiSettings, VaryingCsi
+
+    frame, rng = Frame(subcarriers=128, symbols=20, antennas=2, users=1, subbands=2), np.random.default_rng(0)
+    rehearsal, channel = VaryingCsi(Hold(), CsiSettings(frame, 1, blends=True)), complex_normal(rng, 2, 2)
+    for phase in rng.random(_REHEARSED_SLOTS):
+        rehearsal.step(Sounding(channel * np.exp(1j * phase) + complex_normal(rng, 2, 2) / 100, 0.0), 0.0)
 
 
 def build_predictor(user: UserGroup, delay: int, defer: Defer = at_once) -> Predictor:

@@ -58,18 +58,18 @@ def _at_waveform_level(config: Config, drop: int, link: Link, tap: Tap) -> Itera
     medium = build_medium(config, drop)
     air = build_waveform_air(config, drop, tap(medium))
     for decision, ledger in _close_loop(config, drop, air, medium.mean_powers, TappedLink(link, air.hear)):
-        truth = waveform_truth(*medium.truth(), decision.transmission, air.exchange, config.frame)
+        truth = waveform_truth(*medium.truth(), decision, air.exchange, config.frame)
         yield Slot(decision, ledger, truth, air.exchange)
 
 
 def _on_a_radio(config: Config, drop: int, link: Link, radio: SupervisedRadio, tap: Tap) -> Iterator[Slot]:
     frame = config.frame
     air = build_waveform_air(config, drop, tap(RadioMedium(radio, link, frame)))
-    unknown = np.full((frame.subbands, frame.users, frame.antennas), np.nan, complex), np.zeros(frame.users)
+    unknown = np.full((frame.subbands, frame.users, frame.antennas), np.nan, complex)
     ended = time.monotonic()
     for decision, ledger in _close_loop(config, drop, air, np.ones(frame.users), TappedLink(link, air.hear)):
         began, ended = ended, time.monotonic()
-        truth = waveform_truth(*unknown, decision.transmission, air.exchange, frame)
+        truth = waveform_truth(unknown, None, decision, air.exchange, frame)
         yield Slot(
             decision,
             ledger,

@@ -7,6 +7,7 @@ from airlink.network.gate import Terms
 from airlink.network.keys import KeyFileError, controller_keys, ue_keys
 from airlink.network.paced_hub import GONE_AFTER_SLOTS
 from airlink.network.spoke import Joining
+from mimoloop.config.identity import identifying_settings
 from mimoloop.config.schema import Config
 from mimoloop.errors import ConfigError
 
@@ -46,6 +47,6 @@ def _shared_settings(config: Config) -> dict[str, str]:
     """By dotted key, all that both ends must agree on. Hosts may keep a file in different folders."""
     return {
         key: re.sub(r"^/.*/", "", value)
-        for key, value in config.flattened().items()
+        for key, value in identifying_settings(config).items()
         if key.split(".")[0] not in _LOCAL_KEYS
     }

@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from airlink.arrays import FloatArray, from_db
+from airlink.modem.variation import beam_nodes
 from controller.base_station import BaseStation
+from controller.beam_tracking import BeamTracking
 from controller.classes import Classifier
 from controller.expected_rate.outer_loop import OuterLoop
 from controller.expected_rate.policy import ExpectedRate
@@ -31,11 +33,15 @@ def build_station(config: Config, gains: FloatArray, traffic: Mapping[int, Itera
         scheduler.hysteresis_db,
     )
     policy, every = _build_policy(config), scheduler.space_time_every
+    if every is not None:
+        policy = Probing(policy, every)
+    if config.air == "waveform":
+        policy = BeamTracking(policy, beam_nodes(config.frame), from_db(config.snr_db))
     shape = (config.subbands, len(users), config.antennas)
     return BaseStation(
         shape,
         config.feedback_delay,
-        policy if every is None else Probing(policy, every),
+        policy,
         build_fairness(config, gains, traffic),
         classifier,
         config.report_lag,

@@ -31,6 +31,7 @@ def build_waveform_air(config: Config, drop: int, medium: Medium) -> WaveformAir
         config.feedback_delay,
         config.waveform.target_bler,
         MODEM_GAP if config.scheduler.policy == "expected-rate" else 1.0,
+        is_paced=config.radio is None,
     )
     return WaveformAir(settings, medium, harqs, drop)
 

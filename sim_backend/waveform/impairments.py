@@ -56,11 +56,10 @@ class Oscillator:
             samples, kicks, self._state, -self._radians_a_sample, self._wander, self._jitter, self._memory
         )
 
-    def mix_up(self, samples: ComplexArray) -> ComplexArray:
-        """A burst too short for the phase to wander in."""
-        return np.asarray(
-            samples * np.exp(1j * (self._radians_a_sample * np.arange(len(samples)) - self._state[0]))
-        )
+    def mix_up(self, samples: ComplexArray, start: float) -> ComplexArray:
+        """A burst too short for the phase to wander in, `start` samples after those that were mixed down."""
+        turns = self._radians_a_sample * (start + np.arange(len(samples))) - self._state[0]
+        return np.asarray(samples * np.exp(1j * turns))
 
 
 class Converter:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from airlink.arrays import ComplexArray, FloatArray, complex_normal
 from airlink.modem.frame import UPLINK_SYMBOLS, Frame
 from airlink.modem.grid import Grid
-from airlink.modem.sounding import power_across
+from airlink.modem.variation import data_points
 from sim_backend.channels import Channel
 from sim_backend.streams import Purpose
 from sim_backend.uplink import receive_over_transmit
@@ -66,12 +66,11 @@ class UeSide:
 
     def transmit(self, slot: int, samples: ComplexArray, cycles: FloatArray) -> ComplexArray:
         """The spectrum at each of the base station's antennas, at the very end of a slot."""
-        sent = self._oscillator.mix_up(self._transmitter.convert(samples[None])[0])
-        return (
-            self.amplitude
-            * self.propagation.response(slot + 1 - self._before_pilots, cycles)
-            * scipy.fft.fft(sent)
-        )
+        # The burst is on time to a fraction of a sample, and so must the oscillator's phase be.
+        end = (slot + 1) * self._setting.frame.samples * (1 + self._oscillator.clock_error)
+        sent = self._oscillator.mix_up(self._transmitter.convert(samples[None])[0], end - math.ceil(end))
+        middle = slot + 1 - self._before_pilots - UPLINK_SYMBOLS / 2 / self._setting.frame.symbols
+        return self.amplitude * self.propagation.response(middle, cycles) * scipy.fft.fft(sent)
 
     def _propagate(self, slot: int, spectra: NDArray[np.complex64]) -> ComplexArray:
         length, stretch = self._setting.frame.samples, 1 + self._oscillator.clock_error
@@ -102,6 +101,13 @@ class SimulatedMedium:
         self._tone_cycles = Grid(frame).positions / frame.subcarriers
         self._uplink_cycles = scipy.fft.fftfreq(UPLINK_SYMBOLS * frame.symbol_samples)
         self._on_tones = chain(phases, skews[0], self._tone_cycles)
+        middles = self._tone_cycles.reshape(frame.subbands, -1).mean(axis=1)
+        offsets = data_points(frame).offsets * frame.subband_tones / frame.subcarriers
+        point_cycles = np.add.outer(offsets, middles).ravel()
+        self._on_points = chain(phases, skews[0], point_cycles)
+        self._tone_turns, self._point_turns = (
+            [user.propagation.turns(cycles) for user in users] for cycles in (self._tone_cycles, point_cycles)
+        )
         self._out = math.sqrt(setting.power) * chain(phases, skews[0], scipy.fft.fftfreq(frame.samples))
         self._in = chain(
             phases * receive_over_transmit(hardware, frame.antennas), skews[1], self._uplink_cycles
@@ -124,25 +130,22 @@ class SimulatedMedium:
         arrived = math.sqrt(self._setting.uplink_power) * scipy.fft.ifft(spectra * self._in)
         return self._receiver.convert(arrived + complex_normal(self._noise, *arrived.shape))
 
-    def truth(self) -> tuple[ComplexArray, FloatArray]:
-        """For scoring: each subband's mean at the last pilots, (subbands, users, antennas), and the blurs."""
-        responses = np.array(
-            [
-                user.amplitude * user.propagation.response(self._slot, self._tone_cycles)
-                for user in self._users
-            ]
-        )
+    def truth(self) -> tuple[ComplexArray, ComplexArray]:
+        """The true channel of the last slot, for scoring.
+
+        Returns:
+            Each subband's mean at the sounding symbol, (subbands, users, antennas), and the channel at the
+            `data_points`, (points, subbands, users, antennas).
+        """
+        frame, points = self._setting.frame, data_points(self._setting.frame)
+        instants = self._slot + np.append(0.0, points.instants)
+        gains = [user.amplitude * user.propagation.paths.gains(instants) for user in self._users]
+        responses = np.array([one[0].T @ turns for one, turns in zip(gains, self._tone_turns, strict=True)])
         responses *= self._on_tones
-        # A UE takes the mean delay for its timing, which keeps a subband's tones from cancelling.
+        # Taking out the mean delay, as a UE does, keeps a subband's tones from cancelling.
         slopes = np.angle(np.sum(responses[..., 1:] * responses[..., :-1].conj(), axis=(1, 2)))
-        responses *= np.exp(-1j * np.outer(slopes, self._tone_cycles * self._setting.frame.subcarriers))[
-            :, None
-        ]
-        by_subband = (
-            responses.conj()
-            .swapaxes(1, 2)
-            .reshape(len(responses), self._setting.frame.subbands, -1, responses.shape[1])
-        )
-        means = by_subband.mean(axis=2)
-        blurs = [power_across(tones, mean[:, None]) for tones, mean in zip(by_subband, means, strict=True)]
-        return np.ascontiguousarray(means.swapaxes(0, 1)), np.array(blurs)
+        responses *= np.exp(-1j * np.outer(slopes, self._tone_cycles * frame.subcarriers))[:, None]
+        means = responses.reshape(frame.users, frame.antennas, frame.subbands, -1).mean(axis=3)
+        at_points = np.array([turns.T @ one[1:] for one, turns in zip(gains, self._point_turns, strict=True)])
+        at_points = (at_points * self._on_points.T).reshape(frame.users, -1, frame.subbands, frame.antennas)
+        return np.ascontiguousarray(means.conj().transpose(2, 0, 1)), at_points.conj().transpose(1, 2, 0, 3)

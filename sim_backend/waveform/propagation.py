@@ -12,6 +12,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from airlink.arrays import ComplexArray, FloatArray
+from airlink.interpolation import lagrange_weights
 from sim_backend.waveform.multipath import Multipath
 
 # Leaves room for the ringing that comes before a delayed sample.
@@ -25,17 +26,17 @@ class Propagation:
     def __init__(
         self, paths: Multipath, length: int, slots: float, rate_hz: float, clock_error: float
     ) -> None:
-        self._paths = paths
+        self.paths = paths
         self._length = length
         self._rate_hz = rate_hz
         stretch, cycles = 1 + clock_error, scipy.fft.fftfreq(length)
         nodes = _chebyshev_nodes(math.pi * (paths.doppler * slots + abs(clock_error) * length / 2))
         instants = np.arange(max(math.ceil(length * stretch), length) + 1) / length
-        delays = self._turns(cycles) * np.exp(-2j * np.pi * _LEAD_SAMPLES * cycles)
+        delays = self.turns(cycles) * np.exp(-2j * np.pi * _LEAD_SAMPLES * cycles)
         drifts = np.exp(2j * np.pi * np.outer(nodes * length * (1 / stretch - 1), cycles))
         self._node_slots = nodes * slots
         # Single precision halves the time, and its rounding is 130 dB down.
-        self._weights = _lagrange_weights(nodes, instants).astype(np.float32)
+        self._weights = lagrange_weights(2 * nodes - 1, 2 * instants - 1).astype(np.float32)
         self._radians = (2 * np.pi * cycles).astype(np.float32)
         self._delays, self._drifts = delays.astype(np.complex64), drifts.astype(np.complex64)
         self._is_drifting = bool(clock_error)
@@ -50,7 +51,7 @@ class Propagation:
             late: The fraction of a sample after that at which the receiver first samples.
             to_antenna: Carry the UE's one block up to this antenna instead.
         """
-        gains = self._paths.gains(start + self._node_slots).astype(np.complex64)
+        gains = self.paths.gains(start + self._node_slots).astype(np.complex64)
         gains = gains if to_antenna is None else gains[:, :, to_antenna]
         arrived = gains.reshape(len(gains), -1) @ (self._delays[:, None] * spectra).reshape(-1, self._length)
         if late or self._is_drifting:
@@ -63,10 +64,11 @@ class Propagation:
 
     def response(self, at: float, cycles: FloatArray) -> ComplexArray:
         """(antennas, frequencies), at a time in slots and at so many cycles a sample."""
-        return np.asarray(self._paths.gains(np.array([at]))[0].T @ self._turns(cycles))
+        return np.asarray(self.paths.gains(np.array([at]))[0].T @ self.turns(cycles))
 
-    def _turns(self, cycles: FloatArray) -> ComplexArray:
-        turns: ComplexArray = np.exp(-2j * np.pi * np.outer(self._paths.delays_s * self._rate_hz, cycles))
+    def turns(self, cycles: FloatArray) -> ComplexArray:
+        """What each path's delay multiplies each frequency by, (paths, frequencies)."""
+        turns: ComplexArray = np.exp(-2j * np.pi * np.outer(self.paths.delays_s * self._rate_hz, cycles))
         return turns
 
 
@@ -77,10 +79,3 @@ def _chebyshev_nodes(radians: float) -> FloatArray:
         count += 1
         error *= radians / 2 / count
     return np.asarray((1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2)
-
-
-def _lagrange_weights(nodes: FloatArray, at: FloatArray) -> FloatArray:
-    vander = np.polynomial.chebyshev.chebvander
-    return np.asarray(
-        np.linalg.solve(vander(2 * nodes - 1, len(nodes) - 1).T, vander(2 * at - 1, len(nodes) - 1).T)
-    )

@@ -5,11 +5,16 @@ from airlink.arrays import complex_normal, from_db
 from airlink.messages import NOISE_SAMPLES, Observation
 from tests.scenarios import paper_channel
 from ue_agent.agent import UeAgent
+from ue_agent.csi import ConstantCsi
 from ue_agent.error_tracker import WINDOW_SLOTS, ErrorTracker
 from ue_agent.predictors.auto import Auto
 from ue_agent.predictors.esprit import BlockEsprit
 from ue_agent.predictors.hold import Hold
 from ue_agent.predictors.rls import Rls
+
+
+def agent_with(build, delay, pilot_power):
+    return UeAgent(lambda: ConstantCsi(build(), delay), pilot_power)
 
 
 def reports_on(agent, channel, pilot_power, rng, noise=1.0, drop=0):
@@ -29,7 +34,7 @@ def test_the_reported_error_is_the_true_one(name, angles, delay, rng):
         name
     ]
     channel, _ = paper_channel(rng, angles, 75, 20, 4000)
-    reports = reports_on(UeAgent(build, delay, 300.0), channel, 300.0, rng, noise=3.0)[1000:-delay]
+    reports = reports_on(agent_with(build, delay, 300.0), channel, 300.0, rng, noise=3.0)[1000:-delay]
     true = np.mean(np.abs(np.array([report.channel for report in reports]) - channel[1000 + delay :]) ** 2)
     assert 10 * np.log10(np.mean([report.error_variance for report in reports]) / true) == pytest.approx(
         0, abs=0.6
@@ -45,20 +50,20 @@ def test_the_distribution_of_the_channel_power_is_learned_through_the_noise(
     gain, noise = 0.01, 2.0
     channel = np.sqrt(gain) * complex_normal(rng, 6000, subbands, 1 if correlated else 4) * np.ones(4)
     pilot_power = from_db(pilot_snr_db) * noise / gain
-    last = reports_on(UeAgent(Hold, 1, pilot_power), channel, pilot_power, rng, noise)[-1]
+    last = reports_on(agent_with(Hold, 1, pilot_power), channel, pilot_power, rng, noise)[-1]
     assert last.channel_power == pytest.approx(gain, rel=0.06)
     assert last.channel_power_variance == pytest.approx(gain**2 / (1 if correlated else 4), rel=0.3)
     assert noise < last.noise_variance < 1.02 * noise
 
 
 def test_a_channel_that_is_only_noise_reports_no_power(rng):
-    reports = reports_on(UeAgent(Hold, 1, 100.0), np.zeros((3000, 1, 4), complex), 100.0, rng)
+    reports = reports_on(agent_with(Hold, 1, 100.0), np.zeros((3000, 1, 4), complex), 100.0, rng)
     assert not any(report.channel_power for report in reports[20:])
 
 
 def test_a_new_drop_forgets_the_last(rng):
     def build():
-        return UeAgent(lambda: Rls(1, 4, 0.999), 1, 100.0)
+        return agent_with(lambda: Rls(1, 4, 0.999), 1, 100.0)
 
     used, channel = build(), complex_normal(rng, 50, 1, 4)
     reports_on(used, 10 * channel, 100.0, rng)
@@ -83,7 +88,7 @@ def test_a_huge_early_error_leaves_no_trace_after_one_window():
 def test_auto_reports_its_error_within_1_5_db(angles, speed_kmh, pilot_snr_db, delay, rng):
     channel, _ = paper_channel(rng, angles, speed_kmh, pilot_snr_db, 3000)
     power = from_db(pilot_snr_db)
-    reports = reports_on(UeAgent(lambda: Auto(delay), delay, power), channel, power, rng)[1000:-delay]
+    reports = reports_on(agent_with(lambda: Auto(delay), delay, power), channel, power, rng)[1000:-delay]
     true = np.mean(np.abs(np.array([report.channel for report in reports]) - channel[1000 + delay :]) ** 2)
     assert true > 0.08 / power
     assert abs(10 * np.log10(np.mean([report.error_variance for report in reports]) / true)) < 1.5

@@ -6,6 +6,7 @@ import pytest
 from airlink.messages import Observation
 from tests.scenarios import nmse_db, paper_channel, predictions
 from ue_agent.agent import UeAgent
+from ue_agent.csi import ConstantCsi
 from ue_agent.predictors.auto import Auto
 from ue_agent.predictors.esprit import BlockEsprit
 
@@ -41,7 +42,7 @@ def test_a_fit_that_comes_ten_slots_late_costs_little(build, rng):
 
 def test_slots_that_a_ue_never_saw_are_lost_pilots_and_do_not_shift_its_time(rng):
     true, estimates = paper_channel(rng, "separated", 75, 20, 900)
-    agent = UeAgent(lambda: Auto(1), 1, 1.0)
+    agent = UeAgent(lambda: ConstantCsi(Auto(1), 1), 1.0)
     seen = [slot for slot in range(899) if slot < 600 or slot % 50 > 2]
     reports = [agent.respond(Observation(0, slot, estimates[slot].conj(), 0.01, 2.0)) for slot in seen]
     assert (

@@ -20,6 +20,10 @@ class Blend:
         self._newest = self._products[0]
         self._slots = 0
 
+    @property
+    def has_weights(self) -> bool:
+        return self._slots >= BLOCK_SLOTS
+
     def mix(self, predictions: ComplexArray, shape: tuple[int, ...]) -> ComplexArray:
         mixed: ComplexArray = self._weights.dot(predictions).reshape(shape)
         return mixed

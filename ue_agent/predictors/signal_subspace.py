@@ -26,17 +26,28 @@ def signal_subspace(series: ComplexArray, window: int) -> tuple[FloatArray, Comp
     Returns:
         The eigenvalues that the MDL order keeps, (order,), and their eigenvectors, (window, order).
     """
-    half = window // 2
+    eigenvalues, eigenvectors = np.linalg.eigh(real_covariance(series, window))
+    # A window read backwards holds no new samples, so each counts once.
+    kept = window - model_order(eigenvalues[::-1], (len(series) - window + 1) * series.shape[1])
+    return eigenvalues[kept:], from_real_basis(eigenvectors[:, kept:])
+
+
+def real_covariance(series: ComplexArray, window: int) -> FloatArray:
+    """The sum of x x^H over all windows x of an even length, read forwards and backwards, (window, window).
+
+    It is given in the basis that makes it real, and so much cheaper to factor.
+    """
     count = len(series) - window + 1
     leaving, entering = series[: window - 1], series[count:]
     changes = np.hstack([entering, -leaving]) @ np.hstack([entering, leaving]).conj().T
-    eigenvalues, eigenvectors = np.linalg.eigh(
-        _real_covariance(sliding_products(series, window, series[:count])[0], changes)
-    )
-    # A window read backwards holds no new samples, so each counts once.
-    kept = window - model_order(eigenvalues[::-1], count * series.shape[1])
-    upper = (eigenvectors[:half, kept:] + 1j * eigenvectors[half:, kept:]) / np.sqrt(2)
-    return eigenvalues[kept:], np.vstack([upper, upper[::-1].conj()])
+    return _real_covariance(sliding_products(series, window, series[:count])[0], changes)
+
+
+def from_real_basis(vectors: FloatArray) -> ComplexArray:
+    """The windows, (window, vectors), that have these coordinates in the basis of `real_covariance`."""
+    half = len(vectors) // 2
+    upper = (vectors[:half] + 1j * vectors[half:]) / np.sqrt(2)
+    return np.vstack([upper, upper[::-1].conj()])
 
 
 def model_order(eigenvalues: FloatArray, snapshots: int) -> int:
@@ -55,9 +66,8 @@ def model_order(eigenvalues: FloatArray, snapshots: int) -> int:
 
 @kernel
 def _real_covariance(first_column: ComplexArray, changes: ComplexArray) -> FloatArray:
-    """The forward-backward covariance, in the basis that makes it real and so much cheaper to factor.
+    """Each forward entry differs from its upper left neighbour only by one sample at each end of the series.
 
-    Each forward entry differs from its upper left neighbour only by one sample at each end of the series.
     Those differences are the `changes`.
     """
     window, half = len(first_column), len(first_column) // 2

@@ -25,7 +25,9 @@ PRESETS = ["pluto-2x2", "fmcomms5-4x4", "usrp-b210-2x2"]
 def numbers_heard(air, radio):
     samples = radio.capture(3 * air.config.frame.samples)
     return (
-        None if samples is None else {one.header.number for one in new_receiver(air.config).push(samples[0])}
+        None
+        if samples is None
+        else {one.header.number for one in new_receiver(air.config, False).push(samples[0])}
     )
 
 

@@ -1,0 +1,108 @@
+"""The CSI of a UE at waveform level."""
+
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from airlink.arrays import ComplexArray
+from airlink.messages import VARIATION_TERMS, Sounding
+from airlink.modem.frame import Frame
+from airlink.modem.variation import data_points, uplink_instant
+from ue_agent.csi import PredictedCsi
+from ue_agent.error_tracker import ErrorTracker
+from ue_agent.oscillator.corrected import CorrectedPredictor
+from ue_agent.oscillator.forecast import Forecast
+from ue_agent.oscillator.tracker import OscillatorTracker
+from ue_agent.predictors import Predictor
+from ue_agent.predictors.deferral import Defer, at_once
+from ue_agent.quantiser import quantise
+from ue_agent.variation.error import VariationError
+from ue_agent.variation.interpolator import REACH_SLOTS, SlotInterpolator
+
+
+class CsiSettings(NamedTuple):
+    """
+    Attributes:
+        is_paced: The slots follow each other without a pause, so their soundings show the motion within one.
+        reports_variation: Otherwise the channel is reported as constant, and its variation as an error.
+        blends: See `CorrectedPredictor`.
+    """
+
+    frame: Frame
+    delay: int
+    feedback_bits: int | None = None
+    is_paced: bool = True
+    reports_variation: bool = True
+    blends: bool = False
+
+
+class VaryingCsi:
+    """Predicts each subband's channel with any predictor, and its variation with a `Forecast`.
+
+    The forecast's targets are the coefficients of the least-squares parabola through the data symbols, which
+    are linear in the soundings around them. The slope over the tones has the Doppler spectrum of the channel,
+    so the channel's own filter predicts it. The forecast is then scaled to the predictor's phase, and shrinks
+    where the two disagree.
+
+    Args:
+        is_uplink: The soundings are of the uplink pilots, which come earlier than those of the downlink.
+    """
+
+    def __init__(
+        self, predictor: Predictor, settings: CsiSettings, is_uplink: bool = False, defer: Defer = at_once
+    ) -> None:
+        frame, delay, is_paced = settings.frame, settings.delay, settings.is_paced
+        self._settings = settings
+        points = data_points(frame)
+        after_sounding = points.instants - (uplink_instant(frame) if is_uplink else 0)
+        self._interpolator = SlotInterpolator(after_sounding * is_paced)
+        self._to_parabola = np.linalg.pinv(np.vander(points.instants, min(3, len(points.instants)), True))
+        tracker = OscillatorTracker(np.arange(frame.subbands), not is_paced, defer)
+        forecast = Forecast(tracker, delay, self._targets, defer)
+        self._predictor = CorrectedPredictor(
+            predictor, tracker, forecast, delay, blends=settings.blends, catches_up=is_paced
+        )
+        self._tracker = tracker
+        self._errors = ErrorTracker(delay, phase_free=True)
+        self._variation_error = VariationError(tracker, self._interpolator, points, delay)
+
+    def step(self, sounding: Sounding, estimate_noise: float) -> PredictedCsi:
+        if sounding.slope is None:
+            sounding = replace(sounding, slope=0 * sounding.channel, blur_beyond_slope=sounding.blur)
+        prediction = self._predictor.step_layers(np.array([sounding.channel, sounding.slope]))
+        sent = np.zeros((2 + VARIATION_TERMS, *prediction.shape), complex)
+        sent[:2] = prediction
+        if self._settings.reports_variation and self._predictor.forecasts is not None:
+            _add_variation(sent[1:], self._predictor.forecasts)
+        if (bits := self._settings.feedback_bits) is not None:
+            rounded = quantise(sent[1:].reshape(-1, sent.shape[2]), bits).reshape(sent[1:].shape)
+            sent[0] += rounded[0] - sent[1]
+            sent[1:] = rounded
+        error = self._errors.step(sounding.channel, sent[0], estimate_noise)
+        self._variation_error.step(sounding, sent)
+        excess = self._variation_error.excess
+        return (
+            sent[1],
+            sent[2:].reshape(-1, sent.shape[2]) if self._settings.reports_variation else None,
+            error._replace(
+                error_variance=error.error_variance + excess, error_across=error.error_across + excess
+            ),
+        )
+
+    def _targets(self, series: ComplexArray) -> ComplexArray:
+        """The weights of the soundings that give the one in the middle, and the parabola's coefficients."""
+        self._interpolator.fit(series)
+        targets = np.zeros((4, 2 * REACH_SLOTS + 1), complex)
+        targets[0, REACH_SLOTS] = 1
+        targets[1 : 1 + len(self._to_parabola)] = self._to_parabola @ self._interpolator.weights
+        return targets
+
+
+def _add_variation(terms: ComplexArray, forecasts: ComplexArray) -> None:
+    """Complete (channel, slope, t, t^2), of which the first holds the prediction for the pilots."""
+    (own, slope), prediction = forecasts[0], terms[0]
+    power = np.maximum(np.vecdot(own, own).real, np.vecdot(prediction, prediction).real)
+    scale = (np.vecdot(own, prediction) / (power + 1e-300))[:, None]
+    terms[0] += scale * (forecasts[1, 0] - own)
+    terms[1], terms[2:] = scale * slope, scale * forecasts[2:, 0]
