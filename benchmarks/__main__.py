@@ -16,6 +16,7 @@ from benchmarks import (
     long_runs,
     modem,
     policies,
+    prediction,
     scaling,
     soak,
     traces,
@@ -43,6 +44,9 @@ SPEED = {
 BENCHMARKS = SPEED | {
     "traces": traces.measure,
     "levels": levels.measure,
+    "scm-prediction": prediction.measure_scm,
+    "separated-prediction": prediction.measure_separated,
+    "fig5-waveform": prediction.measure_fig5,
     "soak": soak.measure,
     "losses": soak.measure_losses,
     "kills": kills.measure,

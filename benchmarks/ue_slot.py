@@ -1,7 +1,7 @@
 """A UE's whole slot at 1.92 MS/s, from the samples to the report, beside the length of the slot.
 
-The samples are those of a closed-loop run of `waveform-2x2`, with its pluto-like impairments and `auto`. Slots
-are timed once the predictors' memories are full, and the mean includes their fits.
+The samples are those of a closed-loop run of `waveform-2x2`, with its pluto-like impairments and `auto`.
+Slots are timed once the predictors' memories are full, and the mean includes their fits.
 """
 
 import statistics
@@ -12,10 +12,11 @@ import mimoloop
 from airlink.link import Agent, InProcessLink
 from airlink.messages import Report, Stimulus
 from benchmarks.measure import Ratio
+from mimoloop.processes.garbage import collect_garbage_seldom
 from mimoloop.wiring.agents import build_agent
 from mimoloop.wiring.loop import run_drop
 
-_CASES = {
+_CASES: dict[str, dict[str, object]] = {
     "scm at 3 km/h": {},
     "scm at 30 km/h, delay 4": {"users.0.channel.speed_kmh": 30, "feedback_delay": 4},
     "separated angles at 75 km/h": {
@@ -36,6 +37,8 @@ class _Recorder:
 
 
 def measure() -> Iterator[Ratio]:
+    # As in a UE's own process.
+    collect_garbage_seldom()
     for case, overrides in _CASES.items():
         length = {"warmup_slots": _WARMUP_SLOTS, "slots": _TIMED_SLOTS, "scheduler.policy": "mismatched"}
         config = mimoloop.load_config("waveform-2x2", length | overrides)

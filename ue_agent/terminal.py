@@ -102,13 +102,9 @@ class Terminal:
         pilot = (
             self._pilot.burst(self._frequency)[None] if self._pilot and self._frequency is not None else None
         )
-        level_db = (
-            math.nan
-            if reception is None
-            else 10
-            * math.log10(
-                np.mean(np.abs(reception.capture.tones) ** 2) * self._frame.tones / self._frame.subcarriers
-            )
-        )
         payloads = receipt.payloads if self._returns_payloads else []
+        level_db = self._level_db(reception.capture.tones) if reception else math.nan
         return replace(report, receipt=replace(receipt, payloads=payloads, uplink=pilot, level_db=level_db))
+
+    def _level_db(self, tones: ComplexArray) -> float:
+        return 10 * math.log10(np.vdot(tones, tones).real / (len(tones) * self._frame.subcarriers))

@@ -33,36 +33,36 @@ class Frame:
     subbands: int
     has_uplink: bool = False
 
-    @property
+    @cached_property
     def tones(self) -> int:
         """The subcarriers in use. The rest, and DC, are empty."""
         return self.subcarriers * 3 // 4
 
-    @property
+    @cached_property
     def subband_tones(self) -> int:
         return self.tones // self.subbands
 
-    @property
+    @cached_property
     def prefix_samples(self) -> int:
         return self.subcarriers // 8
 
-    @property
+    @cached_property
     def symbol_samples(self) -> int:
         return self.subcarriers + self.prefix_samples
 
-    @property
+    @cached_property
     def samples(self) -> int:
         return self.symbols * self.symbol_samples
 
-    @property
+    @cached_property
     def sent_symbols(self) -> int:
         return self.symbols - 1 - UPLINK_SYMBOLS * self.has_uplink
 
-    @property
+    @cached_property
     def header_bytes(self) -> int:
         return math.ceil((NUMBER_BITS + self.subbands * (1 + self.users) + self.users * sum(GRANT_BITS)) / 8)
 
-    @property
+    @cached_property
     def sounding_symbol(self) -> int:
         """In the middle, so that a beam is as fresh at one end of the frame as at the other."""
         return self.sent_symbols // 2
@@ -86,12 +86,12 @@ class Frame:
     def data_symbols(self) -> tuple[int, ...]:
         return tuple(symbol for symbol in self._free if symbol not in self.pilot_symbols)
 
-    @property
+    @cached_property
     def data_uses(self) -> int:
         """The channel uses that a rate is counted over."""
         return len(self.data_symbols) * self.tones
 
-    @property
+    @cached_property
     def space_time_rate(self) -> float:
         """The symbols that the orthogonal code carries in a channel use."""
         return 1.0 if self.antennas <= 2 else 0.75

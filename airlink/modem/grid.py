@@ -38,5 +38,4 @@ class Grid:
         return np.asarray(scipy.fft.ifft(bins, norm="ortho", overwrite_x=True))
 
     def to_tones(self, samples: ComplexArray) -> ComplexArray:
-        half, bins = self.frame.tones // 2, scipy.fft.fft(samples, norm="ortho")
-        return np.concatenate([bins[..., -half:], bins[..., 1 : half + 1]], axis=-1)
+        return np.fft.fft(samples, norm="ortho").take(self.positions, axis=-1)

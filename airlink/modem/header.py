@@ -86,17 +86,22 @@ def parse_header(payload: bytes, frame: Frame) -> Header | None:
         fields[1 + subbands : 1 + 2 * subbands],
         fields[1 + 2 * subbands :],
     )
-    members = tuple(tuple(user for user in range(frame.users) if mask >> user & 1) for mask in masks)
+    members = tuple(map(_users_in, masks))
     grants = tuple(
         Grant(*rest[start : start + len(GRANT_BITS)]) for start in range(0, len(rest), len(GRANT_BITS))
     )
     crowded = any(
-        len(users) > (1 if coded else frame.antennas)
-        for coded, users in zip(space_time, members, strict=True)
+        mask.bit_count() > (1 if coded else frame.antennas)
+        for coded, mask in zip(space_time, masks, strict=True)
     )
     if crowded or any(grant.scheme >= len(SCHEMES) for grant in grants):
         return None
     return Header(fields[0], tuple(map(bool, space_time)), members, grants)
+
+
+@functools.lru_cache(maxsize=1024)
+def _users_in(mask: int) -> tuple[int, ...]:
+    return tuple(user for user in range(mask.bit_length()) if mask >> user & 1)
 
 
 @functools.cache

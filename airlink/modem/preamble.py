@@ -5,9 +5,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
-from airlink.arrays import ComplexArray
+from airlink.arrays import ComplexArray, IntArray
 from airlink.kernel import kernel, squared_magnitude
 from airlink.modem.grid import Grid
 
@@ -30,7 +29,6 @@ class PreambleFinder:
         # Neighbours from one antenna have about the same channel, which their product cancels.
         pairs = (np.diff(positions) == 2) & (np.diff(antennas) == 0)
         self._lower, self._products = positions[:-1][pairs], (values[1:] * values[:-1].conj())[pairs] / 2
-        self._wide_shifts = np.arange(-self._size // 4, self._size // 4 + 1, 2)
         self.reach = 3 * grid.frame.symbol_samples
 
     def search(self, samples: ComplexArray, first: int) -> tuple[Sighting | None, int]:
@@ -55,19 +53,40 @@ class PreambleFinder:
         size, begin = self._size, round(guess.start) + self._prefix // 2
         if begin < 0:
             return None
-        window = samples[begin : begin + size]
-        bins = scipy.fft.fft(
-            (window - window.sum() / size) * np.exp(-2j * np.pi * guess.frequency / size * np.arange(size))
-        )
-        shifts = self._wide_shifts if wide else np.zeros(1, int)
-        lower, upper = (bins.take(self._lower + shifts[:, None] + step, mode="wrap") for step in (0, 2))
-        overlaps = np.vecdot(lower * self._products, upper)
-        best = int(np.abs(overlaps).argmax())
-        energy = (np.vdot(lower[best], lower[best]) + np.vdot(upper[best], upper[best])).real / 2
-        if not abs(overlaps[best]) > _TONES_ALIKE * energy:
+        bins = np.fft.fft(_mixed_down(samples[begin : begin + size], guess.frequency))
+        shift, overlap, energy = _best_match(bins, self._lower, self._products, wide * (size // 4))
+        if not abs(overlap) > _TONES_ALIKE * energy:
             return None
-        delay = -cmath.phase(overlaps[best]) * size / (4 * math.pi)
-        return Sighting(begin + delay - self._prefix, guess.frequency + int(shifts[best]))
+        delay = -cmath.phase(overlap) * size / (4 * math.pi)
+        return Sighting(begin + delay - self._prefix, guess.frequency + shift)
+
+
+@kernel
+def _mixed_down(window: ComplexArray, frequency: float) -> ComplexArray:
+    """One symbol, less its mean and this frequency."""
+    mixed, mean = np.empty_like(window), window.sum() / len(window)
+    rotation, step = 1 + 0j, cmath.exp(-2j * math.pi * frequency / len(window))
+    for index in range(len(window)):
+        mixed[index] = (window[index] - mean) * rotation
+        rotation *= step
+    return mixed
+
+
+@kernel
+def _best_match(
+    bins: ComplexArray, lower: IntArray, products: ComplexArray, widest: int
+) -> tuple[int, complex, float]:
+    """The even shift at which neighbouring bins best match the `products`, that overlap, and its energy."""
+    best = (0, 0j, 0.0)
+    for shift in range(-widest, widest + 1, 2):
+        overlap, energy = 0j, 0.0
+        for pair, position in enumerate(lower):
+            low, high = bins[(position + shift) % len(bins)], bins[(position + shift + 2) % len(bins)]
+            overlap += (low * products[pair]).conjugate() * high
+            energy += (squared_magnitude(low) + squared_magnitude(high)) / 2
+        if abs(overlap) > abs(best[1]):
+            best = (shift, overlap, energy)
+    return best
 
 
 @kernel

@@ -1,11 +1,13 @@
 """From samples to the frames whose headers can be read."""
 
+import cmath
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from airlink.arrays import ComplexArray
+from airlink.arrays import ComplexArray, FloatArray, IntArray
+from airlink.kernel import inner_product, kernel, squared_magnitude
 from airlink.messages import Sounding
 from airlink.modem.frame import Frame
 from airlink.modem.grid import Grid
@@ -48,32 +50,62 @@ class Receiver:
         self._grid = Grid(frame)
         self._synchroniser = Synchroniser(self._grid, carrier)
         self._reference = Reference(self._grid) if is_paced else None
-        self._combs = [
-            np.flatnonzero(self._grid.comb_antennas == antenna) for antenna in range(frame.antennas)
-        ]
-        self._estimator = CombEstimator(self._grid, self._combs, frame.antennas)
-        self._empty = self._grid.preamble == 0
+        combs = [np.flatnonzero(self._grid.comb_antennas == antenna) for antenna in range(frame.antennas)]
+        self._estimator = CombEstimator(self._grid, combs, frame.antennas)
+        self._empty = np.flatnonzero(self._grid.preamble == 0)
+        self._header_symbols = np.array(frame.header_symbols)
         self.break_stream = self._synchroniser.break_stream
 
     def push(self, samples: ComplexArray) -> list[Reception]:
         """Take the next samples of the stream, and return the frames that they complete."""
-        if not np.isfinite(np.vdot(samples, samples)):
+        if not cmath.isfinite(np.vdot(samples, samples)):
             samples = np.nan_to_num(samples, posinf=0, neginf=0)
         return list(self._read(self._synchroniser.push(samples)))
 
     def _read(self, captures: Iterator[Capture]) -> Iterator[Reception]:
-        frame, grid = self._frame, self._grid
+        frame = self._frame
         for capture in captures:
-            preamble, empty = capture.tones[0], capture.tones[0, self._empty]
-            noise = float(np.vdot(empty, empty).real + _LEAST_NOISE * np.vdot(preamble, preamble).real) / len(
-                empty
-            )
-            pilots = capture.tones[frame.sounding_symbol] * grid.pilots.conj()
-            response = self._estimator.estimate([pilots[comb] for comb in self._combs], noise)
-            own = response.gains[np.arange(frame.tones), grid.comb_antennas] + 1e-150
-            symbols = capture.tones[list(frame.header_symbols)] / own
-            sinrs = np.tile(np.abs(own) ** 2 / noise, len(symbols))
-            if header := decode_header(symbols.ravel(), sinrs, frame):
+            noise = _noise_in(capture.tones[0], self._empty)
+            pilots = _combs(capture.tones[frame.sounding_symbol], self._grid.pilots, frame.antennas)
+            response = self._estimator.estimate(pilots, noise)
+            symbols, sinrs = _equalise_header(capture.tones, self._header_symbols, response.gains, noise)
+            if header := decode_header(symbols, sinrs, frame):
                 rotations = self._reference.rotations(capture, header.number) if self._reference else None
                 sounding = response.sounding(frame, rotations)
                 yield Reception(header, capture, noise, sounding, self._estimator.curvature)
+
+
+@kernel
+def _noise_in(preamble: ComplexArray, empty: IntArray) -> float:
+    energy = _LEAST_NOISE * inner_product(preamble, preamble).real
+    for tone in empty:
+        energy += squared_magnitude(preamble[tone])
+    return energy / len(empty)
+
+
+@kernel
+def _combs(symbol: ComplexArray, sent: ComplexArray, antennas: int) -> ComplexArray:
+    """Each antenna's pilots over what was sent, (antennas, tones of the longest comb)."""
+    pilots = np.zeros((antennas, -(-len(symbol) // antennas)), np.complex128)
+    for tone in range(len(symbol)):
+        pilots[tone % antennas, tone // antennas] = symbol[tone] * sent[tone].conjugate()
+    return pilots
+
+
+@kernel
+def _equalise_header(
+    tones: ComplexArray, header_symbols: IntArray, gains: ComplexArray, noise: float
+) -> tuple[ComplexArray, FloatArray]:
+    """Its symbols and their SINRs. Each tone comes from the antenna whose comb it is on."""
+    antennas, width = gains.shape
+    symbols, sinrs = (
+        np.empty(len(header_symbols) * width, np.complex128),
+        np.empty(len(header_symbols) * width),
+    )
+    for tone in range(width):
+        gain = gains[tone % antennas, tone]
+        power = squared_magnitude(gain) + 1e-300
+        for row, symbol in enumerate(header_symbols):
+            symbols[row * width + tone] = tones[symbol, tone] * gain.conjugate() * (1 / power)
+            sinrs[row * width + tone] = power / noise
+    return symbols, sinrs

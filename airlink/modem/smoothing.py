@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray
+from airlink.kernel import kernel, squared_magnitude
 
 # Filters are kept for a grid of curvatures and noise levels, this many natural logarithms apart.
 _STEP = 1.0
@@ -35,13 +36,22 @@ def roughness(curvature: float, noise_share: float) -> Roughness:
     return Roughness(_step(curvature, *_CURVATURES), _step(noise_share, *_NOISES))
 
 
-def measure_curvature(earlier: ComplexArray, later: ComplexArray, distance: float, noise: float) -> float:
-    """From pairs of noisy pilots. A standard error is added, since too smooth a filter does the more harm."""
-    change, power = later - earlier, np.vdot(later, later).real + np.vdot(earlier, earlier).real
-    noise_energy = 2 * noise * change.size
-    excess = np.vdot(change, change).real - noise_energy * (1 - 1 / math.sqrt(change.size))
+@kernel
+def measure_curvature(pilots: ComplexArray, lag: int, distance: float, noise: float) -> float:
+    """From the noisy pilots that are `lag` apart in each row, which is this `distance`.
+
+    A standard error is added, since too smooth a filter does the more harm.
+    """
+    change = power = 0.0
+    for row in range(len(pilots)):
+        for later in range(lag, pilots.shape[1]):
+            change += squared_magnitude(pilots[row, later] - pilots[row, later - lag])
+            power += squared_magnitude(pilots[row, later]) + squared_magnitude(pilots[row, later - lag])
+    pairs = len(pilots) * (pilots.shape[1] - lag)
+    noise_energy = 2 * noise * pairs
+    excess = change - noise_energy * (1 - 1 / math.sqrt(pairs))
     share = min(excess / max(power, noise_energy, 1e-300), 0.9)
-    return float(share / (1 - share) / distance**2)
+    return share / (1 - share) / distance**2
 
 
 @functools.lru_cache(maxsize=512)

@@ -17,6 +17,7 @@ from airlink.modem.variation import OFFSET_VARIANCE, energy_across, subcarrier_o
 _CURVATURE_GAIN = 0.1
 # Over this many tones a change stands out from the noise, and is still far from complete.
 _COMPARED_TONES = 8
+_KEPT_FILTERS = 16
 
 
 class _NoiseShares(NamedTuple):
@@ -28,7 +29,7 @@ class _NoiseShares(NamedTuple):
 
 
 class Response(NamedTuple):
-    """`gains`, (tones, antennas), is what a tone of unit power arrives as, from pilots with this `noise`."""
+    """`gains`, (antennas, tones), is what a tone of unit power arrives as, from pilots with this `noise`."""
 
     gains: ComplexArray
     noise: float
@@ -36,9 +37,8 @@ class Response(NamedTuple):
 
     def sounding(self, frame: Frame, rotations: ComplexArray | None = None) -> Sounding:
         """Fit a straight line to each subband, after multiplying each tone by its rotation, (tones,)."""
-        gains = self.gains if rotations is None else self.gains * rotations[:, None]
-        means, slopes = np.empty((2, frame.subbands, gains.shape[1]), complex)
-        of_slope, rest = _fit_lines(gains.conj(), subcarrier_offsets(frame), means, slopes)
+        channels = (self.gains if rotations is None else self.gains * rotations).conj()
+        means, slopes, of_slope, rest = _fit_lines(channels, subcarrier_offsets(frame))
         mean_noise, slope_noise, rest_noise = (self.noise * share for share in self.shares)
         blur = max(of_slope - slope_noise + rest - rest_noise, 0.0)
         return Sounding(means, mean_noise, blur, slopes, slope_noise / OFFSET_VARIANCE, rest - rest_noise)
@@ -56,36 +56,36 @@ class CombEstimator:
         self._positions = tuple(grid.positions.tolist())
         self._combs = [tuple(grid.positions[comb].tolist()) for comb in combs]
         self._lag = max(_COMPARED_TONES // spacing, 1)
-        self._distance = self._lag * spacing
+        self._distance = float(self._lag * spacing)
+        self._shortest = min(map(len, combs))
+        self._filters = functools.lru_cache(_KEPT_FILTERS)(self._design)
         self._frames = 0
         self.curvature = 0.0
 
-    def estimate(self, pilots: Sequence[ComplexArray], noise: float) -> Response:
-        """`pilots` holds each antenna's received comb, divided by what was sent."""
-        earlier, later = (
-            np.concatenate([comb[part] for comb in pilots])
-            for part in (np.s_[: -self._lag], np.s_[self._lag :])
-        )
+    def estimate(self, pilots: ComplexArray, noise: float) -> Response:
+        """`pilots`, (antennas, tones of the longest comb), is what was received over what was sent."""
+        common = pilots if pilots.shape[1] == self._shortest else pilots[:, : self._shortest].copy()
         self._frames += 1
-        measured = measure_curvature(earlier, later, self._distance, noise)
+        measured = measure_curvature(common, self._lag, self._distance, noise)
         self.curvature += max(1 / self._frames, _CURVATURE_GAIN) * (measured - self.curvature)
-        rough = roughness(self.curvature, noise * later.size / (np.vdot(later, later).real + 1e-300))
+        rough = roughness(
+            self.curvature, noise * common.size / (float(np.vdot(common, common).real) + 1e-300)
+        )
+        weights, shares = self._filters(rough)
+        gains = weights @ pilots.view(float).reshape(*pilots.shape, 2)
+        return Response(gains.view(complex)[:, :, 0], noise, shares)
 
-        gains = np.empty((len(self._positions), len(pilots)), complex)
-        for antenna, (comb, values) in enumerate(zip(self._combs, pilots, strict=True)):
-            weights = smoother(comb, self._positions, rough).weights
-            gains[:, antenna] = (weights @ np.ascontiguousarray(values).view(float).reshape(-1, 2)).view(
-                complex
-            )[:, 0]
-        return Response(gains, noise, _noise_shares(self._frame, self._combs[-1], self._positions, rough))
+    def _design(self, rough: Roughness) -> tuple[FloatArray, _NoiseShares]:
+        """The filters, (antennas, tones, tones of the longest comb)."""
+        weights = np.zeros((len(self._combs), len(self._positions), max(map(len, self._combs))))
+        for of_antenna, comb in zip(weights, self._combs, strict=True):
+            of_antenna[:, : len(comb)] = smoother(comb, self._positions, rough).weights
+        return weights, _noise_shares(self._frame, weights[-1])
 
 
-@functools.lru_cache(maxsize=512)
-def _noise_shares(
-    frame: Frame, comb: tuple[int, ...], positions: tuple[int, ...], rough: Roughness
-) -> _NoiseShares:
+def _noise_shares(frame: Frame, weights: FloatArray) -> _NoiseShares:
     offsets = subcarrier_offsets(frame)
-    weights = smoother(comb, positions, rough).weights.reshape(*offsets.shape, -1)
+    weights = weights.reshape(*offsets.shape, -1)
     unit_offsets = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
     mean = float(np.sum(weights.mean(axis=1) ** 2)) / frame.subbands
     slope = float(np.sum(np.einsum("st,stp->sp", unit_offsets, weights) ** 2)) / frame.tones
@@ -94,28 +94,34 @@ def _noise_shares(
 
 @kernel
 def _fit_lines(
-    channels: ComplexArray, offsets: FloatArray, means: ComplexArray, slopes: ComplexArray
-) -> tuple[float, float]:
-    """Fill `means` and `slopes`, (subbands, antennas), with the least-squares lines of (tones, antennas).
+    channels: ComplexArray, offsets: FloatArray
+) -> tuple[ComplexArray, ComplexArray, float, float]:
+    """The least-squares line through each subband of (antennas, tones).
 
     Returns:
-        The mean power of the slopes' part, and of what the lines leave, in each direction across the means.
-        That is what a null lets through if it is aimed at the mean, and if it follows the line.
+        The means and the slopes, (subbands, antennas). Then what a null lets through, for each direction
+        across the channel: because of the slopes, and even if it follows the lines.
     """
-    subbands, width = offsets.shape
-    antennas = channels.shape[1]
+    (subbands, width), antennas = offsets.shape, len(channels)
+    means, slopes = (
+        np.zeros((subbands, antennas), np.complex128),
+        np.zeros((subbands, antennas), np.complex128),
+    )
     of_slopes = rest = 0.0
-    left = np.empty(antennas, np.complex128)
+    line, actual = np.empty(antennas, np.complex128), np.empty(antennas, np.complex128)
     for subband in range(subbands):
-        tones, x = channels[subband * width : (subband + 1) * width], offsets[subband]
-        mean, slope, spread = means[subband], slopes[subband], (x * x).sum()
+        mean, slope, x, spread = means[subband], slopes[subband], offsets[subband], 0.0
+        for tone in range(width):
+            spread += x[tone] ** 2
         for antenna in range(antennas):
-            mean[antenna] = tones[:, antenna].sum() / width
-            slope[antenna] = (tones[:, antenna] * x).sum() / spread
+            for tone in range(width):
+                mean[antenna] += channels[antenna, subband * width + tone] * (1 / width)
+                slope[antenna] += channels[antenna, subband * width + tone] * (x[tone] / spread)
         of_slopes += spread * energy_across(slope, mean)
         for tone in range(width):
             for antenna in range(antennas):
-                left[antenna] = tones[tone, antenna] - mean[antenna] - x[tone] * slope[antenna]
-            rest += energy_across(left, mean)
-    count = len(channels) * max(antennas - 1, 1)
-    return of_slopes / count, rest / count
+                line[antenna] = mean[antenna] + x[tone] * slope[antenna]
+                actual[antenna] = channels[antenna, subband * width + tone]
+            rest += energy_across(actual, line)
+    count = subbands * width * max(antennas - 1, 1)
+    return means, slopes, of_slopes / count, rest / count

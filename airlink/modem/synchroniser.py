@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airlink.arrays import ComplexArray
+from airlink.arrays import ComplexArray, IntArray
+from airlink.kernel import kernel, squared_magnitude
 from airlink.modem.grid import Grid
 from airlink.modem.preamble import PreambleFinder, Sighting
 
@@ -52,12 +53,6 @@ class Synchroniser:
         self._frames = 0
         self._frequency = self._extra_drift = self._timing_error = 0.0
         self._dc = 0j
-        frame = grid.frame
-        self._symbol_starts = frame.symbol_samples * np.arange(frame.sent_symbols)
-        # The early part of a prefix holds echoes of the symbol before.
-        self._in_prefix = (
-            self._symbol_starts[:, None] + np.arange(frame.prefix_samples // 4, frame.prefix_samples * 7 // 8)
-        ).ravel()
         self.break_stream()
 
     def break_stream(self) -> None:
@@ -119,43 +114,74 @@ class Synchroniser:
             start=expected + max(2 * (2 * count - 1) / (count * (count + 1)), _TIMING_GAIN) * surprise
         )
 
-    def _follow_frequency(self, samples: ComplexArray) -> None:
+    def _follow_frequency(self, symbols: ComplexArray) -> None:
         """Each prefix comes again one symbol later, turned by the offset, unless the frame lost samples."""
-        prefixes, repeats = samples[self._in_prefix], samples[self._in_prefix + self._frame.subcarriers]
-        turn = np.vdot(prefixes, repeats) * cmath.exp(-2j * math.pi * self._frequency)
-        if abs(turn) > _PREFIX_ALIKE * np.vdot(repeats, repeats).real:
+        overlap, energy = _prefix_overlap(symbols, self._dc, self._frame.prefix_samples)
+        turn = overlap * cmath.exp(-2j * math.pi * self._frequency)
+        if abs(turn) > _PREFIX_ALIKE * energy:
             self._frequency += max(1 / self._frames, _FREQUENCY_GAIN) * cmath.phase(turn) / (2 * math.pi)
 
     def _capture(self, sighting: Sighting) -> Capture:
         frame, size = self._frame, self._frame.subcarriers
         begin = max(round(sighting.start), 0)
-        samples = self._samples[begin : begin + self._length()]
+        symbols = self._samples[begin : begin + self._length()].reshape(frame.sent_symbols, -1)
         self._frames += 1
-        self._dc += max(1 / self._frames, _DC_GAIN) * (samples.sum() / len(samples) - self._dc)
-        samples = samples - self._dc
-        self._follow_frequency(samples)
+        self._dc += max(1 / self._frames, _DC_GAIN) * (complex(symbols.sum()) / symbols.size - self._dc)
+        self._follow_frequency(symbols)
         drift = self._extra_drift - self._frequency / self._carrier
 
         # Each window opens inside the prefix, to leave room for paths that come before the mean.
         early = frame.prefix_samples * 3 // 8
         opens = frame.prefix_samples - early
         radians = -2 * math.pi * self._frequency / size
-        windows = samples.reshape(frame.sent_symbols, -1)[:, opens : opens + size] * np.exp(
-            1j * radians * np.arange(size)
-        )
-        tones = self._grid.to_tones(windows)
-        slope = 2j * math.pi / size * self._grid.positions
-        corrections = np.empty_like(tones)
+        tones = self._grid.to_tones(_windows(symbols, self._dc, opens, size, radians))
         to_sounding = frame.sounding_symbol * frame.symbol_samples * (1 + drift)
         arrival = sighting.start + to_sounding + opens + size / 2
-        corrections[0] = np.exp(
-            slope * (sighting.start - begin + early) + 1j * radians * (begin + opens - arrival)
-        )
-        corrections[1:] = np.exp((slope * drift + 1j * radians) * frame.symbol_samples)
-        tones *= np.cumprod(corrections, axis=0)
+        slope = 2 * math.pi / size
+        first = radians * (begin + opens - arrival), slope * (sighting.start - begin + early)
+        step = radians * frame.symbol_samples, slope * drift * frame.symbol_samples
+        _rotate(tones, self._grid.positions, first, step)
 
         self._expected, self._sighted = sighting.start + frame.samples * (1 + drift), None
         # Lost samples bring the next frame forward.
         self._search_from = begin + 2 * frame.symbol_samples
         start, arrival = self._forgotten + sighting.start, self._forgotten + arrival
         return Capture(tones, self._frequency, drift, start, arrival, self._timing_error)
+
+
+@kernel
+def _prefix_overlap(symbols: ComplexArray, dc: complex, prefix: int) -> tuple[complex, float]:
+    """The inner product of the prefixes of (symbols, samples) with their repeats, and the repeats' energy."""
+    overlap, energy, size = 0j, 0.0, symbols.shape[1] - prefix
+    for symbol in range(len(symbols)):
+        # The early part of a prefix holds echoes of the symbol before.
+        for index in range(prefix // 4, prefix * 7 // 8):
+            repeat = symbols[symbol, index + size] - dc
+            overlap += (symbols[symbol, index] - dc).conjugate() * repeat
+            energy += squared_magnitude(repeat)
+    return overlap, energy
+
+
+@kernel
+def _windows(symbols: ComplexArray, dc: complex, opens: int, size: int, radians: float) -> ComplexArray:
+    """`size` samples of each symbol, less the DC offset and rotated by so many radians a sample."""
+    windows = np.empty((len(symbols), size), np.complex128)
+    rotation, step = 1 + 0j, cmath.exp(1j * radians)
+    for index in range(size):
+        for symbol in range(len(symbols)):
+            windows[symbol, index] = (symbols[symbol, opens + index] - dc) * rotation
+        rotation *= step
+    return windows
+
+
+@kernel
+def _rotate(
+    tones: ComplexArray, positions: IntArray, first: tuple[float, float], step: tuple[float, float]
+) -> None:
+    """Multiply (symbols, tones) by exp(j (a + b position)), where (a, b) = first + symbol * step."""
+    for tone, position in enumerate(positions):
+        rotation = cmath.rect(1.0, first[0] + first[1] * position)
+        onwards = cmath.rect(1.0, step[0] + step[1] * position)
+        for symbol in range(len(tones)):
+            tones[symbol, tone] *= rotation
+            rotation *= onwards

@@ -82,7 +82,9 @@ class UplinkReceiver:
             comb, positions = pilots[:, tones], grid.positions[tones]
             if np.mean(np.abs(comb) ** 2) > 2 * noise:
                 radians = 2 * np.pi / grid.frame.subcarriers * self._delay(user, comb, positions)
-                response = estimator.estimate(list(comb * np.exp(1j * radians * positions)), noise)
+                response = estimator.estimate(
+                    np.ascontiguousarray(comb * np.exp(1j * radians * positions)), noise
+                )
                 soundings.append(response.sounding(grid.frame))
             else:
                 soundings.append(None)

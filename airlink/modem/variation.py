@@ -66,8 +66,8 @@ def subcarrier_offsets(frame: Frame) -> FloatArray:
 
 @functools.cache
 def data_points(frame: Frame) -> Points:
-    """Where errors are measured: at every data symbol, on four offsets with the variance of a subband's."""
-    return Points(np.array([-3, -1, 1, 3]) / np.sqrt(60), instants_of(frame, frame.data_symbols))
+    """Where errors are measured: at every data symbol, on the offsets of Chebyshev's 4-point quadrature."""
+    return Points(np.array([-0.3973, -0.0938, 0.0938, 0.3973]), instants_of(frame, frame.data_symbols))
 
 
 @functools.cache

@@ -14,6 +14,9 @@ _holders = 0
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The limit is the whole process's, so it stays until the last of the threads that asked is done."""
+    # SciPy has a BLAS of its own, and a limit holds only for those that are loaded.
+    import scipy.linalg  # noqa: F401
+
     global _holders
     with _lock:
         if _holders == 0:

@@ -115,6 +115,7 @@ def load_kernels(with_auto: bool) -> None:
 
 @functools.cache
 def _load_waveform_kernels() -> None:
+    """Those of the phase tracker, which only a channel with phase noise calls."""
     from ue_agent.variation.varying_csi import CsiSettings, VaryingCsi
 
     frame, rng = Frame(subcarriers=128, symbols=20, antennas=2, users=1, subbands=2), np.random.default_rng(0)

@@ -2,8 +2,15 @@
 
 import functools
 
+import numpy as np
+
 from airlink.air import Medium
 from airlink.arrays import from_db
+from airlink.modem.frame import Frame
+from airlink.modem.header import Grant, Header
+from airlink.modem.transmitter import Transmitter
+from airlink.modem.variation import beam_nodes
+from controller.beam_tracking import track_beams
 from controller.mac.harq import Harq
 from controller.mac.link_adaptation import MODEM_GAP
 from controller.mac.payloads import FileSender, Filler
@@ -19,6 +26,7 @@ from sim_backend.waveform.medium import Setting, SimulatedMedium, UeSide
 
 
 def build_waveform_air(config: Config, drop: int, medium: Medium) -> WaveformAir:
+    _load_beam_kernels()
     harqs = []
     for index, user in enumerate(config.each_user):
         rng = stream(config.seed, drop, index, Purpose.PAYLOAD)
@@ -34,6 +42,16 @@ def build_waveform_air(config: Config, drop: int, medium: Medium) -> WaveformAir
         is_paced=config.radio is None,
     )
     return WaveformAir(settings, medium, harqs, drop)
+
+
+@functools.cache
+def _load_beam_kernels() -> None:
+    """Now, and not in the first slot that has a beam."""
+    frame = Frame(subcarriers=128, symbols=20, antennas=1, users=1, subbands=1)
+    beams, shares = np.ones((1, 1, 1), complex), np.ones((1, 1))
+    at_nodes = np.ones((len(beam_nodes(frame).basis()), *beams.shape), complex)
+    node_beams = track_beams(beams, at_nodes, beams, shares > 0, 1.0)
+    Transmitter(frame).modulate(Header(0, (False,), ((0,),), (Grant(),)), beams, shares, [], node_beams)
 
 
 def build_medium(config: Config, drop: int) -> SimulatedMedium:

@@ -1,10 +1,11 @@
 """Any predictor, behind an `OscillatorTracker`."""
 
+import cmath
 from collections import deque
 
 import numpy as np
 
-from airlink.arrays import ComplexArray, turned_to
+from airlink.arrays import ComplexArray
 from ue_agent.oscillator.forecast import Forecast
 from ue_agent.oscillator.tracker import OscillatorTracker
 from ue_agent.predictors import Predictor, is_missing
@@ -73,11 +74,16 @@ class CorrectedPredictor:
 
     def _blended(self, blend: Blend, estimate: ComplexArray, prediction: ComplexArray) -> ComplexArray:
         if (due := self._pending[0]) is not None and not is_missing(estimate):
-            blend.score(due, turned_to(due.sum(axis=0), estimate))
+            blend.score(due, _rotated_onto(due[0] + due[1], estimate))
         if self.forecasts is None or not self._tracker.has_phase_noise:
             self._pending.append(None)
             return prediction
         own = self.forecasts[0, 0].ravel()
-        members = np.array([turned_to(own, prediction.ravel()), own])
+        members = np.array([_rotated_onto(own, prediction.ravel()), own])
         self._pending.append(members)
         return blend.mix(members, prediction.shape) if blend.has_weights else prediction
+
+
+def _rotated_onto(reference: ComplexArray, vector: ComplexArray) -> ComplexArray:
+    """`turned_to` for one vector, which is several times as quick."""
+    return vector * cmath.rect(1, cmath.phase(np.vdot(vector, reference)))

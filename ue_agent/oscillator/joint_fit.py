@@ -14,8 +14,8 @@ import scipy.linalg
 
 from airlink.arrays import ComplexArray, FloatArray, IntArray
 from airlink.turn_fit import fit_turns
+from ue_agent.oscillator.error_filter import error_filter, minimum_phase
 from ue_agent.oscillator.phase_equations import PhaseModel, phase_model, phase_step
-from ue_agent.predictors.signal_subspace import from_real_basis, real_covariance
 
 _ORDERS = (4, 8, 16, 32, 64, 128)
 _TRIAL_ORDER, _ITERATIONS = 16, 3
@@ -27,7 +27,6 @@ _ORDER_MARGIN, _START_MARGIN, _PHASE_NOISE_MARGIN = 0.015, 0.03, 0.1
 _LEAST_EVIDENCE = 8
 _STEP_VARIANCES, _SLOW_WALK, _RANDOM_PHASE = (1e-7, 10.0), 1e-2, 1.0
 _ANCHOR_SLOTS = 200
-_RIDGE = 1e-9
 _SPECTRUM_BINS = 512
 
 
@@ -75,10 +74,13 @@ def fit_jointly(measured: ComplexArray, gaps: IntArray, phases: FloatArray, step
         best = _Candidate(np.zeros(len(series)), 0.0)
 
     phases = _with_frequency_of(phases, best.phases)
-    taps, variance = _error_filter(_rotated(series, phases), order)
+    taps, variance = error_filter(_rotated(series, phases), order)
     fillings = _interpolated(_rotated(measured, phases), gaps, taps) * np.exp(1j * phases[gaps, None])
     return JointFit(
-        components, phase_model(taps, variance, best.step_variance, _drift(phases)), phases, fillings
+        components,
+        phase_model(minimum_phase(taps), variance, best.step_variance, _drift(phases)),
+        phases,
+        fillings,
     )
 
 
@@ -107,12 +109,12 @@ def _improved(series: ComplexArray, candidate: _Candidate, order: int) -> _Candi
     """One round: the filter, then the phases, then the variance of their steps by MacKay's rule."""
     (slots, signals), step_variance = series.shape, candidate.step_variance
     rotated = _rotated(series, candidate.phases)
-    taps, variance = _error_filter(rotated, order)
+    taps, variance = error_filter(rotated, order)
     determined = _determined_share(rotated, taps, variance, step_variance)
     if candidate.phases.any():
         # The phases were fitted to these very innovations, and took up this much of them.
         variance /= 1 - determined / (2 * signals)
-    model = phase_model(taps, variance, step_variance, _drift(candidate.phases))
+    model = phase_model(minimum_phase(taps), variance, step_variance, _drift(candidate.phases))
     step = phase_step(series, candidate.phases, model, free=slots)
 
     innovations = (slots - order + 1) * signals
@@ -129,25 +131,13 @@ def _improved(series: ComplexArray, candidate: _Candidate, order: int) -> _Candi
 def _plain_cost(series: ComplexArray, order: int) -> float:
     """The cost of a `_Candidate` without phase noise. The last term is Akaike's penalty for the taps."""
     innovations = (len(series) - order + 1) * series.shape[1]
-    return float(math.log(_error_filter(series, order)[1]) + 1 + order / innovations)
+    return float(math.log(error_filter(series, order)[1]) + 1 + order / innovations)
 
 
 def _best_order(series: ComplexArray, orders: list[int]) -> int:
     costs = [_plain_cost(series, order) for order in orders]
     good_enough = min(costs) + _ORDER_MARGIN * series.shape[1]
     return next(order for order, cost in zip(orders, costs, strict=True) if cost < good_enough)
-
-
-def _error_filter(series: ComplexArray, order: int) -> tuple[ComplexArray, float]:
-    """The forward-backward least-squares prediction-error filter, and the variance that it leaves."""
-    covariance = real_covariance(series, order)
-    covariance.flat[:: order + 1] += _RIDGE * np.trace(covariance) / order + 1e-300
-    # The newest sample of a window is (first + j middle) / sqrt(2) in the real basis.
-    newest = np.zeros((order, 2))
-    newest[0, 0] = newest[order // 2, 1] = math.sqrt(0.5)
-    taps = (from_real_basis(np.asarray(np.linalg.solve(covariance, newest), float)) @ [1, 1j]).conj()[::-1]
-    innovations = 2 * (len(series) - order + 1) * series.shape[1]
-    return np.ascontiguousarray(taps / taps[0]), 1 / (taps[0].real * max(innovations - order, 1))
 
 
 def _determined_share(

@@ -12,7 +12,7 @@ _JUMP_RATIO, _JUMP_SHARE = 20, 0.75
 _MEMORY_SLOTS = 32
 # The mean share of the phase in the slopes, at which jitter is taken to end and to begin. Without it, 1/2.
 _JITTER_SHARES = (0.6, 0.75)
-_JITTER_CHECK_SLOTS = 8
+_JITTER_CHECK_SLOTS = 32
 # Before so many checks, only slopes of this many radians across the band count.
 _LEAST_CHECKS, _GROSS_SLOPE = 16, 0.5
 _ROUNDING = 1e-16

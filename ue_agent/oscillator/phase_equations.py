@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg.lapack import dpbsv
 
 from airlink.arrays import ComplexArray, FloatArray
-from airlink.kernel import inner_kernel, inner_product, kernel
+from airlink.kernel import inner_kernel, inner_product, kernel, squared_magnitude
 
 
 class PhaseModel(NamedTuple):
@@ -105,32 +105,48 @@ def _linearise(
     first_free = slots - free
     first_error = max(first_free, order - 1)
 
-    rotated, errors = np.empty((slots, signals), np.complex128), np.empty((signals, slots), np.complex128)
-    by_signal, oldest_first = np.empty((signals, slots), np.complex128), np.conj(taps[::-1])
+    # Each innermost loop below runs over slots, without a sum, so that it is vectorised.
+    rotated = np.empty((signals, slots), np.complex128)
     for slot in range(slots):
         rotation = complex(math.cos(phases[slot]), -math.sin(phases[slot]))
         for signal in range(signals):
-            rotated[slot, signal] = by_signal[signal, slot] = measured[slot, signal] * rotation
+            rotated[signal, slot] = measured[slot, signal] * rotation
     energy = newest = 0.0
+    overlaps = np.zeros((band, free), np.complex128)
     for signal in range(signals):
-        for slot in range(first_error, slots):
-            errors[signal, slot] = inner_product(oldest_first, by_signal[signal, slot + 1 - order : slot + 1])
-        energy += inner_product(errors[signal, first_error:], errors[signal, first_error:]).real
-        newest += abs(errors[signal, -1]) ** 2 / signals
+        series = rotated[signal]
+        errors, filtered = np.zeros(slots, np.complex128), np.zeros(slots, np.complex128)
+        for lag in range(order):
+            _add_scaled(errors[first_error:], series[first_error - lag :], taps[lag])
+        for lag in range(min(order, free)):
+            _add_scaled(filtered[first_free : slots - lag], errors[first_free + lag :], taps[lag].conjugate())
+        energy += inner_product(errors[first_error:], errors[first_error:]).real
+        newest += squared_magnitude(errors[-1]) / signals
+        for row in range(free):
+            descent[row] += weight * (series[first_free + row].conjugate() * filtered[first_free + row]).imag
+        for lag in range(band):
+            _add_products(overlaps[lag, lag:], series[first_free + lag :], series[first_free:])
 
     for row in range(free):
-        slot = first_free + row
         # The taps through which this slot reaches an innovation.
-        low, high = max(first_error - slot, 0), min(order, slots - slot)
-        for signal in range(signals):
-            filtered = inner_product(taps[low:high], errors[signal, slot + low : slot + high])
-            descent[row] += weight * (rotated[slot, signal].conjugate() * filtered).imag
+        low, high = max(first_error - first_free - row, 0), min(order, free - row)
         for lag in range(min(band, row + 1)):
             products = model.tap_products[lag, high] - model.tap_products[lag, low]
-            overlap = inner_product(rotated[slot], rotated[slot - lag])
-            hessian[row, band - 1 - lag] = weight * (overlap * products).real
+            hessian[row, band - 1 - lag] = weight * (overlaps[lag, row] * products).real
     prior = _add_random_walk(phases, model.step_variance, model.drift, hessian, descent)
     return energy / model.innovation_variance + prior, newest
+
+
+@inner_kernel
+def _add_scaled(totals: ComplexArray, values: ComplexArray, factor: complex) -> None:
+    for index in range(len(totals)):
+        totals[index] += factor * values[index]
+
+
+@inner_kernel
+def _add_products(totals: ComplexArray, first: ComplexArray, second: ComplexArray) -> None:
+    for index in range(len(totals)):
+        totals[index] += first[index].conjugate() * second[index]
 
 
 @inner_kernel

@@ -6,7 +6,8 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from airlink.arrays import BoolArray, ComplexArray, IntArray
+from airlink.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from airlink.kernel import kernel
 from ue_agent.oscillator.joint_fit import JointFit, fit_jointly
 from ue_agent.oscillator.jumps import JumpRemover
 from ue_agent.oscillator.phase_equations import PhaseModel, phase_step
@@ -17,8 +18,8 @@ from ue_agent.predictors.gap_filler import stand_in
 MEMORY_SLOTS = 800
 FIRST_FIT_SLOTS = 24
 # While the history is short, refit whenever it has grown by this share.
-_GROWTH, _FIT_INTERVAL_SLOTS = 0.5, 300
-_MOST_FREE_PHASES = 64
+_GROWTH, _FIT_INTERVAL_SLOTS = 0.5, 400
+_MOST_FREE_PHASES = 32
 _VARIANCE_GAIN = 1 / 16
 
 
@@ -49,7 +50,7 @@ class OscillatorTracker:
         self._end = 0
         self._last_heard: ComplexArray | None = None
         self._model: PhaseModel | None = None
-        self._components = self._in_components = np.zeros((0, 0), complex)
+        self._next_slot_taps = self._components = self._in_components = np.zeros((0, 0), complex)
         self._recent_variance = 0.0
         self._fit: Future[JointFit] | None = None
         self._fitted_gaps: IntArray = np.zeros(0, int)
@@ -107,19 +108,17 @@ class OscillatorTracker:
 
     def filtered(self, taps: ComplexArray) -> ComplexArray:
         """The product of (outputs, slots) with the `history`, as (outputs, layers, signals)."""
-        return self._filtered(taps, self._end)
-
-    def _filtered(self, taps: ComplexArray, end: int) -> ComplexArray:
-        kept = slice(end - taps.shape[-1], end)
-        rows = self._measured[kept].reshape(taps.shape[-1], -1)
-        outputs = (taps * np.exp(-1j * self._phases[kept])) @ rows
-        return np.asarray(outputs.reshape(*taps.shape[:-1], *self._measured.shape[1:]))
+        return _filtered(self._measured, self._phases, taps, self._end, 1 + 0j)
 
     def _expected(self, slot: int) -> ComplexArray | None:
         """The model's prediction of what is measured in this slot, (layers, signals)."""
         if self._model is None:
             return None
-        return self._filtered(self._model.error_filter[:0:-1], slot) * -cmath.exp(1j * self._phases[slot])
+        rotation = cmath.rect(1, self._phases[slot])
+        expected: ComplexArray = _filtered(
+            self._measured, self._phases, self._next_slot_taps, slot, rotation
+        )[0]
+        return expected
 
     def _guess(self, slot: int, expected: ComplexArray | None) -> ComplexArray:
         if expected is None:
@@ -185,4 +184,19 @@ class OscillatorTracker:
             self._measured[gaps[gaps >= 0], 0] = fit.fillings[gaps >= 0]
         self._model, self._components, self._recent_variance = fit.model, fit.components, 0.0
         self._in_components = self._measured[:, 0] @ fit.components
+        self._next_slot_taps = -fit.model.error_filter[None, :0:-1].copy()
         self.fits += 1
+
+
+@kernel
+def _filtered(
+    measured: ComplexArray, phases: FloatArray, taps: ComplexArray, end: int, factor: complex
+) -> ComplexArray:
+    """`factor` times the product of (outputs, slots) with the slots before `end`, less their phases."""
+    (outputs, slots), (_, layers, signals) = taps.shape, measured.shape
+    rotated = np.empty_like(taps)
+    for slot in range(slots):
+        rotation = factor * cmath.rect(1.0, -phases[end - slots + slot])
+        for output in range(outputs):
+            rotated[output, slot] = taps[output, slot] * rotation
+    return (rotated @ measured[end - slots : end].reshape(slots, -1)).reshape(outputs, layers, signals)

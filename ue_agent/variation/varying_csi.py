@@ -6,11 +6,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from airlink.arrays import ComplexArray
+from airlink.kernel import inner_product, kernel
 from airlink.messages import VARIATION_TERMS, Sounding
 from airlink.modem.frame import Frame
 from airlink.modem.variation import data_points, uplink_instant
 from ue_agent.csi import PredictedCsi
-from ue_agent.error_tracker import ErrorTracker
+from ue_agent.error_tracker import ErrorTracker, PredictionError
 from ue_agent.oscillator.corrected import CorrectedPredictor
 from ue_agent.oscillator.forecast import Forecast
 from ue_agent.oscillator.tracker import OscillatorTracker
@@ -54,10 +55,10 @@ class VaryingCsi:
     ) -> None:
         frame, delay, is_paced = settings.frame, settings.delay, settings.is_paced
         self._settings = settings
-        points = data_points(frame)
-        after_sounding = points.instants - (uplink_instant(frame) if is_uplink else 0)
+        instants = data_points(frame).instants
+        after_sounding = instants - (uplink_instant(frame) if is_uplink else 0)
         self._interpolator = SlotInterpolator(after_sounding * is_paced)
-        self._to_parabola = np.linalg.pinv(np.vander(points.instants, min(3, len(points.instants)), True))
+        self._to_parabola = np.linalg.pinv(np.vander(instants, min(3, len(instants)), True))
         tracker = OscillatorTracker(np.arange(frame.subbands), not is_paced, defer)
         forecast = Forecast(tracker, delay, self._targets, defer)
         self._predictor = CorrectedPredictor(
@@ -65,7 +66,7 @@ class VaryingCsi:
         )
         self._tracker = tracker
         self._errors = ErrorTracker(delay, phase_free=True)
-        self._variation_error = VariationError(tracker, self._interpolator, points, delay)
+        self._variation_error = VariationError(tracker, self._interpolator, instants, delay)
 
     def step(self, sounding: Sounding, estimate_noise: float) -> PredictedCsi:
         if sounding.slope is None:
@@ -79,15 +80,13 @@ class VaryingCsi:
             rounded = quantise(sent[1:].reshape(-1, sent.shape[2]), bits).reshape(sent[1:].shape)
             sent[0] += rounded[0] - sent[1]
             sent[1:] = rounded
-        error = self._errors.step(sounding.channel, sent[0], estimate_noise)
+        variance, trust, along, across = self._errors.step(sounding.channel, sent[0], estimate_noise)
         self._variation_error.step(sounding, sent)
         excess = self._variation_error.excess
         return (
             sent[1],
             sent[2:].reshape(-1, sent.shape[2]) if self._settings.reports_variation else None,
-            error._replace(
-                error_variance=error.error_variance + excess, error_across=error.error_across + excess
-            ),
+            PredictionError(variance + excess, trust, along, across + excess),
         )
 
     def _targets(self, series: ComplexArray) -> ComplexArray:
@@ -99,10 +98,15 @@ class VaryingCsi:
         return targets
 
 
+@kernel
 def _add_variation(terms: ComplexArray, forecasts: ComplexArray) -> None:
     """Complete (channel, slope, t, t^2), of which the first holds the prediction for the pilots."""
-    (own, slope), prediction = forecasts[0], terms[0]
-    power = np.maximum(np.vecdot(own, own).real, np.vecdot(prediction, prediction).real)
-    scale = (np.vecdot(own, prediction) / (power + 1e-300))[:, None]
-    terms[0] += scale * (forecasts[1, 0] - own)
-    terms[1], terms[2:] = scale * slope, scale * forecasts[2:, 0]
+    for subband in range(terms.shape[1]):
+        own, prediction = forecasts[0, 0, subband], terms[0, subband]
+        power = max(inner_product(own, own).real, inner_product(prediction, prediction).real)
+        scale = inner_product(own, prediction) * (1 / (power + 1e-300))
+        for antenna in range(len(own)):
+            prediction[antenna] += scale * (forecasts[1, 0, subband, antenna] - own[antenna])
+            terms[1, subband, antenna] = scale * forecasts[0, 1, subband, antenna]
+            for term in (2, 3):
+                terms[term, subband, antenna] = scale * forecasts[term, 0, subband, antenna]

@@ -1,0 +1,138 @@
+"""What each port arrives as on each tone of each data symbol, from the precoded pilots.
+
+A port is a beam, or an antenna of a space-time code. It is named by (subband, its turn, the subband's ports).
+"""
+
+import cmath
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from airlink.arrays import ComplexArray, FloatArray, IntArray
+from airlink.kernel import kernel, squared_magnitude
+from airlink.modem.frame import Frame
+from airlink.modem.grid import Grid
+from airlink.modem.smoothing import Roughness, measure_curvature, roughness, smoother
+
+# A beam that is partly spent on nulls is weaker than the channel, but changes as much.
+_BEAM_ROUGHNESS = 2
+
+
+class PortGains(NamedTuple):
+    """
+    Attributes:
+        gains: (ports, data symbols, tones).
+        misfit: Their NMSE.
+        powers: (ports, 2). That of each port and that of its subband's other ports, less the noise.
+    """
+
+    gains: ComplexArray
+    misfit: float
+    powers: FloatArray
+
+
+class PortEstimator:
+    """Wiener filters over the tones and then over the symbols."""
+
+    def __init__(self, frame: Frame) -> None:
+        grid = Grid(frame)
+        self._frame = frame
+        self._pilots = grid.pilots.conj().reshape(frame.subbands, -1)
+        self._pilot_symbols, self._data_symbols = np.array(frame.pilot_symbols), np.array(frame.data_symbols)
+        self._pilot_spacing = float(np.diff(frame.pilot_symbols).mean())
+        # From each subband's first tone. Only one that spans DC differs from the rest.
+        self._places = [tuple((row - row[0]).tolist()) for row in grid.positions.reshape(frame.subbands, -1)]
+
+    def estimate(
+        self, tones: ComplexArray, ports: list[tuple[int, int, int]], noise: float, curvature: float
+    ) -> PortGains:
+        """`tones` is (symbols, subbands, tones), and `curvature` is that of the channel over the tones."""
+        frame, times = self._frame, self._pilot_symbols
+        heard, powers, power = _take_pilots(tones, self._pilots, times, np.array(ports), noise)
+        across = roughness(_BEAM_ROUGHNESS * curvature, noise / power / len(times))
+        filters, noise_gains = zip(
+            *[_across_tones(self._places[subband], port, count, across) for subband, port, count in ports],
+            strict=True,
+        )
+        gains = (np.array(filters) @ heard.view(float)).view(complex)
+        noise *= sum(noise_gains) / len(ports)
+
+        turning, energy = _undo_frequency_offset(gains, times)
+        over_symbols = measure_curvature(gains.reshape(-1, len(times)), 1, self._pilot_spacing, noise)
+        along = roughness(over_symbols, noise * gains.size / (energy + 1e-300))
+        weights, misfit = smoother(frame.pilot_symbols, frame.data_symbols, along)
+        return PortGains(_interpolate(gains, weights, turning, self._data_symbols), misfit, powers)
+
+
+@functools.lru_cache(maxsize=256)
+def _across_tones(
+    places: tuple[int, ...], port: int, ports: int, rough: Roughness
+) -> tuple[FloatArray, float]:
+    """The filter from a subband's pilot tones to one port's gains, and the share of noise that it passes."""
+    weights = np.zeros((len(places), len(places)))
+    weights[:, port::ports] = smoother(places[port::ports], places, rough).weights / np.sqrt(ports)
+    return weights, float(np.vdot(weights, weights)) / len(places)
+
+
+@kernel
+def _take_pilots(
+    tones: ComplexArray, conjugates: ComplexArray, times: IntArray, ports: IntArray, noise: float
+) -> tuple[ComplexArray, FloatArray, float]:
+    """Each port's subband as (ports, tones, pilot symbols), the `powers`, and a port's mean power."""
+    width = tones.shape[2]
+    heard, powers = np.empty((len(ports), width, len(times)), np.complex128), np.empty((len(ports), 2))
+    total = 0.0
+    for index in range(len(ports)):
+        subband, own, others = ports[index, 0], 0.0, 0.0
+        for tone in range(width):
+            power = -noise
+            for column, symbol in enumerate(times):
+                heard[index, tone, column] = tones[symbol, subband, tone] * conjugates[subband, tone]
+                power += squared_magnitude(heard[index, tone, column]) / len(times)
+            if tone % ports[index, 2] == ports[index, 1]:
+                own += power / width
+            else:
+                others += power / width
+        powers[index, 0], powers[index, 1] = max(own, 0.0), max(others, 0.0)
+        # The other ports' tones are in this mean too, which makes up for each port's boost.
+        total += (own + others) / len(ports)
+    return heard, powers, max(total, 1e-3 * noise)
+
+
+@kernel
+def _undo_frequency_offset(gains: ComplexArray, times: IntArray) -> tuple[float, float]:
+    """What is left of it turns every tone alike, and is cheaper to undo than to follow.
+
+    Returns:
+        The radians a symbol that were taken out of (ports, tones, pilot symbols), and the gains' energy.
+    """
+    rows = gains.reshape(-1, len(times))
+    turning = energy = 0.0
+    for column in range(1, len(times)):
+        step = 0j
+        for row in range(len(rows)):
+            step += rows[row, column] * rows[row, column - 1].conjugate()
+        turning += cmath.phase(step) / (times[-1] - times[0])
+    for column, symbol in enumerate(times):
+        rotation = cmath.exp(-1j * turning * symbol)
+        for row in range(len(rows)):
+            rows[row, column] *= rotation
+            energy += squared_magnitude(rows[row, column])
+    return turning, energy
+
+
+@kernel
+def _interpolate(gains: ComplexArray, weights: FloatArray, turning: float, symbols: IntArray) -> ComplexArray:
+    """From (ports, tones, pilot symbols) to (ports, symbols, tones), with the frequency offset back on."""
+    ports, tones, pilots = gains.shape
+    result = np.empty((ports, len(symbols), tones), np.complex128)
+    for row, symbol in enumerate(symbols):
+        rotation = cmath.exp(1j * turning * symbol)
+        for port in range(ports):
+            for tone in range(tones):
+                gain = 0j
+                for pilot in range(pilots):
+                    gain += weights[row, pilot] * gains[port, tone, pilot]
+                result[port, row, tone] = gain * rotation
+    return result
