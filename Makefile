@@ -4,14 +4,16 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 KERNEL_SOURCES := $(shell grep -rlE --include='*.py' '^@(inner_)?kernel' airlink controller sim_backend ue_agent)
 
-.PHONY: run test lint bench clean
+.PHONY: run test test-slow lint bench clean
 
 run: .venv/installed .venv/kernels
 	$(BIN)/mimoloop run $(CONFIG) $(ARGS)
 
-test: .venv/installed-dev .venv/kernels
+test: MARKS := not slow
+test-slow: MARKS := slow
+test test-slow: .venv/installed-dev .venv/kernels
 	@bash .ci/system-packages
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "$(MARKS)" $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

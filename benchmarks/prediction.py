@@ -69,7 +69,7 @@ def measure_fig5() -> Iterator[Ratio]:
             coded = np.mean([[user.stc_share for user in run.users] for run in runs], axis=0)
             detail = (
                 f"{np.mean([run.streams_per_subband for run in runs]):.2f} streams a subband; "
-                f"space-time coded: {coded[:2].mean():.0%} for packed users, {coded[2:].mean():.0%} for the others"
+                f"STC: {coded[:2].mean():.0%} for packed users, {coded[2:].mean():.0%} for the others"
             )
             rate = float(np.mean([run.sum_rate for run in runs]))
             yield Ratio(f"Fig. 5 with {methods}, {air}: sum rate", detail, rate, least)

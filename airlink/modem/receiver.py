@@ -67,12 +67,16 @@ class Receiver:
         for capture in captures:
             noise = _noise_in(capture.tones[0], self._empty)
             pilots = _combs(capture.tones[frame.sounding_symbol], self._grid.pilots, frame.antennas)
+            curvature = self._estimator.curvature
             response = self._estimator.estimate(pilots, noise)
             symbols, sinrs = _equalise_header(capture.tones, self._header_symbols, response.gains, noise)
             if header := decode_header(symbols, sinrs, frame):
                 rotations = self._reference.rotations(capture, header.number) if self._reference else None
                 sounding = response.sounding(frame, rotations)
                 yield Reception(header, capture, noise, sounding, self._estimator.curvature)
+            else:
+                # A broken frame must not make the filters too smooth for those that follow.
+                self._estimator.curvature = max(self._estimator.curvature, curvature)
 
 
 @kernel

@@ -70,9 +70,13 @@ def test_bad_messages_are_dropped_and_counted_and_the_good_one_gets_through(peer
                 {"channel": np.full((1, 2), np.nan + 0j)},
                 {"noise_variance": 0.0},
                 {"trust": math.inf},
+                {"variation": np.full((3, 2), np.nan + 0j)},
             )
         ],
-        "wrong_shape": [encode(replace(GOOD, slot=1, channel=np.ones((2, 1), complex)))],
+        "wrong_shape": [
+            encode(replace(GOOD, slot=1, **{field: np.ones((2, 1), complex)}))
+            for field in ("channel", "variation")
+        ],
     }
     with hub_for(1) as hub:
         socket = peer(hub, 0)

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from airlink.arrays import complex_normal
-from airlink.messages import Genie, Hello, Observation, Ping, Report, Stop
+from airlink.messages import Genie, Hello, Observation, Ping, Report, Samples, Sounding, Stop
 from airlink.wire import MessageError, VersionError, decode, encode
 
 REPORT = Report(5, np.array([[1 + 2j]]), 0.5, 0.6, 0.7, 0.8, 1.0, 2.0, 3.0, 4.0)
@@ -46,6 +47,16 @@ def test_the_wire_format_is_the_documented_one():
         None,
     ]
     assert encode(REPORT) == b"\x01" + msgspec.msgpack.encode(fields)
+
+
+def test_variations_and_slopes_go_on_the_end_and_only_when_there_are_any():
+    matrix = np.ones((3, 1), complex)
+    assert len(msgspec.msgpack.decode(encode(replace(REPORT, variation=matrix))[1:])) == 16
+    np.testing.assert_array_equal(decode(encode(replace(REPORT, variation=matrix))).variation, matrix)
+    for slope, fields in ((None, 3), (matrix, 6)):
+        frame = encode(Samples(0, 1, matrix.T, Sounding(matrix, 0.1, 0.2, slope)))
+        assert len(msgspec.msgpack.decode(frame[1:])[4]) == fields
+        np.testing.assert_array_equal(decode(frame).sounding.slope, slope)
 
 
 def test_another_version_is_named():

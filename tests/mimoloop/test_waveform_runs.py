@@ -226,6 +226,7 @@ def test_what_a_frame_cannot_do_is_refused(keys, message):
         mimoloop.load_config("waveform-2x2", keys)
 
 
+@pytest.mark.slow
 def test_the_four_by_eight_preset_keeps_most_of_the_channel_levels_rate_and_its_gain_over_mismatched():
     ours, mismatched, channel_level = (
         run_preset("waveform-4x8", {"warmup_slots": 250, "slots": 250} | keys)

@@ -77,6 +77,7 @@ def test_rls_equals_weighted_least_squares_solved_outright(rng):
     [(32, 75, 20, -18.5), (8, 0, 20, -26), (8, 0, 300, -100), (32, 5, 300, -100)],
     ids=["moving", "static", "static-noiseless", "slow-noiseless"],
 )
+@pytest.mark.slow
 def test_rls_is_as_good_after_a_million_slots_as_at_the_start(order, speed_kmh, pilot_snr_db, worst_db, rng):
     channel, estimates = paper_channel(rng, "packed", speed_kmh, pilot_snr_db, 1_000_000)
     predicted = predictions(Rls(1, order, 0.999), estimates)

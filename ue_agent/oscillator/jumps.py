@@ -22,8 +22,8 @@ class JumpRemover:
     """Finds the rotation exp(-j (a + b position)) of each subband that undoes the jumps so far.
 
     A single jump, as lost samples can leave, is measured against the prediction. If the timing jumps in every
-    slot, as on a Wi-Fi card, each slope b is measured against the estimate before, and the phase a is left
-    to the phase tracker.
+    slot, as on a Wi-Fi card, each slope b is measured against the prediction or the estimate before,
+    whichever has lately been closer. The phase a is then left to the phase tracker.
 
     Args:
         positions: (subbands,), in units of their least spacing.
@@ -34,6 +34,8 @@ class JumpRemover:
         self._positions = positions
         self._is_told = self.has_jitter = has_jitter
         self._rotations = np.ones((len(positions), 1), complex)
+        # By how much the model's prediction has lately matched better than the last estimate.
+        self._lead = 0.0
         self._usual_miss, self._predictions = 0.0, 0
         self._jitter_share, self._checks, self._slots = 0.0, 0, 0
 
@@ -49,12 +51,14 @@ class JumpRemover:
         self._slots += 1
         is_due = self.has_jitter or self._slots <= _MEMORY_SLOTS or self._slots % _JITTER_CHECK_SLOTS == 0
         if last is not None and len(estimate) > 1 and is_due:
-            self._follow_jitter(estimate * self._rotations, last)
+            self._detect_jitter(estimate * self._rotations, last)
+            if self.has_jitter:
+                self._undo_jitter(estimate * self._rotations, last, last if expected is None else expected)
         if expected is not None:
             self._undo_a_jump(estimate * self._rotations, expected)
         return self._rotations
 
-    def _follow_jitter(self, estimate: ComplexArray, last: ComplexArray) -> None:
+    def _detect_jitter(self, estimate: ComplexArray, last: ComplexArray) -> None:
         """Fading tilts the gain over the band as much as the phase. Jitter tilts only the phase."""
         overlaps, powers = np.vecdot(last, estimate), np.vecdot(last, last).real + 1e-300
         angles = fit_turns(overlaps[None], self._positions)[0]
@@ -71,8 +75,17 @@ class JumpRemover:
         begins = is_clear and self._jitter_share > _JITTER_SHARES[1]
         lasts = self.has_jitter and self._jitter_share > _JITTER_SHARES[0]
         self.has_jitter = bool(self._is_told or begins or lasts)
-        if self.has_jitter:
-            self._rotations = self._rotations * np.exp(-1j * (angles - angles[len(angles) // 2]))[:, None]
+
+    def _undo_jitter(self, estimate: ComplexArray, last: ComplexArray, expected: ComplexArray) -> None:
+        guides = np.array([last, expected])
+        overlaps = np.vecdot(guides, estimate)
+        angles = fit_turns(overlaps, self._positions)
+        matches = (overlaps * np.exp(-1j * angles)).real.sum(axis=1)
+        of_last, of_expected = matches / (np.linalg.norm(guides, axis=(1, 2)) + 1e-300)
+        lead = (of_expected - of_last) / (of_expected + of_last + 1e-300)
+        self._lead += (lead - self._lead) / _MEMORY_SLOTS
+        chosen = angles[int(self._lead > 0)]
+        self._rotations = self._rotations * np.exp(-1j * (chosen - chosen[len(chosen) // 2]))[:, None]
 
     def _undo_a_jump(self, estimate: ComplexArray, expected: ComplexArray) -> None:
         difference = estimate - expected

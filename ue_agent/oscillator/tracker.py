@@ -83,8 +83,12 @@ class OscillatorTracker:
         slot, self._end = self._end, self._end + 1
         self._phases[slot] = self._phases[slot - 1] + self._model.drift if self._model else 0.0
         self._missing[slot], expected = missing, self._expected(slot)
+        if expected is not None and (missing or self.has_jitter):
+            # Outside the components, the filter only amplifies noise, which must not be fed back.
+            expected[0] = expected[0] @ self._components @ self._components.conj().T
         if missing:
-            self._measured[slot] = stand_in(self._guess(slot, expected), self._last_heard)
+            guess = self._measured[slot - 1] if expected is None else expected
+            self._measured[slot] = stand_in(guess, self._last_heard)
         else:
             last, guide = (
                 None if one is None else one[0].reshape(layers.shape[1:])
@@ -119,12 +123,6 @@ class OscillatorTracker:
             self._measured, self._phases, self._next_slot_taps, slot, rotation
         )[0]
         return expected
-
-    def _guess(self, slot: int, expected: ComplexArray | None) -> ComplexArray:
-        if expected is None:
-            return np.asarray(self._measured[slot - 1])
-        # The filter was fitted to the components, and would only amplify the noise outside them.
-        return np.vstack([expected[0] @ self._components @ self._components.conj().T, expected[1:]])
 
     def _refine_phases(self, model: PhaseModel, expected: ComplexArray | None) -> None:
         assert expected is not None

@@ -107,6 +107,6 @@ def _add_variation(terms: ComplexArray, forecasts: ComplexArray) -> None:
         scale = inner_product(own, prediction) * (1 / (power + 1e-300))
         for antenna in range(len(own)):
             prediction[antenna] += scale * (forecasts[1, 0, subband, antenna] - own[antenna])
-            terms[1, subband, antenna] = scale * forecasts[0, 1, subband, antenna]
+            terms[1, subband, antenna] = scale * forecasts[1, 1, subband, antenna]
             for term in (2, 3):
                 terms[term, subband, antenna] = scale * forecasts[term, 0, subband, antenna]

@@ -13,6 +13,7 @@ from mimoloop.validation.alignment import Method, align
 from mimoloop.validation.causal import FixedMean, predictions
 from mimoloop.validation.coherence import judge_coherence
 from mimoloop.validation.scoring import nmse_with_margin
+from mimoloop.validation.tracking import track
 from mimoloop.wiring.agents import build_predictor
 from tests.scenarios import paper_channel
 
@@ -145,7 +146,34 @@ def test_an_incoherent_recording_keeps_its_raw_scores_and_gains_aligned_ones(rng
         table(coherent.results)["hold", 1], abs=0.3
     )
     assert spoiled.aligned.method == "phase and timing slope, common to all links"
+    assert (coherent.tracked, spoiled.tracked.method) == (None, "phase and timing")
+    assert table(spoiled.tracked.results)["hold", 1] == pytest.approx(
+        table(coherent.results)["hold", 1], abs=0.3
+    )
     assert (spoiled.link.predictable, spoiled.aligned.link.predictable) == (False, True)
+
+
+def test_a_recording_with_phase_noise_gains_tracked_scores_that_are_nearly_those_without_it(rng, tmp_path):
+    clean = paper_channel(rng, "separated", 75, 25, 1600)[1]
+    noisy = clean * np.exp(0.15j * np.cumsum(rng.normal(size=1600)))[:, None, None]
+    noisy[[700, 1000]], noisy[rng.random(noisy.shape) < 0.0005] = np.nan, np.nan
+    plugin = f"{Path(__file__).parents[3]}/examples/rotating_hold.py:RotatingHold"
+    flags = {"predictors": ["auto", "rls", plugin], "horizons": [2], "axes": "time,tone,tx"}
+    steady, spoiled = mimoloop.predict(clean, **flags), mimoloop.predict(noisy, out=tmp_path, **flags)
+    assert (steady.tracked, spoiled.tracked.method) == (None, "phase")
+    best, raw, tracked = (table(one.results) for one in (steady, spoiled, spoiled.tracked))
+    assert raw["auto", 2] - 8 > tracked["auto", 2] == pytest.approx(best["auto", 2], abs=3)
+    assert tracked["rls", 2] < best["rls", 2] + 2
+    assert "Scores with the oscillator tracked" in (tmp_path / "report.html").read_text()
+
+
+def test_tracked_scores_find_nothing_to_predict_in_noise_and_never_look_ahead(rng):
+    samples = with_random_phase(rng, gauss_markov(rng, 0.0, 300, 8, 4))
+    tracked = mimoloop.predict(samples, predictors="auto", horizons=[1], axes="time,tone,tx").tracked
+    assert min(table(tracked.results).values()) > -0.3
+    samples = with_random_phase(rng, gauss_markov(rng, 0.99, 300, 8, 4))
+    whole, part = (track(samples[:length], np.arange(8)).corrected for length in (300, 200))
+    np.testing.assert_array_equal(whole[:200], part)
 
 
 def test_alignment_is_exact_on_uneven_tones_and_never_looks_ahead(rng):

@@ -107,6 +107,7 @@ def hosts(tmp_path):
             ip(f"netns delete {name}")
 
 
+@pytest.mark.slow
 def test_a_trial_on_three_hosts_outlasts_loss_delay_a_partition_and_a_crash(hosts, command, tmp_path):
     start, cable = hosts
     (tmp_path / "trial.yaml").write_text(TRIAL.replace("ADDRESS", "10.77.1.1:5555"))
