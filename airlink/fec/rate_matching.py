@@ -1,5 +1,7 @@
 """Which bits of a codeword are sent, and in what order (TS 38.212, Section 5.4.2)."""
 
+import functools
+
 import numpy as np
 
 from airlink.arrays import Bits, FloatArray, IntArray
@@ -31,6 +33,8 @@ def _buffer(code: Code, version: int) -> tuple[int, int, int, int, int]:
     return start, punctured, code.message_bits, code.systematic_bits, code.length
 
 
+# A link uses the same few sizes again and again.
+@functools.lru_cache(maxsize=32)
 @kernel
 def _positions(
     position: int,

@@ -59,9 +59,7 @@ def encode_header(header: Header, frame: Frame) -> ComplexArray:
         *(sum(1 << user for user in users) for users in header.members),
     ]
     fields += [field for grant in header.grants for field in grant]
-    packed = 0
-    for field, width in zip(fields[::-1], _widths(frame)[::-1], strict=True):
-        packed = packed << width | field
+    packed = sum(field << shift for field, (shift, _) in zip(fields, _shifts_and_masks(frame), strict=True))
     block = CodedBlock(_format(frame), packed.to_bytes(frame.header_bytes, "little"))
     bits = block.bits(len(frame.header_symbols) * frame.tones, 2)
     return modulate(bits ^ known_bits(HEADER_SEED, len(bits)), 2).reshape(-1, frame.tones)
@@ -76,10 +74,8 @@ def decode_header(symbols: ComplexArray, sinrs: FloatArray, frame: Frame) -> Hea
 
 
 def parse_header(payload: bytes, frame: Frame) -> Header | None:
-    packed, fields = int.from_bytes(payload, "little"), []
-    for width in _widths(frame):
-        fields.append(packed & ((1 << width) - 1))
-        packed >>= width
+    packed = int.from_bytes(payload, "little")
+    fields = [packed >> shift & mask for shift, mask in _shifts_and_masks(frame)]
     subbands = frame.subbands
     space_time, masks, rest = (
         fields[1 : 1 + subbands],
@@ -105,8 +101,9 @@ def _users_in(mask: int) -> tuple[int, ...]:
 
 
 @functools.cache
-def _widths(frame: Frame) -> list[int]:
-    return [NUMBER_BITS, *[1] * frame.subbands, *[frame.users] * frame.subbands, *GRANT_BITS * frame.users]
+def _shifts_and_masks(frame: Frame) -> list[tuple[int, int]]:
+    widths = [NUMBER_BITS, *[1] * frame.subbands, *[frame.users] * frame.subbands, *GRANT_BITS * frame.users]
+    return [(sum(widths[:index]), (1 << width) - 1) for index, width in enumerate(widths)]
 
 
 @functools.cache

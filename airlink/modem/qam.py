@@ -28,18 +28,24 @@ def modulate(bits: Bits, bits_per_symbol: int) -> ComplexArray:
 @kernel
 def demap(symbols: ComplexArray, sinrs: FloatArray, bits_per_symbol: int) -> FloatArray:
     """ln(P(0) / P(1)) of each bit of equalised symbols, from the nearest point of either kind (max-log)."""
-    llrs = np.empty(len(symbols) * bits_per_symbol)
+    llrs = np.empty((len(symbols), bits_per_symbol))
     step = math.sqrt(1.5 / (2**bits_per_symbol - 1))
-    for index in range(len(symbols)):
-        weight = sinrs[index] * step * step
-        for part in range(2):
-            value = (symbols[index].imag if part else symbols[index].real) * (1 / step)
-            size = float(1 << (bits_per_symbol // 2))
-            for bit in range(index * bits_per_symbol + part, (index + 1) * bits_per_symbol, 2):
+    values, of_bit = np.empty(len(symbols)), np.empty(len(symbols))
+    for part in range(2):
+        for index in range(len(symbols)):
+            values[index] = (symbols[index].imag if part else symbols[index].real) * (1 / step)
+        size = float(1 << (bits_per_symbol // 2))
+        for bit in range(part, bits_per_symbol, 2):
+            for index in range(len(symbols)):
                 # The levels are the odd numbers below `size`. Folding at zero leaves the next mapping.
-                distance = abs(value)
+                distance, weight = abs(values[index]), sinrs[index] * step * step
                 nearest = min(2 * np.floor(distance / 2) + 1, size - 1)
-                llrs[bit] = math.copysign(weight * (nearest + 1) * (2 * distance + 1 - nearest), value)
-                size /= 2
-                value = size - distance
-    return llrs
+                of_bit[index] = math.copysign(
+                    weight * (nearest + 1) * (2 * distance + 1 - nearest), values[index]
+                )
+                values[index] = size / 2 - distance
+            # A loop of its own, since the one above is vectorised only while it is contiguous.
+            for index in range(len(symbols)):
+                llrs[index, bit] = of_bit[index]
+            size /= 2
+    return llrs.ravel()

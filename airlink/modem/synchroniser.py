@@ -134,13 +134,13 @@ class Synchroniser:
         early = frame.prefix_samples * 3 // 8
         opens = frame.prefix_samples - early
         radians = -2 * math.pi * self._frequency / size
-        tones = self._grid.to_tones(_windows(symbols, self._dc, opens, size, radians))
+        bins = np.fft.fft(_windows(symbols, self._dc, opens, size, radians))
         to_sounding = frame.sounding_symbol * frame.symbol_samples * (1 + drift)
         arrival = sighting.start + to_sounding + opens + size / 2
         slope = 2 * math.pi / size
         first = radians * (begin + opens - arrival), slope * (sighting.start - begin + early)
         step = radians * frame.symbol_samples, slope * drift * frame.symbol_samples
-        _rotate(tones, self._grid.positions, first, step)
+        tones = _rotated_tones(bins, self._grid.positions, first, step)
 
         self._expected, self._sighted = sighting.start + frame.samples * (1 + drift), None
         # Lost samples bring the next frame forward.
@@ -175,13 +175,15 @@ def _windows(symbols: ComplexArray, dc: complex, opens: int, size: int, radians:
 
 
 @kernel
-def _rotate(
-    tones: ComplexArray, positions: IntArray, first: tuple[float, float], step: tuple[float, float]
-) -> None:
-    """Multiply (symbols, tones) by exp(j (a + b position)), where (a, b) = first + symbol * step."""
+def _rotated_tones(
+    bins: ComplexArray, positions: IntArray, first: tuple[float, float], step: tuple[float, float]
+) -> ComplexArray:
+    """The tones of a unitary FFT times exp(j (a + b position)), where (a, b) = first + symbol * step."""
+    tones = np.empty((len(bins), len(positions)), np.complex128)
     for tone, position in enumerate(positions):
-        rotation = cmath.rect(1.0, first[0] + first[1] * position)
+        rotation = cmath.rect(bins.shape[1] ** -0.5, first[0] + first[1] * position)
         onwards = cmath.rect(1.0, step[0] + step[1] * position)
-        for symbol in range(len(tones)):
-            tones[symbol, tone] *= rotation
+        for symbol in range(len(bins)):
+            tones[symbol, tone] = bins[symbol, position] * rotation
             rotation *= onwards
+    return tones

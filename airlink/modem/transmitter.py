@@ -6,7 +6,7 @@ import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray
 from airlink.interpolation import lagrange_weights
-from airlink.kernel import kernel, squared_magnitude
+from airlink.kernel import kernel
 from airlink.modem.allocation import Allocation
 from airlink.modem.frame import Frame
 from airlink.modem.grid import Grid
@@ -22,7 +22,7 @@ class Transmitter:
         self._frame = frame
         self._grid = grid = Grid(frame)
         self._code = code_for(frame.antennas)
-        self._data, self._pilot_rows = list(frame.data_symbols), list(frame.pilot_symbols)
+        self._data, self._pilot_rows = np.array(frame.data_symbols), np.array(frame.pilot_symbols)
         self._pilots = grid.pilots.reshape(frame.subbands, -1)
         turns = np.arange(frame.subband_tones)
         self._combs = [
@@ -57,17 +57,17 @@ class Transmitter:
         for subband, users in enumerate(header.members):
             if not users:
                 continue
-            is_coded, members = header.space_time[subband], list(users)
+            is_coded, members = header.space_time[subband], np.array(users)
             ports = streams[subband, : self._code.ports if is_coded else len(users)]
             ports[:, self._pilot_rows] = (self._combs[len(ports) - 1] * self._pilots[subband])[:, None]
-            amplitudes = np.sqrt(shares[subband, members])
+            amplitudes = np.sqrt(shares[subband].take(members))
             if is_coded:
                 antennas = (np.arange(len(ports)) + subband * len(ports)) % frame.antennas
                 precoded[subband, antennas] = ports * (amplitudes[0] / np.sqrt(len(ports)))
             elif node_beams is None:
                 precoded[subband] = np.tensordot(beams[subband, members].T * amplitudes, ports, 1)
             else:
-                at_nodes = np.ascontiguousarray(node_beams[:, subband, members])
+                at_nodes = node_beams[:, subband].take(members, axis=1)
                 weights = self._over_symbols, self._over_tones[subband]
                 _precode(at_nodes, *weights, amplitudes, ports, precoded[subband])
         tones = precoded.transpose(1, 2, 0, 3).reshape(frame.antennas, frame.sent_symbols, frame.tones)
@@ -113,10 +113,13 @@ def _precode(
     """
     antennas, symbols, tones = precoded.shape
     instants, offsets = len(over_symbols), len(over_tones)
-    beams, energies = np.empty((antennas, tones), np.complex128), np.empty(tones)
+    # Real and imaginary parts lie apart, so that the loops over the tones are vectorised.
+    real, imaginary, scales = np.empty((antennas, tones)), np.empty((antennas, tones)), np.empty(tones)
     for port in range(len(streams)):
         for symbol in range(symbols):
-            beams[:], energies[:] = 0, 1e-300
+            real.fill(0.0)
+            imaginary.fill(0.0)
+            scales.fill(1e-300)
             for antenna in range(antennas):
                 for offset in range(offsets):
                     value = 0j
@@ -124,10 +127,15 @@ def _precode(
                         node = instant * offsets + offset
                         value += over_symbols[instant, symbol] * node_beams[node, port, antenna]
                     for tone in range(tones):
-                        beams[antenna, tone] += over_tones[offset, tone] * value
+                        real[antenna, tone] += over_tones[offset, tone] * value.real
+                        imaginary[antenna, tone] += over_tones[offset, tone] * value.imag
                 for tone in range(tones):
-                    energies[tone] += squared_magnitude(beams[antenna, tone])
+                    scales[tone] += real[antenna, tone] ** 2 + imaginary[antenna, tone] ** 2
             for tone in range(tones):
-                scaled = streams[port, symbol, tone] * (amplitudes[port] / np.sqrt(energies[tone]))
-                for antenna in range(antennas):
-                    precoded[antenna, symbol, tone] += beams[antenna, tone] * scaled
+                scales[tone] = amplitudes[port] / np.sqrt(scales[tone])
+            for antenna in range(antennas):
+                for tone in range(tones):
+                    beam = complex(
+                        real[antenna, tone] * scales[tone], imaginary[antenna, tone] * scales[tone]
+                    )
+                    precoded[antenna, symbol, tone] += beam * streams[port, symbol, tone]

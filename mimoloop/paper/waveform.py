@@ -12,7 +12,7 @@ from mimoloop.report.estimate_plots import Row, draw_line, groups
 from mimoloop.report.style import legend_above, new_panels
 from mimoloop.sweeps.points import Point
 
-REPEATS = 2
+REPEATS = 3
 _OURS = "expected-rate with auto"
 _SCHEMES: dict[str, dict[str, Any]] = {
     **{label: overrides | KNOWN_CLASSES for label, overrides in SCHEMES.items()},

@@ -73,6 +73,7 @@ def _terminal(config: Config, index: int, defer: Defer, clock: Callable[[], floa
         delay,
         config.feedback_bits,
         is_paced=not clock,
+        holds_still=user.channel.model not in ("scm", "sinusoids"),
         reports_variation=config.waveform.beam_tracking,
         blends=user.predictor.name == "auto",
     )

@@ -54,6 +54,7 @@ class _Blocks:
         self._slot, self._now = 0, channel.generate(1)
 
     def gains(self, instants: FloatArray) -> ComplexArray:
-        if (slot := round(instants.mean())) > self._slot:
+        # Uplink pilots can lie just halfway between two slots, and belong to the later one.
+        if (slot := round(instants.mean() + 1e-6)) > self._slot:
             self._slot, self._now = slot, self._channel.generate(slot - self._slot)[-1:]
         return np.repeat(self._now.conj(), len(instants), axis=0)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mimoloop
+from airlink.arrays import complex_normal
 from airlink.link import InProcessLink
 from mimoloop.wiring.agents import build_agent
 from mimoloop.wiring.loop import run_drop
@@ -98,6 +99,24 @@ def test_an_agent_that_reports_no_variation_gets_no_slopes_and_is_served_beside_
         np.sum([slot.exchange.decoded_bits() for slot in slots], axis=0).min()
         > 60 * config.frame.data_uses * 2
     )
+
+
+@pytest.mark.parametrize("sounding", ["downlink", "uplink"])
+def test_beams_hold_still_on_a_trace_that_has_one_value_a_slot(sounding, rng, tmp_path):
+    users = []
+    for user in range(2):
+        shifts = np.exp(2j * np.pi * np.outer(np.arange(500), [-0.2, 0.05, 0.25]))
+        np.save(path := tmp_path / f"{user}.npy", shifts @ complex_normal(rng, 3, 2))
+        users.append({"channel": {"model": "trace", "path": path}, "predictor": "rls"})
+    keys = {
+        "users": users,
+        "subbands": 1,
+        "sounding": sounding,
+        "symbols_per_slot": 21,
+        "impairments": "none",
+    }
+    summary = run_preset("waveform-2x2", TWO_USERS | keys | {"warmup_slots": 350, "slots": 100})
+    assert max(user.nmse_db for user in summary.users) < -28
 
 
 def test_the_papers_fig_5_holds_in_decoded_bits():

@@ -14,6 +14,8 @@ from ue_agent.predictors.signal_subspace import from_real_basis, real_covariance
 _MOST_ORDER = 64
 _SLOTS_A_TAP = 4
 _RIDGE = 1e-9
+# Bounds the memory that a fit takes.
+_SIGNALS_AT_ONCE = 16
 
 # From a series, (slots, signals), to the weights, (outputs, odd count), of the slots around the target.
 Targets = Callable[[ComplexArray], ComplexArray]
@@ -58,19 +60,26 @@ class Forecast:
 
 def _fitted(series: ComplexArray, delay: int, weights: ComplexArray) -> ComplexArray:
     """Forward-backward least squares: each window predicts ahead, and its mirror image predicts behind."""
-    span = weights.shape[1]
-    reach = delay + span // 2
+    reach = delay + weights.shape[1] // 2
     inner = series[reach:-reach]
     order = 2 * (min(_MOST_ORDER, len(inner) // _SLOTS_A_TAP) // 2)
     if not order or not inner.any():
         return np.zeros((0, 0), complex)
+    groups = np.array_split(series, -(-series.shape[1] // _SIGNALS_AT_ONCE), axis=1)
+    products = sum(_target_products(group, reach, order, weights) for group in groups)
+    covariance, basis = real_covariance(inner, order), from_real_basis(np.eye(order))
+    covariance.flat[:: order + 1] += _RIDGE * np.trace(covariance) / order
+    taps = basis @ np.linalg.solve(covariance, basis.conj().T @ np.transpose(products))
+    return np.ascontiguousarray(taps.T.conj())
+
+
+def _target_products(series: ComplexArray, reach: int, order: int, weights: ComplexArray) -> ComplexArray:
+    """The sum of each window of `order` slots times its conjugate targets, (outputs, order)."""
+    inner = series[reach:-reach]
     count = len(inner) - order + 1
-    around = np.lib.stride_tricks.sliding_window_view(series, span, axis=0)
+    around = np.lib.stride_tricks.sliding_window_view(series, weights.shape[1], axis=0)
     ahead, behind = (
         sliding_products(inner, order, *np.moveaxis(windows @ mix.T, 2, 0))
         for windows, mix in ((around[-count:], weights), (around[:count], weights[:, ::-1].conj()))
     )
-    covariance, basis = real_covariance(inner, order), from_real_basis(np.eye(order))
-    covariance.flat[:: order + 1] += _RIDGE * np.trace(covariance) / order
-    taps = basis @ np.linalg.solve(covariance, basis.conj().T @ (ahead + behind[:, ::-1].conj()).T)
-    return np.ascontiguousarray(taps.T.conj())
+    return ahead + behind[:, ::-1].conj()

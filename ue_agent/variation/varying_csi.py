@@ -26,6 +26,7 @@ class CsiSettings(NamedTuple):
     """
     Attributes:
         is_paced: The slots follow each other without a pause, so their soundings show the motion within one.
+        holds_still: The simulated channel has one value a slot, so there is no such motion.
         reports_variation: Otherwise the channel is reported as constant, and its variation as an error.
         blends: See `CorrectedPredictor`.
     """
@@ -34,6 +35,7 @@ class CsiSettings(NamedTuple):
     delay: int
     feedback_bits: int | None = None
     is_paced: bool = True
+    holds_still: bool = False
     reports_variation: bool = True
     blends: bool = False
 
@@ -57,7 +59,8 @@ class VaryingCsi:
         self._settings = settings
         instants = data_points(frame).instants
         after_sounding = instants - (uplink_instant(frame) if is_uplink else 0)
-        self._interpolator = SlotInterpolator(after_sounding * is_paced)
+        shows_motion = is_paced and not settings.holds_still
+        self._interpolator = SlotInterpolator(after_sounding if shows_motion else np.zeros(len(instants)))
         self._to_parabola = np.linalg.pinv(np.vander(instants, min(3, len(instants)), True))
         tracker = OscillatorTracker(np.arange(frame.subbands), not is_paced, defer)
         forecast = Forecast(tracker, delay, self._targets, defer)
