@@ -58,7 +58,7 @@ def suggest(word: object, known: Iterable[str]) -> str:
     known = list(known)
     word = str(word)
     close = difflib.get_close_matches(word, known, n=1, cutoff=0.75)
-    close = close or [name for name in known if len(word) > 2 and word in name]
+    close = close or sorted((name for name in known if len(word) > 2 and word in name), key=len)
     close = close or difflib.get_close_matches(word, known, n=1)
     return f"did you mean {close[0]!r}?" if close else f"use one of: {', '.join(known)}"
 

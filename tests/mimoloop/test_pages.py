@@ -11,6 +11,7 @@ from tests.scenarios import rayleigh_users, simulate
 FIGURES = ["fig1", "fig2", "fig3", "fig4", "fig5", "prediction"]
 
 
+@pytest.mark.slow
 def test_paper_draws_every_figure_with_its_numbers_and_its_finding(command, tmp_path):
     assert command("paper", "--quick", "--out", "p")[:2] == (0, "Report: p/report.html\n")
     folder = tmp_path / "p"
@@ -101,6 +102,7 @@ def test_report_names_what_is_wrong_with_a_folder(name, content, message, runs, 
     assert message in errors
 
 
+@pytest.mark.slow
 def test_beyond_draws_the_gain_of_expected_rate_over_the_better_rival(command, tmp_path):
     assert command("paper", "--beyond", "--quick", "--out", "p")[0] == 0
     rows = list(csv.DictReader((tmp_path / "p/beyond.csv").read_text().splitlines()))

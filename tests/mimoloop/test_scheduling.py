@@ -56,6 +56,7 @@ def test_a_long_feedback_delay_costs_perfect_csi_almost_nothing():
     assert simulate(MIXED, feedback_delay=64).sum_rate > 0.97 * simulate(MIXED).sum_rate
 
 
+@pytest.mark.slow
 def test_the_class_follows_the_measured_error_and_not_the_speed():
     slow = {"model": "sinusoids", "speed_kmh": 5}
     summary = simulate([{"channel": slow, "predictor": name} for name in ("esprit", "rls", "hold")], drops=2)

@@ -126,6 +126,7 @@ def uninterrupted():
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_the_same_command_resumes_an_interrupted_sweep(number, uninterrupted, launch, command, tmp_path):
     arguments = ["sweep", *BRIEF, "--set", "slots=1500", "--vary", "snr_db=0,10,20,30", "--json"]
     process = launch(*arguments)

@@ -15,7 +15,7 @@ from mimoloop.wiring.emulator import emulated_radios
 from tests.mimoloop.lab.test_drivers import BASE, eventually, is_muted
 from tests.scenarios import stored_records
 
-pytestmark = pytest.mark.usefixtures("radio_libraries")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("radio_libraries")]
 
 SHORT = {
     "warmup_slots": 60,

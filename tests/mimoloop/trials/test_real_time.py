@@ -18,6 +18,8 @@ from tests.mimoloop.lab.test_drivers import eventually
 from tests.mimoloop.trials.cable import Cable
 from tests.scenarios import stored_records
 
+pytestmark = pytest.mark.slow
+
 TRIAL = """
 antennas: 2
 clock: real-time
@@ -107,7 +109,6 @@ def hosts(tmp_path):
             ip(f"netns delete {name}")
 
 
-@pytest.mark.slow
 def test_a_trial_on_three_hosts_outlasts_loss_delay_a_partition_and_a_crash(hosts, command, tmp_path):
     start, cable = hosts
     (tmp_path / "trial.yaml").write_text(TRIAL.replace("ADDRESS", "10.77.1.1:5555"))
