@@ -13,6 +13,7 @@ from ue_agent.predictors.auto import Auto
 from ue_agent.predictors.esprit import BlockEsprit
 from ue_agent.predictors.gap_filler import GapFiller
 from ue_agent.predictors.rls import Rls
+from ue_agent.predictors.true_time import InTrueTime
 
 # The steps of a linewidth of 1 Hz over a slot of 1.5 ms, in radians.
 PLUTO = 0.097
@@ -106,6 +107,17 @@ def test_a_new_phase_in_every_slot_is_no_worse_than_rotating_onto_the_last(speed
     assert error_db(corrected(Auto(delay), delay, 8), noisy, channel, delay) < (
         error_db(Auto(delay), onto_the_last, channel, delay) + 0.5
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_still_channel_on_uneven_slots_with_random_phases_is_predicted_from_the_start(seed):
+    rng = np.random.default_rng(seed)
+    channel, estimates = with_estimates(rng, complex_normal(rng, 1, 8, 2).repeat(150, axis=0), 30)
+    times = iter(np.cumsum(rng.uniform(0.02, 0.05, 150)))
+    tracker = OscillatorTracker(np.arange(8), is_paced=False)
+    timed = InTrueTime(Auto, 1, lambda: next(times))
+    predictor = CorrectedPredictor(timed, tracker, Forecast(tracker, 1), 1, blends=True, catches_up=False)
+    assert error_db(predictor, with_oscillator(rng, estimates, 50, 0.3), channel, 1, start=1) < -28
 
 
 def test_lost_slots_and_a_jump_of_phase_and_timing_are_ridden_out(rng):

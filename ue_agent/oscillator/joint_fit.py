@@ -18,6 +18,7 @@ from ue_agent.oscillator.error_filter import error_filter, minimum_phase
 from ue_agent.oscillator.phase_equations import PhaseModel, phase_model, phase_step
 
 _ORDERS = (4, 8, 16, 32, 64, 128)
+_UNPACED_ORDER = 2
 _TRIAL_ORDER, _ITERATIONS = 16, 3
 _MOST_COMPONENTS, _WEAKEST_COMPONENT = 6, 1e-2
 # In the natural logarithm of the innovation variance: what a longer filter must gain for each component that
@@ -53,18 +54,22 @@ class _Candidate(NamedTuple):
     cost: float = math.inf
 
 
-def fit_jointly(measured: ComplexArray, gaps: IntArray, phases: FloatArray, step_variance: float) -> JointFit:
+def fit_jointly(
+    measured: ComplexArray, gaps: IntArray, phases: FloatArray, step_variance: float, is_paced: bool
+) -> JointFit:
     """Fit the phases and the channel's model.
 
     Args:
         measured: (slots, signals). The estimates as they came, with stand-ins at the `gaps`. Not all zero.
-        phases, step_variance: The fit so far. The new phases keep the frequency of these.
+        phases, step_variance: The fit so far. The new phases keep the frequency of these, unless the
+            phase turns out to be random, so that it meant nothing.
+        is_paced: The slots are evenly spaced. Otherwise the model is only that each resembles the last.
     """
     components = _principal_components(measured)
     series = measured @ components
     chance = _LEAST_EVIDENCE / series.size
     orders = [order for order in _ORDERS if order <= len(series) * min(series.shape[1], 3) / 12]
-    orders = orders or [_ORDERS[0]]
+    orders = (orders or [_ORDERS[0]]) if is_paced else [_UNPACED_ORDER]
 
     best = _best_start(series, _Candidate(phases, step_variance), orders, _START_MARGIN + chance)
     order = _best_order(_rotated(series, best.phases), orders)
@@ -73,7 +78,10 @@ def fit_jointly(measured: ComplexArray, gaps: IntArray, phases: FloatArray, step
     if _plain_cost(series, order) < best.cost + _PHASE_NOISE_MARGIN + chance:
         best = _Candidate(np.zeros(len(series)), 0.0)
 
-    phases = _with_frequency_of(phases, best.phases)
+    retunes = not is_paced or step_variance < _RANDOM_PHASE <= best.step_variance
+    phases = (
+        _without_mean_doppler(series, best.phases) if retunes else _with_frequency_of(phases, best.phases)
+    )
     taps, variance = error_filter(_rotated(series, phases), order)
     fillings = _interpolated(_rotated(measured, phases), gaps, taps) * np.exp(1j * phases[gaps, None])
     return JointFit(
@@ -184,6 +192,12 @@ def _with_frequency_of(old: FloatArray, new: FloatArray) -> FloatArray:
     change = np.exp(1j * (new - old)[-_ANCHOR_SLOTS:])
     line = fit_turns(change[None], np.arange(len(change)))[0]
     return np.asarray(new - (line[1] - line[0]) * np.arange(len(new)))
+
+
+def _without_mean_doppler(series: ComplexArray, phases: FloatArray) -> FloatArray:
+    """A series that hardly rotates can be interpolated with straight lines, as on uneven slots it must be."""
+    rotated = _rotated(series, phases)
+    return np.asarray(phases + np.angle(np.vdot(rotated[:-1], rotated[1:])) * np.arange(len(phases)))
 
 
 def _drift(phases: FloatArray) -> float:

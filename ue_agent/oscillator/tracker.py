@@ -33,15 +33,16 @@ class OscillatorTracker:
 
     Args:
         positions: (subbands,), in units of their least spacing.
-        has_jitter: The timing is known to be new in every slot.
+        is_paced: The slots are evenly spaced. Otherwise each is known to have a timing of its own.
 
     Attributes:
         fits: How many fits have been adopted.
     """
 
-    def __init__(self, positions: IntArray, has_jitter: bool = False, defer: Defer = at_once) -> None:
+    def __init__(self, positions: IntArray, is_paced: bool = True, defer: Defer = at_once) -> None:
         self.fits = 0
-        self._jumps = JumpRemover(positions, has_jitter)
+        self._jumps = JumpRemover(positions, has_jitter=not is_paced)
+        self._is_paced = is_paced
         self._defer = defer
         # (slots, layers, signals), with the jumps taken out but the phases still on.
         self._measured = np.zeros((0, 0, 0), complex)
@@ -165,10 +166,9 @@ class OscillatorTracker:
         measured, self._fitted_gaps = self._measured[known, 0].copy(), np.flatnonzero(self._missing[known])
         if measured.any():
             step_variance = self._model.step_variance if self._model else 0.0
+            phases, gaps = self._phases[known].copy(), self._fitted_gaps
             self._fit = self._defer(
-                functools.partial(
-                    fit_jointly, measured, self._fitted_gaps, self._phases[known].copy(), step_variance
-                )
+                functools.partial(fit_jointly, measured, gaps, phases, step_variance, self._is_paced)
             )
 
     def _adopt(self, fit: JointFit) -> None:

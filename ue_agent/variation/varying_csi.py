@@ -62,7 +62,7 @@ class VaryingCsi:
         shows_motion = is_paced and not settings.holds_still
         self._interpolator = SlotInterpolator(after_sounding if shows_motion else np.zeros(len(instants)))
         self._to_parabola = np.linalg.pinv(np.vander(instants, min(3, len(instants)), True))
-        tracker = OscillatorTracker(np.arange(frame.subbands), not is_paced, defer)
+        tracker = OscillatorTracker(np.arange(frame.subbands), is_paced, defer)
         forecast = Forecast(tracker, delay, self._targets, defer)
         self._predictor = CorrectedPredictor(
             predictor, tracker, forecast, delay, blends=settings.blends, catches_up=is_paced
