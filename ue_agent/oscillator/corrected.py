@@ -43,7 +43,7 @@ class CorrectedPredictor:
         self._forecast = forecast
         self._blend = Blend(2) if blends else None
         self._pending: deque[ComplexArray | None] = deque([None] * delay, maxlen=delay)
-        self._backlog: int | None = 0 if catches_up else None
+        self._must_catch_up = catches_up
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
         return self.step_layers(estimate[None])
@@ -53,10 +53,9 @@ class CorrectedPredictor:
         tracker, shape = self._tracker, layers.shape[1:]
         estimate = tracker.step(layers)
         if not tracker.fits:
-            self._backlog = None if self._backlog is None else self._backlog + 1
             return tracker.history(1)[0, 0].reshape(shape) if tracker.slots else np.zeros(shape, complex)
-        if self._backlog:
-            self._catch_up(self._backlog, shape)
+        if self._must_catch_up:
+            self._catch_up(shape)
         # A predictor's own stand-in for a missing estimate would be off by the phase noise since it was made.
         is_bridged = tracker.has_phase_noise and tracker.missing(2).tolist() == [False, True]
         prediction = self._predictor.step(tracker.history(1)[0, 0].reshape(shape) if is_bridged else estimate)
@@ -64,13 +63,13 @@ class CorrectedPredictor:
         self.forecasts = None if forecasts is None else forecasts.reshape(-1, *layers.shape)
         return self._blended(self._blend, estimate.ravel(), prediction) if self._blend else prediction
 
-    def _catch_up(self, slots: int, shape: tuple[int, ...]) -> None:
-        held = min(slots + 1, self._tracker.slots)
+    def _catch_up(self, shape: tuple[int, ...]) -> None:
+        held = self._tracker.slots
         estimates = self._tracker.history(held)[:-1, 0]
         estimates[self._tracker.missing(held)[:-1]] = np.nan
         for estimate in estimates:
             self._predictor.step(estimate.reshape(shape))
-        self._backlog = 0
+        self._must_catch_up = False
 
     def _blended(self, blend: Blend, estimate: ComplexArray, prediction: ComplexArray) -> ComplexArray:
         if (due := self._pending[0]) is not None and not is_missing(estimate):

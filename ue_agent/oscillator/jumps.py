@@ -51,7 +51,8 @@ class JumpRemover:
         self._slots += 1
         is_due = self.has_jitter or self._slots <= _MEMORY_SLOTS or self._slots % _JITTER_CHECK_SLOTS == 0
         if last is not None and len(estimate) > 1 and is_due:
-            self._detect_jitter(estimate * self._rotations, last)
+            if not self._is_told:
+                self._detect_jitter(estimate * self._rotations, last)
             if self.has_jitter:
                 self._undo_jitter(estimate * self._rotations, last, last if expected is None else expected)
         if expected is not None:
@@ -74,7 +75,7 @@ class JumpRemover:
         is_clear = self._checks >= _LEAST_CHECKS or abs(phase_slope) * np.ptp(self._positions) > _GROSS_SLOPE
         begins = is_clear and self._jitter_share > _JITTER_SHARES[1]
         lasts = self.has_jitter and self._jitter_share > _JITTER_SHARES[0]
-        self.has_jitter = bool(self._is_told or begins or lasts)
+        self.has_jitter = bool(begins or lasts)
 
     def _undo_jitter(self, estimate: ComplexArray, last: ComplexArray, expected: ComplexArray) -> None:
         guides = np.array([last, expected])

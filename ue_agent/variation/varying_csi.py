@@ -67,7 +67,6 @@ class VaryingCsi:
         self._predictor = CorrectedPredictor(
             predictor, tracker, forecast, delay, blends=settings.blends, catches_up=is_paced
         )
-        self._tracker = tracker
         self._errors = ErrorTracker(delay, phase_free=True)
         self._variation_error = VariationError(tracker, self._interpolator, instants, delay)
 
