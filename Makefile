@@ -2,16 +2,15 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 CONFIG ?= paper-fig5
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-KERNEL_SOURCES := $(shell grep -rlE --include='*.py' '^@(inner_)?kernel' airlink controller sim_backend ue_agent)
 
 .PHONY: run test test-slow lint bench clean
 
-run: .venv/installed .venv/kernels
+run: .venv/installed
 	$(BIN)/mimoloop run $(CONFIG) $(ARGS)
 
 test: MARKS := not slow
 test-slow: MARKS := slow
-test test-slow: .venv/installed-dev .venv/kernels
+test test-slow: .venv/installed-dev
 	@bash .ci/system-packages
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "$(MARKS)" $(ARGS)
 
@@ -21,7 +20,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed .venv/kernels
+bench: .venv/installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean:
@@ -40,9 +39,4 @@ $(BIN)/pip:
 
 .venv/installed-dev: .venv/installed
 	$(PIP) --editable '.[dev]'
-	@touch $@
-
-# Numba does not notice when a kernel that another file's kernel calls has changed.
-.venv/kernels: $(KERNEL_SOURCES) | $(BIN)/pip
-	@find airlink controller sim_backend ue_agent -name '*.nb[ic]' -delete
 	@touch $@

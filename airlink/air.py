@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from airlink.arrays import BoolArray, ComplexArray, FloatArray
+from airlink.kernel import Fields
 from airlink.messages import Stimulus
 
 
@@ -27,22 +28,26 @@ class Transmission(NamedTuple):
     rates: FloatArray
     node_beams: ComplexArray | None = None
 
+    def for_kernel(self) -> Fields:
+        """Give a kernel the fields, without the node beams, so that it is compiled for one type only."""
+        return (self.beams, self.powers, self.space_time, self.rates, None)
+
     @classmethod
     def silence(cls, subbands: int, users: int, antennas: int) -> Self:
-        """A slot that carries pilots only."""
+        """Make the transmission of a slot that carries only pilots."""
         grid = (subbands, users)
         return cls(np.zeros((*grid, antennas), complex), np.zeros(grid), np.zeros(grid, bool), np.zeros(grid))
 
 
 class Air(Protocol):
-    """What lies between the scheduler and the UEs."""
+    """The downlink between the scheduler and the UEs, simulated or real."""
 
     def carry(self, transmission: Transmission) -> Sequence[Stimulus]:
         """Send the next slot, pilots included, and return what each UE received."""
 
 
 class Medium(Protocol):
-    """What lies between the antennas at waveform level."""
+    """The path of IQ samples between the base station's antennas and the UEs, at waveform level."""
 
     @property
     def tunings(self) -> int:

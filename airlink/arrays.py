@@ -3,6 +3,9 @@
 Axes come in the order (slots, subbands, users, antennas), whichever of them an array has.
 A user whose channel is `h` receives `h.conj() @ x` plus noise when the antennas send `x`.
 Rates are in bit per channel use.
+
+Each of these words has one meaning. A tone is a subcarrier in use. A sinusoid is one Doppler component of a
+channel. A drop is one draw of the users' channels, which a run follows for a number of slots.
 """
 
 from typing import TypeAlias
@@ -24,14 +27,17 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> ComplexArray:
     return parts.view(np.complex128).reshape(shape)
 
 
-def turned_to(references: ComplexArray, vectors: ComplexArray) -> ComplexArray:
-    """Each vector, along the last axis, with the phase that brings it closest to its reference."""
-    turned: ComplexArray = vectors * np.exp(1j * np.angle(np.vecdot(vectors, references)))[..., None]
-    return turned
+def phase_aligned(references: ComplexArray, vectors: ComplexArray) -> ComplexArray:
+    """Rotate each vector, along the last axis, by the phase that brings it closest to its reference.
+
+    That is v exp(j arg(v^H r)). Both arrays have one shape.
+    """
+    rotated: ComplexArray = vectors * np.exp(1j * np.angle(np.vecdot(vectors, references)))[..., None]
+    return rotated
 
 
 def subband_mean(values: FloatArray) -> FloatArray:
-    """From (subbands, users) to (users,). Of one subband it is a view, which is ten times as quick."""
+    """Average (subbands, users) over the subbands. One subband gives a view, which is ten times as quick."""
     mean: FloatArray = values[0] if len(values) == 1 else values.sum(axis=0) / len(values)
     return mean
 

@@ -23,13 +23,18 @@ class Agent(Protocol):
 
 @runtime_checkable
 class RadioAgent(Agent, Protocol):
-    def obey(self, order: Pilots) -> None: ...
+    """A UE that has a radio of its own, which it must be told when to transmit with."""
+
+    def set_pilots(self, order: Pilots) -> None:
+        """Start or stop sending uplink pilots."""
 
     def idle(self) -> None:
-        """Called now and then while the controller is quiet."""
+        """Look after the radio. It is called now and then while the controller is quiet."""
 
 
 class Link(Protocol):
+    """The feedback link from the controller to all UEs, whatever its transport."""
+
     def exchange(self, observations: Sequence[Stimulus], /) -> Sequence[Report | None]:
         """Give each UE its observation and return its newest report, in the order of the users.
 
@@ -38,11 +43,11 @@ class Link(Protocol):
         """
 
     def command(self, order: Pilots, /) -> None:
-        """Return once every UE has obeyed."""
+        """Tell every UE to start or stop its uplink pilots, and return once all have."""
 
 
-class Beat(NamedTuple):
-    """One slot by the wall clock.
+class SlotTiming(NamedTuple):
+    """The timing of one slot by the wall clock, in seconds.
 
     Attributes:
         latency_s: The longest that a report which came in it took from the start of its own slot.
@@ -55,6 +60,7 @@ class Beat(NamedTuple):
 
 
 def on_time(reports: Sequence[Report | None], slot: int) -> list[Report | None]:
+    """Keep the reports on this slot, with None in place of each older one."""
     return [report if report and report.slot == slot else None for report in reports]
 
 
@@ -64,12 +70,13 @@ def describe(error: BaseException) -> str:
 
 
 class InProcessLink:
-    """Calls the agents directly."""
+    """A `Link` that calls the agents directly, in this process."""
 
     def __init__(self, agents: Sequence[Agent]) -> None:
         self._agents = agents
 
     def exchange(self, observations: Sequence[Stimulus], /) -> list[Report]:
+        """Let each agent respond in turn. One that fails raises `PeerError`."""
         reports: list[Report] = []
         try:
             for agent, observation in zip(self._agents, observations, strict=True):
@@ -79,13 +86,14 @@ class InProcessLink:
         return reports
 
     def command(self, order: Pilots) -> None:
+        """Start or stop the uplink pilots of each agent that has a radio."""
         for agent in self._agents:
             if isinstance(agent, RadioAgent):
-                agent.obey(order)
+                agent.set_pilots(order)
 
 
 class TappedLink:
-    """Shows each slot's reports to `listener` on their way, with None for those that are late."""
+    """A `Link` that also shows each slot's reports to a `listener`, with None for those that are late."""
 
     def __init__(self, link: Link, listener: Callable[[Sequence[Report | None]], None]) -> None:
         self._link = link
@@ -93,6 +101,7 @@ class TappedLink:
         self.command = link.command
 
     def exchange(self, observations: Sequence[Stimulus]) -> Sequence[Report | None]:
+        """Exchange over the wrapped link, and show the reports to the listener."""
         reports = self._link.exchange(observations)
         self._listener(on_time(reports, observations[0].slot))
         return reports

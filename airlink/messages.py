@@ -17,7 +17,7 @@ VARIATION_TERMS = 3
 
 
 class _Message(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    pass
+    """A message that travels as an array of its fields, in their order."""
 
 
 class Hello(_Message, frozen=True, tag="hello"):
@@ -69,17 +69,19 @@ class Sounding(msgspec.Struct, array_like=True, frozen=True, gc=False):
 
     @classmethod
     def lost(cls, subbands: int, antennas: int) -> "Sounding":
+        """Make the sounding of a slot whose pilots were lost, which is all NaN."""
         return cls(np.full((subbands, antennas), np.nan, complex), math.nan)
 
     def scaled(self, factors: float | ComplexArray) -> "Sounding":
+        """Multiply the channel by one factor or by (subbands, antennas), and the variances to match."""
         power = factors**2 if isinstance(factors, float) else float(np.mean(np.abs(factors) ** 2))
         return Sounding(
-            self.channel * factors,
-            self.noise_variance * power,
-            self.blur * power,
-            None if self.slope is None else self.slope * factors,
-            self.slope_noise_variance * power,
-            self.blur_beyond_slope * power,
+            channel=self.channel * factors,
+            noise_variance=self.noise_variance * power,
+            blur=self.blur * power,
+            slope=None if self.slope is None else self.slope * factors,
+            slope_noise_variance=self.slope_noise_variance * power,
+            blur_beyond_slope=self.blur_beyond_slope * power,
         )
 
 
@@ -153,6 +155,7 @@ class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
 
     @property
     def heard(self) -> bool:
+        """Whether the UE found the frame and read its header."""
         return not math.isnan(self.frequency)
 
 

@@ -12,13 +12,12 @@ import numpy as np
 import mimoloop
 from airlink.air import Transmission
 from airlink.arrays import ComplexArray, from_db
-from airlink.modem.mcs import SCHEMES
-from airlink.modem.qam import NAMES
+from airlink.modem.qam import NAMES, SCHEMES
 from airlink.modem.receiver import Receiver
 from airlink.modem.variation import beam_nodes
 from benchmarks.measure import Ratio, median_seconds
 from controller.zero_forcing import plan_zero_forcing
-from mimoloop.wiring.waveform import build_medium, build_waveform_air
+from mimoloop.running.wiring.waveform import build_medium, build_waveform_air
 from ue_agent.block_decoder import BlockDecoder
 
 _SLOTS = 200

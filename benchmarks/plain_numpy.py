@@ -8,12 +8,12 @@ from airlink.arrays import ComplexArray, FloatArray, complex_normal
 
 
 def waterfill(costs: FloatArray, weights: FloatArray, power: float) -> FloatArray:
-    wet = np.ones(len(costs), bool)
+    active = np.ones(len(costs), bool)
     while True:
-        powers = weights * (power + costs[wet].sum()) / weights[wet].sum() - costs
-        if (powers[wet] >= 0).all():
-            return np.where(wet, powers, 0.0)
-        wet &= powers > 0
+        powers = weights * (power + costs[active].sum()) / weights[active].sum() - costs
+        if (powers[active] >= 0).all():
+            return np.where(active, powers, 0.0)
+        active &= powers > 0
 
 
 def evaluate(

@@ -7,9 +7,9 @@ import numpy as np
 import mimoloop
 from benchmarks.measure import Ratio, median_seconds
 from controller.policies import Policy
-from mimoloop.wiring.station import build_station
-from mimoloop.wiring.transport import in_process_link
-from mimoloop.wiring.world import build_air
+from mimoloop.running.transport import in_process_link
+from mimoloop.running.wiring.station import build_station
+from mimoloop.running.wiring.world import build_air
 
 
 def measure() -> Iterator[Ratio]:
@@ -23,7 +23,9 @@ def _compare(predictor: str, rates: str) -> Ratio:
     gains = np.ones(len(base.each_user))
     station = build_station(base, gains, {})
     slots = station.run(build_air(base, 0), in_process_link(base), 2000)
-    inputs = [(decision.csi, ledger.queues, decision.predictable) for decision, ledger in slots][1000:]
+    inputs = [(decision.csi, queue_state.queues, decision.predictable) for decision, queue_state in slots][
+        1000:
+    ]
 
     def plan_all(policy: Policy) -> None:
         for arguments in inputs:

@@ -11,8 +11,8 @@ import numpy as np
 
 import mimoloop
 from benchmarks.measure import Ratio
-from mimoloop.sweeps.batch import Batch, Venue
-from mimoloop.sweeps.points import Point
+from mimoloop.jobs.sweeps.points import Point
+from mimoloop.jobs.sweeps.sweep import Sweep, Workers
 
 _DROPS = 4
 _AIRS: dict[str, dict[str, Any]] = {
@@ -83,7 +83,7 @@ def _separated(speed_kmh: float, delay: int, predictor: str, air: str) -> Runs:
 
 def _run(preset: str, keys: dict[str, Any], air: str) -> Runs:
     point = Point({}, mimoloop.load_config(preset, keys | _AIRS[air]))
-    return Batch([point], _DROPS).run(None, Venue(None, None), progress=False)[0].summaries
+    return Sweep([point], _DROPS).run(None, Workers(None, None), progress=False).points[0].summaries
 
 
 def _nmses(runs: Runs) -> list[float]:

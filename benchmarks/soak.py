@@ -25,7 +25,9 @@ def measure() -> Iterator[Ratio]:
     detail = (
         f"{kills} kills, each UE present {present:.1%} or more, {summary.slots_per_second:.0f} slots a second"
     )
-    yield Ratio("Soak: share of the slots run", detail, summary.complete * summary.slots / _SLOTS, least=1)
+    yield Ratio(
+        "Soak: share of the slots run", detail, summary.slots / _SLOTS if summary.complete else 0, least=1
+    )
     peaks = [part.max() for part in np.array_split(samples, 10)]
     detail = f"{', '.join(f'{peak:.0f}' for peak in peaks)} MB"
     yield Ratio(

@@ -9,8 +9,7 @@ import numpy as np
 
 from airlink.arrays import complex_normal, from_db
 from airlink.fec.transport_block import CodedBlock, SoftBlock, block_format
-from airlink.modem.mcs import SCHEMES, Scheme
-from airlink.modem.qam import demap, modulate
+from airlink.modem.qam import SCHEMES, Scheme, demap, modulate
 from controller.mac.link_adaptation import MEASURED_BLER, MEASURED_SYMBOLS, THRESHOLDS
 
 _BLOCKS = 3000
@@ -31,7 +30,10 @@ def threshold_db(rng: np.random.Generator, scheme: Scheme, symbols: int) -> floa
     snrs_db = [10 * math.log10(2 ** (scheme.bits_per_symbol * scheme.code_rate) - 1) + 2]
     for block in range(_BLOCKS):
         failed = not is_decoded(rng, scheme, symbols, snrs_db[-1])
-        snrs_db.append(snrs_db[-1] + (failed - MEASURED_BLER) * max(0.5 / (1 + block / 50), 0.02))
+        snrs_db.append(
+            snrs_db[-1]
+            + (1 - MEASURED_BLER if failed else -MEASURED_BLER) * max(0.5 / (1 + block / 50), 0.02)
+        )
     return float(np.mean(snrs_db[_BLOCKS // 2 :]))
 
 

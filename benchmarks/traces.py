@@ -9,7 +9,7 @@ import numpy as np
 
 from airlink.arrays import complex_normal
 from benchmarks.measure import Ratio, peak_megabytes
-from sim_backend.channels.sinusoids import PAPER_ANGLES, sinusoids
+from sim_backend.channels.wavefronts import PAPER_ANGLES, sinusoids
 
 
 def measure() -> Iterator[Ratio]:

@@ -16,15 +16,15 @@ from typing import Any
 import mimoloop
 from benchmarks.bare_zeromq import echoes
 from benchmarks.measure import Ratio
-from mimoloop.lab.permit import Permit
-from mimoloop.processes.garbage import settled_heap
-from mimoloop.processes.real_time import prompt_interpreter
-from mimoloop.results.keeper import Keeper
-from mimoloop.results.run_folder import RunFolder
-from mimoloop.results.scoring import Slot
-from mimoloop.results.tally import Tally
-from mimoloop.wiring.loop import run_drop
-from mimoloop.wiring.transport import open_link
+from mimoloop.data.metrics.scoring import Slot
+from mimoloop.data.metrics.totals import RunTotals
+from mimoloop.data.storage.run_folder import RunFolder
+from mimoloop.running.loop import run_drop
+from mimoloop.running.processes.tuning import frozen_heap, short_thread_switches
+from mimoloop.running.radio_access import RadioAccess
+from mimoloop.running.record_writer import RecordWriter
+from mimoloop.running.transport import open_link
+from mimoloop.running.wiring.queues import virtual_queues
 
 _TURN_SLOTS, _WARMUP_SLOTS = 300, 1200
 _PACES_MS = (1.33, 2, 3, 4, 6, 8, 12, 16)
@@ -68,7 +68,7 @@ def _percent_missed(users: int, pace_s: float, turns: int) -> tuple[float, float
     shares = []
     with (
         echoes(users) as bare,
-        prompt_interpreter(),
+        short_thread_switches(),
         _loop(users=users, clock="real-time", pace_ms=1000 * pace_s) as run,
     ):
         for _ in range(turns):
@@ -81,8 +81,8 @@ def _percent_missed(users: int, pace_s: float, turns: int) -> tuple[float, float
 
 def _is_missed(slot: Slot) -> bool:
     """Stricter than a run's own count: a UE that is so far behind that it seems gone is a miss too."""
-    assert slot.beat
-    return slot.beat.has_overrun or (
+    assert slot.timing
+    return slot.timing.has_overrun or (
         slot.decision.csi.ages is not None and bool(slot.decision.csi.ages.any())
     )
 
@@ -94,16 +94,21 @@ def _loop(**keys: Any) -> Iterator[Callable[[int], list[Slot]]]:
     with ExitStack() as stack:
         folder = RunFolder(Path(stack.enter_context(tempfile.TemporaryDirectory())), config)
         stack.callback(folder.abandon)
-        slots = run_drop(config, 0, stack.enter_context(open_link(config, Permit(), lambda: None, None)))
-        tally = Tally(config, [], is_emulated=False)
-        keeper = Keeper(config, tally, folder, lambda: folder.note(tally.summarise(1, None, is_final=False)))
-        stack.callback(keeper.finish)
-        stack.enter_context(settled_heap())
+        slots = run_drop(config, 0, stack.enter_context(open_link(config, RadioAccess(), lambda: None, None)))
+        totals = RunTotals(config, [], virtual_queues(config), is_emulated=False)
+        writer = RecordWriter(
+            config,
+            totals,
+            folder.append,
+            lambda: folder.write_summary(totals.summarise(1, None, is_final=False)),
+        )
+        stack.callback(writer.finish)
+        stack.enter_context(frozen_heap())
 
         def run(count: int) -> list[Slot]:
             done = []
             for slot in islice(slots, count):
-                keeper.keep(slot)
+                writer.add(slot)
                 done.append(slot)
             return done
 

@@ -17,9 +17,9 @@ from airlink.arrays import FloatArray
 from airlink.link import Agent, InProcessLink
 from airlink.messages import Report, Stimulus
 from benchmarks.measure import Ratio
-from mimoloop.processes.garbage import collect_garbage_seldom
-from mimoloop.wiring.agents import build_agent
-from mimoloop.wiring.loop import run_drop
+from mimoloop.running.loop import run_drop
+from mimoloop.running.processes.tuning import collect_garbage_seldom
+from mimoloop.running.wiring.agents import build_agent
 
 _CASES: dict[str, dict[str, object]] = {
     "scm at 3 km/h": {},

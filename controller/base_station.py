@@ -12,7 +12,7 @@ from airlink.arrays import BoolArray, subband_mean
 from airlink.link import Link
 from controller.classes import Classifier
 from controller.csi import ABSENT, Csi
-from controller.fairness import Fairness, Ledger
+from controller.fairness import Fairness, QueueState
 from controller.feedback import Feedback
 from controller.policies import Policy
 
@@ -27,7 +27,7 @@ class Decision(NamedTuple):
 
 @dataclass
 class BaseStation:
-    """Runs one drop.
+    """The controller's loop over the slots of one drop: send, collect the reports, and plan.
 
     Attributes:
         shape: (subbands, users, antennas).
@@ -43,7 +43,7 @@ class BaseStation:
     classifier: Classifier
     report_lag: int = 0
 
-    def run(self, air: Air, link: Link, slots: int) -> Iterator[tuple[Decision, Ledger]]:
+    def run(self, air: Air, link: Link, slots: int) -> Iterator[tuple[Decision, QueueState]]:
         """Yield each slot's decision and queues just after the air has carried it."""
         planned = deque(self._stay_silent() for _ in range(self.feedback_delay))
         for _ in range(self.report_lag):
@@ -51,25 +51,25 @@ class BaseStation:
         feedback, was_anyone_absent = Feedback(*self.shape), False
         for slot in range(slots):
             decision = planned.popleft()
-            csi, credits = feedback.gather(
+            csi, acknowledged = feedback.gather(
                 link.exchange(air.carry(decision.transmission)), slot - self.report_lag
             )
             if csi.ages is not None or was_anyone_absent:
-                present = np.ones(len(credits), bool) if csi.ages is None else csi.ages != ABSENT
+                present = np.ones(len(acknowledged), bool) if csi.ages is None else csi.ages != ABSENT
                 was_anyone_absent = not present.all()
-                self.fairness.attend(present)
-            ledger = self.fairness.acknowledge(credits)
+                self.fairness.set_present(present)
+            queue_state = self.fairness.acknowledge(acknowledged)
             planned.append(self._decide(csi))
-            yield decision, ledger
+            yield decision, queue_state
 
     def _decide(self, csi: Csi) -> Decision:
         predictable = self.classifier.classify(csi)
         transmission, goodputs = self.policy.plan(csi, self.fairness.weights(), predictable)
-        self.fairness.book(subband_mean(goodputs))
+        self.fairness.record_plan(subband_mean(goodputs))
         return Decision(transmission, csi, predictable)
 
     def _stay_silent(self) -> Decision:
         users = self.shape[1]
-        self.fairness.book(np.zeros(users))
+        self.fairness.record_plan(np.zeros(users))
         silence = Transmission.silence(*self.shape)
         return Decision(silence, Csi.unknown(*self.shape), np.zeros(users, bool))

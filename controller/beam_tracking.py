@@ -31,6 +31,7 @@ class BeamTracking:
         self._ridge = 1 / power
 
     def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
+        """Plan as the wrapped policy does, and add the beams at the nodes."""
         transmission, goodputs = plan = self._policy.plan(csi, weights, predictable)
         beamed = (transmission.powers > 0) & ~transmission.space_time
         if csi.variations is None or not beamed.any():
@@ -44,7 +45,7 @@ class BeamTracking:
 def track_beams(
     channels: ComplexArray, at_nodes: ComplexArray, beams: ComplexArray, beamed: BoolArray, ridge: float
 ) -> ComplexArray:
-    """The beams at each node, in the shape of `at_nodes`, (nodes, subbands, users, antennas).
+    """Compute `BeamTracking`'s beams W from the channels `at_nodes`, both (nodes, subbands, users, antennas).
 
     Args:
         channels, beams: H0 and W0, (subbands, users, antennas).

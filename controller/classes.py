@@ -9,25 +9,27 @@ from airlink.arrays import BoolArray, FloatArray, from_db
 from airlink.kernel import kernel
 from controller.csi import Csi
 
-# At low SNR leaks do no harm, and a prediction helps as long as it is clearly better than none.
+# At low SNR interference does no harm, and a prediction helps as long as it is clearly better than none.
 _USELESS_NMSE = 0.75
 
 
 @kernel
 def break_even_nmse(snr: float, streams: int) -> float:
-    """The NMSE e at which a full ZFBF slot carries as much as a space-time coded one.
+    """Find the NMSE e at which a ZFBF slot with all its streams carries as much as a space-time coded one.
 
-    Solves streams log(1 + 1 / ((streams - 1) e)) = log(1 + snr): each stream suffers the others' leaks.
+    Each stream suffers interference from the others, so e solves
+
+        streams log(1 + 1 / ((streams - 1) e)) = log(1 + snr).
 
     >>> round(10 * math.log10(break_even_nmse(100.0, 4)), 1)
     -8.1
     """
-    leak = (streams - 1) * math.expm1(math.log1p(snr) / streams)
-    return 1 / leak if leak * _USELESS_NMSE > 1 else _USELESS_NMSE
+    interference = (streams - 1) * math.expm1(math.log1p(snr) / streams)
+    return 1 / interference if interference * _USELESS_NMSE > 1 else _USELESS_NMSE
 
 
 class Classifier:
-    """Keeps each user's class. A user starts as non-predictable.
+    """Classes each user as predictable or not, by its reported NMSE. A user starts as non-predictable.
 
     Args:
         pinned: For each user True (predictable), False (non-predictable) or None (by its error).
@@ -46,17 +48,13 @@ class Classifier:
     ) -> None:
         self._free = np.array([pin is None for pin in pinned])
         self._predictable = np.array([bool(pin) for pin in pinned])
-        self._rule = (
-            power,
-            streams,
-            math.nan if threshold_db is None else from_db(threshold_db),
-            from_db(hysteresis_db / 2),
-        )
+        threshold = math.nan if threshold_db is None else from_db(threshold_db)
+        self._rule = (power, streams, threshold, from_db(hysteresis_db / 2))
 
     def classify(self, csi: Csi) -> BoolArray:
         """Update the classes, and return which users are predictable, (users,)."""
         self._predictable = self._predictable.copy()
-        _classify(self._predictable, self._free, csi.error_variances, csi.channel_powers, *self._rule)
+        _classify(self._predictable, self._free, csi.error_variances, csi.channel_powers, self._rule)
         return self._predictable
 
 
@@ -66,11 +64,9 @@ def _classify(
     free: BoolArray,
     error_variances: FloatArray,
     channel_powers: FloatArray,
-    power: float,
-    streams: int,
-    threshold: float,
-    margin: float,
+    rule: tuple[float, int, float, float],
 ) -> None:
+    power, streams, threshold, margin = rule
     for user in range(len(predictable)):
         if free[user]:
             nmse = (

@@ -8,13 +8,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray, IntArray
-from airlink.kernel import inner_kernel
+from airlink.kernel import Fields, inner_kernel
 from airlink.link import PeerError
 from airlink.messages import VARIATION_TERMS, Report
 
 ABSENT = -1
-# In the order of `Csi`.
-_FIGURES = attrgetter(
+# The scalar fields of a `Report`, in the order in which `Csi` and `_normalise` name them.
+_STATISTICS = (
     "error_variance",
     "error_along",
     "error_across",
@@ -24,8 +24,8 @@ _FIGURES = attrgetter(
     "delivered",
     "trust",
 )
-_FIGURE_COUNT = 8
-_ROWS = itemgetter(*range(_FIGURE_COUNT))
+_COUNT = len(_STATISTICS)
+_READ_STATISTICS, _ROWS = attrgetter(*_STATISTICS), itemgetter(*range(_COUNT))
 
 
 class Csi(NamedTuple):
@@ -34,7 +34,7 @@ class Csi(NamedTuple):
     Attributes:
         channels: (subbands, users, antennas). The predictions.
         error_variances: (users,). Of each predicted coefficient.
-        trusts, errors_along, errors_across: (users,). The error in more detail; see `Report`.
+        shrinkages, errors_along, errors_across: (users,). A `Report`'s `trust`, and its error by direction.
         channel_powers: (users,). The long-run mean of |h|^2 / antennas.
         channel_power_variances: (users,). Its long-run variance.
         noise_variances: (users,). The reported noise, which the other fields were divided by.
@@ -52,34 +52,41 @@ class Csi(NamedTuple):
     channel_power_variances: FloatArray
     noise_variances: FloatArray
     delivered: FloatArray
-    trusts: FloatArray
+    shrinkages: FloatArray
     ages: IntArray | None = None
     variations: ComplexArray | None = None
 
     @classmethod
     def gather(cls, reports: Sequence[Report]) -> Self:
-        """Stack the reports. One that is not finite raises `PeerError`, since it would poison the queues."""
+        """Stack the reports and scale them to unit noise.
+
+        Raises:
+            PeerError: A report is not finite, and so would corrupt the queues.
+        """
         users, (subbands, antennas) = len(reports), reports[0].channel.shape
-        reported = np.fromiter(chain.from_iterable(map(_FIGURES, reports)), float, _FIGURE_COUNT * users)
-        channels, figures = np.empty((subbands, users, antennas), complex), np.empty((_FIGURE_COUNT, users))
-        culprit = _normalise(
-            np.array([report.channel for report in reports], complex), reported, channels, figures
+        reported = np.fromiter(chain.from_iterable(map(_READ_STATISTICS, reports)), float, _COUNT * users)
+        channels, statistics = np.empty((subbands, users, antennas), complex), np.empty((_COUNT, users))
+        faulty_user = _normalise(
+            np.array([report.channel for report in reports], complex), reported, channels, statistics
         )
-        if culprit >= 0:
+        if faulty_user >= 0:
             raise PeerError(
-                f"UE {culprit} reported a value that is not finite, or out of range, "
-                f"on slot {reports[culprit].slot}"
+                f"UE {faulty_user} reported a value that is not finite, or out of range, "
+                f"on slot {reports[faulty_user].slot}"
             )
-        csi = cls(channels, *_ROWS(figures))
+        csi = cls(channels, *_ROWS(statistics))
         variations = _variations(reports, subbands, antennas)
         return csi if variations is None else csi._replace(variations=variations)
 
     @classmethod
     def unknown(cls, subbands: int, users: int, antennas: int) -> Self:
-        """What the base station knows before the first report."""
-        nothing = np.zeros(users)
-        channels = np.zeros((subbands, users, antennas), complex)
-        return cls(channels, nothing, nothing, nothing, nothing, nothing, np.ones(users), nothing, nothing)
+        """Make the CSI that the base station has before the first report."""
+        csi = cls(np.zeros((subbands, users, antennas), complex), *_ROWS(np.zeros((_COUNT, users))))
+        return csi._replace(noise_variances=np.ones(users))
+
+    def for_kernel(self) -> Fields:
+        """Give a kernel the fields, without the optional ones, so that it is compiled for one type only."""
+        return (*self[:-2], None, None)
 
 
 def _variations(reports: Sequence[Report], subbands: int, antennas: int) -> ComplexArray | None:
@@ -95,20 +102,21 @@ def _variations(reports: Sequence[Report], subbands: int, antennas: int) -> Comp
 
 @inner_kernel
 def _normalise(
-    predictions: ComplexArray, reported: FloatArray, channels: ComplexArray, figures: FloatArray
+    predictions: ComplexArray, reported: FloatArray, channels: ComplexArray, statistics: FloatArray
 ) -> int:
     """Fill the last two from the first two, which go user by user. Return the user at fault, or -1."""
     users, subbands, antennas = predictions.shape
     for user in range(users):
-        for row in range(_FIGURE_COUNT):
-            figures[row, user] = reported[user * _FIGURE_COUNT + row]
-        noise = figures[5, user]
-        for row in range(4):
-            figures[row, user] /= noise
-        figures[4, user] /= noise * noise
-        for row in range(_FIGURE_COUNT):
-            if not 0 <= figures[row, user] < np.inf:
+        error, along, across, power, power_variance, noise, delivered, shrinkage = reported[
+            user * _COUNT : (user + 1) * _COUNT
+        ]
+        error, along, across, power = error / noise, along / noise, across / noise, power / noise
+        power_variance /= noise * noise
+        scaled = (error, along, across, power, power_variance, noise, delivered, shrinkage)
+        for row, value in enumerate(scaled):
+            if not 0 <= value < np.inf:
                 return user
+            statistics[row, user] = value
         scale = 1 / np.sqrt(noise)
         for subband in range(subbands):
             for antenna in range(antennas):

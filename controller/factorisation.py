@@ -13,11 +13,12 @@ from airlink.arrays import ComplexArray, FloatArray
 from airlink.kernel import inner_kernel, squared_magnitude
 
 # A channel with less than this share of its energy outside the served span counts as dependent.
-_INDEPENDENCE = 1e-12
+INDEPENDENCE = 1e-12
 
 
 @inner_kernel
 def row_energy(matrix: ComplexArray, row: int) -> float:
+    """Sum the squared magnitudes of one row."""
     energy = 0.0
     for column in range(matrix.shape[1]):
         energy += squared_magnitude(matrix[row, column])
@@ -34,9 +35,13 @@ def price_user(
     user: int,
     new_costs: FloatArray,
 ) -> bool:
-    """Write the `size + 1` costs with `user` added. Return False if it cannot be zero-forced."""
+    """Write into `new_costs` the costs of the `size` served users and of `user`, if that were added.
+
+    `channels` and `residuals` are (users, antennas), and `shares` is (users, served). Returns False if the
+    user depends on the served ones, so that it cannot be zero-forced.
+    """
     energy = row_energy(residuals, user)
-    if not energy > _INDEPENDENCE * row_energy(channels, user):
+    if not energy > INDEPENDENCE * row_energy(channels, user):
         return False
     cost = 1.0 / energy
     for served in range(size):

@@ -11,31 +11,34 @@ from airlink.kernel import inner_kernel
 from controller.utilities import Utility
 
 
-class Ledger(NamedTuple):
-    """Q(t) and A(t) of one slot, (users,), in bit per channel use. NaN if there are no queues."""
+class QueueState(NamedTuple):
+    """The queues Q(t) and arrivals A(t) of one slot, (users,), in bit per channel use. NaN without queues."""
 
     queues: FloatArray
     arrivals: FloatArray
 
 
 class Fairness(Protocol):
-    """Each slot is weighed, then booked, and acknowledged one feedback delay later. Arrays are (users,)."""
+    """The source of the scheduler's weights. All arrays are (users,), and rates are in bit per channel use.
+
+    For each slot come `weights`, then `record_plan`, and one feedback delay later `acknowledge`.
+    """
 
     def weights(self) -> FloatArray:
         """The weights for the next slot to be planned."""
 
-    def book(self, expected: FloatArray) -> None:
+    def record_plan(self, expected: FloatArray) -> None:
         """Note what the slot just planned is expected to deliver."""
 
-    def acknowledge(self, delivered: FloatArray) -> Ledger:
-        """Note what the oldest slot in flight did deliver, and close its books."""
+    def acknowledge(self, delivered: FloatArray) -> QueueState:
+        """Note what the oldest slot in flight did deliver, and return that slot's queues."""
 
-    def attend(self, present: BoolArray) -> None:
-        """From now on the other users have no weight, and run up no claim for when they return."""
+    def set_present(self, present: BoolArray) -> None:
+        """Give the absent users no weight from now on, and let them build up no claim meanwhile."""
 
 
 class QueueTuning(NamedTuple):
-    """The constants of eq. 11, for the users that have an infinite backlog.
+    """The constants V and A_max with which the utility feeds the virtual queues (eq. 11).
 
     Attributes:
         a_max: (users,).
@@ -49,12 +52,12 @@ class QueueTuning(NamedTuple):
     traffic_emphasis: float = 1.0
 
     def with_v(self, v: float) -> "QueueTuning":
-        """The same algorithm: only the ratio of V to the emphasis matters."""
+        """Rescale to another V, which changes nothing: only the ratio of V to the emphasis matters."""
         return QueueTuning(v, self.a_max, self.emphasis * (v / self.v), self.traffic_emphasis * (v / self.v))
 
 
 class Queues:
-    """Q(t + 1) = max(0, Q(t) - R(t)) + A(t) (eq. 8).
+    """Weights from queues, Q(t + 1) = max(0, Q(t) - R(t)) + A(t), for service R and arrivals A (eq. 8).
 
     A user in `traffic` has a real queue, fed from there. The others have virtual ones, fed by the utility
     (eq. 11), which covers those users alone.
@@ -77,26 +80,31 @@ class Queues:
         self._present: BoolArray | None = None
 
     def weights(self) -> FloatArray:
+        """Give each queue, as it will be once the slots in flight have passed, times its emphasis."""
         queues = np.maximum(self._queues + self._growth_in_flight, 0) if self._in_flight else self._queues
-        return queues * self._emphasis if self._present is None else queues * self._emphasis * self._present
+        weights = queues * self._emphasis
+        return weights if self._present is None else np.where(self._present, weights, 0.0)
 
-    def book(self, expected: FloatArray) -> None:
+    def record_plan(self, expected: FloatArray) -> None:
+        """Choose the virtual arrivals of the slot just planned, and count its expected rates."""
         arrivals = self._virtual_arrivals()
         if self._present is not None:
-            arrivals = arrivals * self._present
+            arrivals = np.where(self._present, arrivals, 0.0)
         growth = arrivals - expected
         self._in_flight.append((arrivals, growth))
         self._growth_in_flight += growth
 
-    def acknowledge(self, delivered: FloatArray) -> Ledger:
+    def acknowledge(self, delivered: FloatArray) -> QueueState:
+        """Update the queues by the oldest slot in flight, and return them as they were before it."""
         arrivals, growth = self._in_flight.popleft()
         for user, source in self._traffic.items():
             arrivals[user] = next(source)
-        ledger, self._queues = Ledger(self._queues, arrivals), self._queues.copy()
+        queue_state, self._queues = QueueState(self._queues, arrivals), self._queues.copy()
         _settle(self._queues, delivered, arrivals, self._growth_in_flight, growth)
-        return ledger
+        return queue_state
 
-    def attend(self, present: BoolArray) -> None:
+    def set_present(self, present: BoolArray) -> None:
+        """Give the absent users neither weight nor virtual arrivals."""
         self._present = None if present.all() else present
 
     def _virtual_arrivals(self) -> FloatArray:
@@ -133,28 +141,32 @@ class AveragedRates:
         self._user_weights = user_weights
         self._step = 1 / averaging_slots
         self._averages = np.zeros(len(user_weights))
-        self._present = np.ones(len(user_weights))
+        self._present = np.ones(len(user_weights), bool)
         self._is_anyone_absent = False
         self._common_factor = 0.0
-        self._no_ledger = Ledger(*np.full((2, len(user_weights)), np.nan))
+        self._no_queues = QueueState(*np.full((2, len(user_weights)), np.nan))
 
     def weights(self) -> FloatArray:
-        return self._present * self._user_weights / (self._averages + self._FLOOR)
+        """Give each user's weight over its averaged rate, and zero to one that is absent."""
+        weights = self._user_weights / (self._averages + self._FLOOR)
+        return np.where(self._present, weights, 0.0) if self._is_anyone_absent else weights
 
-    def book(self, expected: FloatArray) -> None:
-        """Only acknowledged rates count."""
+    def record_plan(self, expected: FloatArray) -> None:
+        """Do nothing, since only acknowledged rates count."""
 
-    def acknowledge(self, delivered: FloatArray) -> Ledger:
+    def acknowledge(self, delivered: FloatArray) -> QueueState:
+        """Move the averaged rates towards what was delivered."""
         if self._common_factor and self._is_anyone_absent:
             # The absent count as served at their own mean, so that their weight is the same on their return.
             delivered = np.where(self._present, delivered, self._averages / self._common_factor)
         self._averages += self._step * (delivered - self._averages)
         self._common_factor += self._step * (1 - self._common_factor)
-        return self._no_ledger
+        return self._no_queues
 
-    def attend(self, present: BoolArray) -> None:
+    def set_present(self, present: BoolArray) -> None:
+        """Give the absent users no weight, and start a newcomer at the others' mean rate."""
         # A newcomer starts level with the others, and not with a claim to every slot.
         served = self._averages > 0
         if served.any():
-            self._averages[present & ~served & (self._present == 0)] = self._averages[served].mean()
-        self._present, self._is_anyone_absent = present.astype(float), not present.all()
+            self._averages[present & ~served & ~self._present] = self._averages[served].mean()
+        self._present, self._is_anyone_absent = present, not present.all()

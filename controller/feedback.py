@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from airlink.arrays import FloatArray, turned_to
+from airlink.arrays import FloatArray, phase_aligned
 from airlink.messages import Report
 from controller.csi import ABSENT, Csi
 
@@ -15,18 +15,35 @@ _LEAST_CHANGE = 0.01
 
 
 class Feedback:
-    """Reports carry the total that a UE has received, so a lost acknowledgement only comes late."""
+    """Keeps each UE's newest report.
+
+    Reports carry the total that a UE has received, so a lost acknowledgement only comes late.
+    """
 
     def __init__(self, subbands: int, users: int, antennas: int) -> None:
-        self._nobody = Report(
-            0, np.zeros((subbands, antennas), complex), 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0
+        self._absent_report = Report(
+            slot=0,
+            channel=np.zeros((subbands, antennas), complex),
+            error_variance=0.0,
+            trust=0.0,
+            error_along=0.0,
+            error_across=0.0,
+            noise_variance=1.0,
+            channel_power=0.0,
+            channel_power_variance=0.0,
+            delivered=0.0,
         )
-        self._newest = [self._nobody] * users
+        self._newest = [self._absent_report] * users
         self._before = self._newest
         self._is_behind = False
 
     def gather(self, reports: Sequence[Report | None], slot: int) -> tuple[Csi, FloatArray]:
-        """Also returns what each user has newly acknowledged, of this slot and of earlier ones."""
+        """Build one slot's CSI from each UE's newest report.
+
+        Returns:
+            csi: A late report is used with a larger error variance.
+            acknowledged: (users,), newly acknowledged data in bit per channel use.
+        """
         fresh = [report for report in reports if report and report.slot == slot]
         is_complete = len(fresh) == len(reports)
         if is_complete and not self._is_behind:
@@ -34,24 +51,27 @@ class Feedback:
             csi = Csi.gather(fresh)
             return csi, csi.delivered
         self._is_behind = not is_complete
-        credits, self._before, self._newest = np.zeros(len(reports)), list(self._before), list(self._newest)
+        acknowledged, self._before, self._newest = (
+            np.zeros(len(reports)),
+            list(self._before),
+            list(self._newest),
+        )
         for user, report in enumerate(reports):
             if report and report is not (last := self._newest[user]):
-                # A UE that has restarted counts from zero again.
-                credits[user] = report.delivered_total - last.delivered_total * (
-                    report.delivered_total >= last.delivered_total
-                )
+                total = report.delivered_total
+                has_restarted = total < last.delivered_total
+                acknowledged[user] = total if has_restarted else total - last.delivered_total
                 self._before[user], self._newest[user] = last, report
         ages = np.array([slot - report.slot if report else ABSENT for report in reports])
         csi = Csi.gather([self._aged(user, age) for user, age in enumerate(ages.tolist())])
-        return csi._replace(delivered=np.where(ages == 0, csi.delivered, np.nan), ages=ages), credits
+        return csi._replace(delivered=np.where(ages == 0, csi.delivered, np.nan), ages=ages), acknowledged
 
     def _aged(self, user: int, age: int) -> Report:
         """Old CSI decorrelates as fast as the last two predictions differed, on a Gaussian curve."""
         report, before = self._newest[user], self._before[user]
         if age <= 0:
-            return self._nobody if age == ABSENT else report
-        change = turned_to(report.channel, before.channel) - report.channel
+            return self._absent_report if age == ABSENT else report
+        change = phase_aligned(report.channel, before.channel) - report.channel
         scale = float(np.vdot(report.channel, report.channel).real) * max(report.slot - before.slot, 1) ** 2
         rate = max(float(np.vdot(change, change).real) / scale if scale else 1.0, _LEAST_CHANGE)
         correlation, power = math.exp(-rate * age**2 / 2), report.channel_power

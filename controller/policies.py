@@ -21,6 +21,8 @@ class Plan(NamedTuple):
 
 
 class Policy(Protocol):
+    """A scheduler, which decides whom each slot serves, in which mode, and at what rates."""
+
     def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
         """Plan one slot, given each user's weight and class, (users,). Called once a slot, in order."""
 
@@ -33,6 +35,7 @@ class Mismatched:
     exhaustive: bool
 
     def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
+        """Choose the ZFBF set with the largest sum_k w_k log2(1 + SNR_k) on each subband."""
         beams, powers, rates = plan_zero_forcing(csi.channels, weights, self.power, self.exhaustive)
         return Plan(Transmission(beams, powers, np.zeros(powers.shape, bool), rates), rates)
 
@@ -41,7 +44,7 @@ class Mismatched:
 class TwoClass:
     """The best ZFBF set of predictable users, or the best space-time coded other user (Section IV).
 
-    Under outage rates, the beamformed rates follow eq. 10 and the two modes compete on expected goodput.
+    Under outage rates, each beam's rate maximises its expected goodput, and the two modes compete on that.
     A space-time code that sends only `code_rate` symbols a channel use gives each that much more energy.
     """
 
@@ -51,8 +54,9 @@ class TwoClass:
     code_rate: float = 1.0
 
     def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
+        """On each subband, choose whichever of the two modes has the larger weighted goodput."""
         beams, powers, rates = plan_zero_forcing(
-            csi.channels, weights * predictable, self.power, self.exhaustive
+            csi.channels, np.where(predictable, weights, 0.0), self.power, self.exhaustive
         )
         goodputs = rates
         if self.outage:
@@ -94,8 +98,27 @@ class RoundRobin:
     turn: int = 0
 
     def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
+        """Serve the next user that is present, alone."""
         only_one = np.zeros(len(weights))
         turns = np.roll(np.arange(len(weights)), -self.turn)
         user = turns[0 if csi.ages is None else np.argmax(csi.ages[turns] != ABSENT)]
         only_one[user], self.turn = 1, (int(user) + 1) % len(weights)
         return self.single_user.plan(csi, only_one, predictable)
+
+
+@dataclass
+class Probing:
+    """Makes any policy try space-time coding in one slot of `every`, for each user in turn."""
+
+    policy: Policy
+    every: int
+    slot: int = 0
+
+    def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
+        """Plan as the policy does, but in a probing slot show it one user and nothing to aim a beam with."""
+        self.slot += 1
+        turn, remainder = divmod(self.slot, self.every)
+        if remainder or (csi.ages is not None and csi.ages[turn % len(weights)] == ABSENT):
+            return self.policy.plan(csi, weights, predictable)
+        only_one = np.where(np.arange(len(weights)) == turn % len(weights), 1.0, 0.0)
+        return self.policy.plan(csi._replace(channels=0 * csi.channels), only_one, np.zeros_like(predictable))

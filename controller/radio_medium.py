@@ -13,7 +13,10 @@ from airlink.radio.supervised import SupervisedRadio
 
 
 class RadioMedium:
-    """A frame stays on the air until the next, so a slot lasts as long as the slowest UE needs to find it."""
+    """The `Medium` of a base station that has a radio.
+
+    A frame stays on the air until the next, so a slot lasts as long as the slowest UE needs to find it.
+    """
 
     def __init__(self, radio: SupervisedRadio, link: Link, frame: Frame) -> None:
         self._radio = radio
@@ -22,14 +25,16 @@ class RadioMedium:
 
     @property
     def tunings(self) -> int:
+        """How often the radio has been tuned."""
         return self._radio.tunings
 
     def send(self, samples: ComplexArray) -> list[ComplexArray]:
+        """Put a frame, (antennas, samples), on the air. The UEs are handed no samples: they have radios."""
         self._radio.send(TRANSMIT_SCALE * samples)
         return [np.zeros(0, complex)] * self._frame.users
 
     def listen(self, bursts: Sequence[ComplexArray | None]) -> ComplexArray:
-        """The two directions share one frequency, so they take turns."""
+        """Fall silent and capture the UEs' pilots, since the two directions share one frequency."""
         self._radio.stop()
         self._link.command(Pilots(on=True))
         samples = self._radio.capture(UPLINK_SYMBOLS * self._frame.symbol_samples)

@@ -1,7 +1,7 @@
 """The rate of a beamformed codeword under prediction error (eq. 10).
 
 The channel is modelled as the prediction plus CN(0, error variance) on each antenna. The error both
-fades a user's own beam and lets the other beams leak in, so the SINR has no handy distribution. It is
+fades a user's own beam and lets the other beams interfere, so the SINR has no handy distribution. It is
 sampled instead, over one fixed set of error draws.
 """
 
@@ -54,7 +54,7 @@ def _choose_rates(
     subbands, users, _ = channels.shape
     sinrs = np.empty(_DRAWS)
     for subband in range(subbands):
-        leaks, total_leak = _leaks(beams[subband], powers[subband], errors)
+        amplitudes, total_power = _error_amplitudes(beams[subband], powers[subband], errors)
         for user in range(users):
             if powers[subband, user] == 0:
                 continue
@@ -65,28 +65,30 @@ def _choose_rates(
                 rate = goodput = math.log1p(squared_magnitude(signal)) / math.log(2.0)
             else:
                 for draw in range(_DRAWS):
-                    own_leak = leaks[user, draw]
-                    interference = variance * max(0.0, total_leak[draw] - squared_magnitude(own_leak))
-                    received = squared_magnitude(signal + math.sqrt(variance) * own_leak)
+                    own = amplitudes[user, draw]
+                    interference = variance * max(0.0, total_power[draw] - squared_magnitude(own))
+                    received = squared_magnitude(signal + math.sqrt(variance) * own)
                     sinrs[draw] = received / (1.0 + interference)
                 rate, goodput = _best_rate(sinrs)
             rates[subband, user], goodputs[subband, user] = rate, goodput
 
 
 @kernel
-def _leaks(beams: ComplexArray, powers: FloatArray, errors: ComplexArray) -> tuple[ComplexArray, FloatArray]:
+def _error_amplitudes(
+    beams: ComplexArray, powers: FloatArray, errors: ComplexArray
+) -> tuple[ComplexArray, FloatArray]:
     """The amplitude that each unit error picks up from each beam, (users, draws), and their total power."""
     users, antennas = beams.shape
-    leaks, total = np.zeros((users, _DRAWS), np.complex128), np.zeros(_DRAWS)
+    amplitudes, total = np.zeros((users, _DRAWS), np.complex128), np.zeros(_DRAWS)
     for user in range(users):
         if powers[user] > 0:
             for antenna in range(antennas):
                 sent = math.sqrt(powers[user]) * beams[user, antenna]
                 for draw in range(_DRAWS):
-                    leaks[user, draw] += errors[antenna, draw] * sent
+                    amplitudes[user, draw] += errors[antenna, draw] * sent
             for draw in range(_DRAWS):
-                total[draw] += squared_magnitude(leaks[user, draw])
-    return leaks, total
+                total[draw] += squared_magnitude(amplitudes[user, draw])
+    return amplitudes, total
 
 
 @kernel

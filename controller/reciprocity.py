@@ -34,6 +34,7 @@ class UplinkSounding:
         self._factors: ComplexArray | None = None
 
     def exchange(self, stimuli: Sequence[Stimulus]) -> Sequence[Report | None]:
+        """Exchange one slot: collect pairs while calibrating, and after that add the uplink's estimates."""
         soundings = self._measure()
         if isinstance(stimuli[0], Samples) and stimuli[0].tunings != self._tunings:
             self._tunings, self._downlinks, self._uplinks = stimuli[0].tunings, [], []
@@ -58,9 +59,14 @@ class UplinkSounding:
 
 
 def calibrate(downlinks: ComplexArray, uplinks: ComplexArray) -> ComplexArray:
-    """From pairs of (slots, users, subbands, antennas), the factor for each (user, subband, antenna).
+    """Fit the factors c in downlink = c * uplink, (users, subbands, antennas).
 
-    Lost estimates are NaN. Each pair may have a phase of its own, as oscillators give it.
+    The phases of c are those of the principal eigenvector of sum p p^H, with p = downlink conj(uplink). So
+    each
+    pair may have a phase of its own, as oscillators give it. The magnitudes follow from the two powers.
+
+    Args:
+        downlinks, uplinks: (slots, users, subbands, antennas). Lost estimates are NaN.
     """
     paired = ~np.isnan(downlinks + uplinks).any(axis=(2, 3), keepdims=True)
     downlinks, uplinks = np.where(paired, downlinks, 0), np.where(paired, uplinks, 0)
@@ -76,6 +82,6 @@ def calibrate(downlinks: ComplexArray, uplinks: ComplexArray) -> ComplexArray:
     # A user that was not heard gets the others' mean gain.
     factors = np.where(heard, own, own[heard].mean()) * sizes * np.exp(1j * phases)
     # Keep each user's phase as it was, so that its predictor sees no jump.
-    turns = np.angle(np.einsum("tusm,usm->us", products, factors.conj()))
-    result: ComplexArray = factors * np.exp(1j * turns)[:, :, None]
+    rotations = np.angle(np.einsum("tusm,usm->us", products, factors.conj()))
+    result: ComplexArray = factors * np.exp(1j * rotations)[:, :, None]
     return result

@@ -1,15 +1,17 @@
 """User selection: the zero-forcing set with the largest weighted sum rate.
 
-Both searches take channels, (users, antennas), scaled to unit noise, and weights, (users,). A user of
-zero weight is left out. With an `Outlook` they maximise the expected rate (eq. 18), and without one they take
-the channels as exact (eq. 21). Both return the indices of the chosen users.
+Both searches take channels, (users, antennas), scaled to unit noise, and weights w, (users,). A user of zero
+weight is left out. Both return the indices of the chosen users.
+
+Without a `CsiErrorModel` they take the channels as exact, and maximise sum_k w_k log2(1 + p_k g_k), with the
+beams' gains g and waterfilled powers p (eq. 21). With one, they maximise its expectation (eq. 18).
 """
 
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray, IntArray
 from airlink.kernel import inner_kernel, kernel
-from controller.expected_rate.outlook import Outlook, expected_sum_rate
+from controller.expected_rate.csi_error import CsiErrorModel, expected_sum_rate
 from controller.factorisation import add_user, price_user
 from controller.waterfilling import weighted_sum_rate
 
@@ -19,7 +21,7 @@ _BETTER = 1 + 1e-12
 
 @kernel
 def select_greedy(
-    channels: ComplexArray, weights: FloatArray, power: float, outlook: Outlook | None
+    channels: ComplexArray, weights: FloatArray, power: float, model: CsiErrorModel | None
 ) -> IntArray:
     """Add the user that raises the weighted sum rate most, until none does (Dimic and Sidiropoulos)."""
     users, antennas = channels.shape
@@ -36,13 +38,13 @@ def select_greedy(
         for user in range(users):
             if waiting[user] > 0 and price_user(channels, residuals, shares, costs, size, user, trial_costs):
                 chosen[size], trial_weights[size] = user, weights[user]
-                value = _value(trial_costs, trial_weights, chosen, size + 1, power, outlook)
+                value = _value(trial_costs, trial_weights, chosen, size + 1, power, model)
                 if value > pick_value * _BETTER:
                     pick, pick_value = user, value
         if pick_value > best_value * _BETTER:
             best_value, best_size = pick_value, size + 1
-        # The first leak costs a lone user so much that two may do worse than one, and three better again.
-        elif pick < 0 or outlook is None or best_size < size:
+        # The first interferer costs so much that two users may do worse than one, and three better again.
+        elif pick < 0 or model is None or best_size < size:
             break
         chosen[size], trial_weights[size], waiting[pick] = pick, weights[pick], 0.0
         price_user(channels, residuals, shares, costs, size, pick, costs)
@@ -53,9 +55,9 @@ def select_greedy(
 
 @kernel
 def select_exhaustive(
-    channels: ComplexArray, weights: FloatArray, power: float, outlook: Outlook | None
+    channels: ComplexArray, weights: FloatArray, power: float, model: CsiErrorModel | None
 ) -> IntArray:
-    """Try every set, depth first, with one factorisation for each depth."""
+    """Find the best set by trying every one, depth first, with one factorisation for each depth."""
     users, antennas = channels.shape
     most = min(users, antennas)
     residuals = np.empty((most, users, antennas), np.complex128)
@@ -75,7 +77,7 @@ def select_exhaustive(
         ):
             trial[size] = user
             trial_weights[size] = weights[user]
-            value = _value(costs[size + 1], trial_weights, trial, size + 1, power, outlook)
+            value = _value(costs[size + 1], trial_weights, trial, size + 1, power, model)
             if value > best_value * _BETTER:
                 best_value, best_size = value, size + 1
                 for member in range(best_size):
@@ -96,12 +98,12 @@ def _value(
     members: IntArray,
     size: int,
     power: float,
-    outlook: Outlook | None,
+    model: CsiErrorModel | None,
 ) -> float:
-    # Numba compiles only the branch that the type of `outlook` takes.
-    if outlook is None:
+    # Numba compiles only the branch that the type of `model` takes.
+    if model is None:
         return weighted_sum_rate(costs, weights, size, power)
-    return expected_sum_rate(costs, weights, members, size, power, outlook)
+    return expected_sum_rate(costs, weights, members, size, power, model)
 
 
 @inner_kernel

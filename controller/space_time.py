@@ -24,14 +24,17 @@ _WEIGHTS = _PROBABILITIES * _PROBABILITIES[::-1]
 
 
 class SpaceTimeRate(NamedTuple):
-    """The codeword's rate, and what it delivers on average."""
+    """A space-time codeword's rate, and what it delivers on average, in bit per channel use."""
 
     rate: float
     goodput: float
 
 
 def space_time_rate(mean_snr: float, shape: float, outage: bool) -> SpaceTimeRate:
-    """Evaluate eq. 22 for a Gamma distributed SNR, under outage rates or optimistic ones.
+    """Give the rate of a user whose SNR X is Gamma distributed with this mean and shape (eq. 22).
+
+    Under optimistic rates it is E[log2(1 + X)]. Under `outage` rates it is the r that maximises the goodput
+    r P(log2(1 + X) >= r).
 
     >>> rate, goodput = space_time_rate(100.0, shape=4, outage=True)
     >>> f"{rate:.2f} bit, delivered {goodput / rate:.0%} of the time"
@@ -55,7 +58,7 @@ def _quantiles(shape: float) -> FloatArray:
 
 
 def learned_space_time_rate(mean_snr: float, snr_variance: float, outage: bool) -> SpaceTimeRate:
-    """`space_time_rate` for moments that move a little in every slot: rounded down to a grid, and cached."""
+    """Give the `space_time_rate` for moments that move in every slot, rounded down to a cached grid."""
     if mean_snr <= 0:
         return SpaceTimeRate(0.0, 0.0)
     shape = mean_snr**2 / snr_variance if snr_variance > 0 else math.inf

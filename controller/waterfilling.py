@@ -22,7 +22,7 @@ def water_level(costs: FloatArray, weights: FloatArray, size: int, power: float)
             if weights[user] * level > costs[user]:
                 spent += costs[user]
                 total_weight += weights[user]
-        # Users that run dry only lower the level, so it falls until the wet set is stable.
+        # Removing a user that gets no power only lowers the level, so it falls until the set is stable.
         if total_weight == 0.0 or spent / total_weight >= level:
             return level if level < math.inf else 0.0
         level = spent / total_weight
@@ -30,7 +30,7 @@ def water_level(costs: FloatArray, weights: FloatArray, size: int, power: float)
 
 @inner_kernel
 def weighted_sum_rate(costs: FloatArray, weights: FloatArray, size: int, power: float) -> float:
-    """The maximum for the first `size` users (eq. 21), in weighted bit per channel use."""
+    """Give sum_k w_k log2(1 + p_k / c_k) at the waterfilled powers of the first `size` users (eq. 21)."""
     level = water_level(costs, weights, size, power)
     total = 0.0
     for user in range(size):
@@ -41,7 +41,7 @@ def weighted_sum_rate(costs: FloatArray, weights: FloatArray, size: int, power: 
 
 @kernel
 def waterfill(costs: FloatArray, weights: FloatArray, power: float) -> FloatArray:
-    """The powers that reach the maximum, (users,).
+    """Give the powers p_k = max(0, w_k level - c_k) that spend the budget. All arrays are (users,).
 
     >>> waterfill(np.array([1.0, 2.0, 9.0]), np.ones(3), 5.0)
     array([3., 2., 0.])

@@ -15,6 +15,8 @@ from controller.waterfilling import waterfill
 def zero_forcing_beams(channels: ComplexArray) -> tuple[ComplexArray, FloatArray]:
     """Steer a unit-norm beam at each user, with nulls at the others (eq. 2).
 
+    With the rows h_k^H stacked as H, beam v_k is column k of H^H (H H^H)^-1, scaled to unit norm.
+
     Args:
         channels: (users, antennas), linearly independent.
 
@@ -46,6 +48,9 @@ def plan_zero_forcing(
     channels: ComplexArray, weights: FloatArray, power: float, exhaustive: bool
 ) -> tuple[ComplexArray, FloatArray, FloatArray]:
     """Make one whole ZFBF decision on each subband, taking the channels as exact (eq. 21).
+
+    It maximises sum_k w_k log2(1 + p_k |h_k^H v_k|^2) over the set of users and their powers p. Rates are
+    in bit per channel use.
 
     Args:
         channels: (subbands, users, antennas), scaled to unit noise.
@@ -92,21 +97,21 @@ def _serve(
 ) -> None:
     antennas = channels.shape[1]
     size = len(chosen)
-    # A later pick can leave an earlier one dry. Its null is then wasted, so plan again without it.
+    # A later pick can leave an earlier one without power. Its null is then wasted, so plan without it.
     while True:
         chosen_weights = np.empty(size)
         for member in range(size):
             chosen_weights[member] = weights[chosen[member]]
         chosen_beams, costs = zero_forcing_beams(rows_of(channels, chosen[:size]))
         chosen_powers = waterfill(costs, chosen_weights, power)
-        wet = 0
+        active = 0
         for member in range(size):
             if chosen_powers[member] > 0:
-                chosen[wet] = chosen[member]
-                wet += 1
-        if wet == size:
+                chosen[active] = chosen[member]
+                active += 1
+        if active == size:
             break
-        size = wet
+        size = active
     for member in range(size):
         user = chosen[member]
         powers[user] = chosen_powers[member]
@@ -117,7 +122,7 @@ def _serve(
 
 @kernel
 def rows_of(matrix: ComplexArray, rows: IntArray) -> ComplexArray:
-    """`matrix[rows]`, which Numba is slow to compile."""
+    """Copy `matrix[rows]`, which Numba itself is slow to compile."""
     picked = np.empty((len(rows), matrix.shape[1]), np.complex128)
     for index in range(len(rows)):
         for column in range(matrix.shape[1]):
@@ -127,5 +132,6 @@ def rows_of(matrix: ComplexArray, rows: IntArray) -> ComplexArray:
 
 @inner_kernel
 def scale_row(matrix: ComplexArray, row: int, factor: float) -> None:
+    """Multiply one row by a factor, in place."""
     for column in range(matrix.shape[1]):
         matrix[row, column] *= factor

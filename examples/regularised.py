@@ -13,7 +13,7 @@ class Regularised:
         for subband, channels in enumerate(state.channels):
             merits = state.weights * np.log1p(self.power * np.linalg.norm(channels, axis=1) ** 2)
             users = [user for user in np.argsort(-merits)[: self.streams] if merits[user] > 0]
-            # Prediction errors leak like noise, so they add to the loading.
+            # Prediction errors interfere like noise, so they add to the loading.
             loading = len(users) * (1 / self.power + state.error_variances[users])
             beams = np.linalg.solve(
                 channels[users] @ channels[users].conj().T + np.diag(loading), channels[users]

@@ -1,4 +1,4 @@
-"""A predictor: the last estimate, turned and scaled as the channel has lately been over the delay."""
+"""A predictor: the last estimate, rotated and scaled as the channel has lately been over the delay."""
 
 from collections import deque
 

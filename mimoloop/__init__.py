@@ -5,22 +5,36 @@
 >>> summary = mimoloop.run(config)
 >>> [round(user.stc_share) for user in summary.users]
 [1, 1, 0, 0, 0, 0, 0, 0]
+
+The parts of the loop can also be used alone: see `mimoloop.channels`, `mimoloop.predictors`,
+`mimoloop.precoding` and `mimoloop.phy`.
 """
 
+import importlib
 from importlib.metadata import version
+from types import ModuleType
+from typing import TYPE_CHECKING
 
+from mimoloop.api import load_run, predict, run, sweep
 from mimoloop.config.loading import load_config
 from mimoloop.config.schema import Config
+from mimoloop.data.results.prediction import Validation
+from mimoloop.data.results.run import Run
+from mimoloop.data.results.summary import Summary, UserSummary
+from mimoloop.data.results.sweep import SweepResult
 from mimoloop.errors import ConfigError, RunError, RunWarning
-from mimoloop.library import predict, run, sweep
-from mimoloop.results.summary import Summary, UserSummary
-from mimoloop.sweeps.result import SweepResult
-from mimoloop.validation.result import Validation
+
+if TYPE_CHECKING:
+    from mimoloop import channels as channels
+    from mimoloop import phy as phy
+    from mimoloop import precoding as precoding
+    from mimoloop import predictors as predictors
 
 __version__ = version("mimoloop")
 __all__ = [
     "Config",
     "ConfigError",
+    "Run",
     "RunError",
     "RunWarning",
     "Summary",
@@ -28,7 +42,20 @@ __all__ = [
     "UserSummary",
     "Validation",
     "load_config",
+    "load_run",
     "predict",
     "run",
     "sweep",
 ]
+_BUILDING_BLOCKS = ("channels", "phy", "precoding", "predictors")
+
+
+def __getattr__(name: str) -> ModuleType:
+    """The building blocks load Numba, which takes a second, so each is imported on its first use."""
+    if name in _BUILDING_BLOCKS:
+        return importlib.import_module(f"mimoloop.{name}")
+    raise AttributeError(f"module 'mimoloop' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_BUILDING_BLOCKS})

@@ -1,5 +1,6 @@
-"""What can go wrong. Each message names the cause and, where there is one, the cure."""
+"""The errors and the warning that users see. Each message names the cause and, if there is one, the cure."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -30,3 +31,10 @@ def as_run_errors() -> Iterator[None]:
         )
         failure.__notes__ = getattr(error, "__notes__", [])
         raise failure from error
+
+
+def require_posix(what: str, otherwise: str | None = None) -> None:
+    """Raise `ConfigError` on a system such as Windows, which cannot fork. `otherwise` is another way out."""
+    if not (hasattr(os, "fork") and hasattr(os, "killpg")):
+        cure = f"{otherwise}, or on Windows use WSL" if otherwise else "on Windows use WSL"
+        raise ConfigError(f"{what} needs a POSIX system such as Linux; {cure}")

@@ -23,7 +23,7 @@ class Truth(NamedTuple):
         channels: (subbands, users, antennas).
         mutual_information: (subbands, users).
         delivered: (subbands, users).
-        excess_error: (users,). By how much the CSI misses the data's tones more than it misses `channels`.
+        excess_error: (users,). The CSI's error on the data's tones, less its error against `channels`.
     """
 
     channels: ComplexArray
@@ -51,6 +51,7 @@ class ChannelAir:
         self._slots = enumerate(_slots(users))
 
     def carry(self, transmission: Transmission) -> list[Observation]:
+        """Score the transmission on the next slot's true channels, and give each UE its noisy pilots."""
         slot, (channels, receivers) = next(self._slots)
         information, delivered = receive(channels, transmission, self._outage)
         self._receivers = receivers

@@ -9,7 +9,7 @@ from airlink.messages import Report, Stimulus
 
 
 class LossyLink:
-    """A `Link` for one drop. In place of a lost report it gives the last one that got through."""
+    """A `Link` that loses each report with the probability `loss`, for one drop."""
 
     def __init__(self, link: Link, loss: float, rng: np.random.Generator) -> None:
         self.command = link.command
@@ -19,10 +19,11 @@ class LossyLink:
         self._passed: dict[int, Report | None] = {}
 
     def exchange(self, observations: Sequence[Stimulus]) -> list[Report | None]:
+        """Exchange one slot, and in place of each lost report give the last one that got through."""
         reports = self._link.exchange(observations)
-        for user, (report, luck) in enumerate(
+        for user, (report, draw) in enumerate(
             zip(reports, self._rng.random(len(reports)).tolist(), strict=True)
         ):
-            if luck >= self._loss or report is None:
+            if draw >= self._loss or report is None:
                 self._passed[user] = report
         return [self._passed.get(user) for user in range(len(reports))]

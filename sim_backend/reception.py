@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from airlink.air import Transmission
-from airlink.arrays import BoolArray, ComplexArray, FloatArray
-from airlink.kernel import inner_kernel, inner_product, squared_magnitude
+from airlink.arrays import ComplexArray, FloatArray
+from airlink.kernel import Fields, inner_kernel, inner_product, squared_magnitude
 
 # Eq. 4 has a strict inequality, but with exact CSI the rate equals the mutual information, up to rounding.
 _ROUNDING = 1e-9
@@ -15,28 +15,29 @@ _ROUNDING = 1e-9
 def receive(
     channels: ComplexArray, transmission: Transmission, outage: bool
 ) -> tuple[FloatArray, FloatArray]:
-    """Return the mutual information and the delivered rate, both (subbands, users).
+    """Compute each user's mutual information and delivered rate, (subbands, users), in bit per channel use.
+
+    The information is log2(1 + p_k |h_k^H v_k|^2 / (1 + sum_j p_j |h_k^H v_j|^2)), summed over the other
+    users j. Under a space-time code, |h_k|^2 / antennas takes the place of |h_k^H v|^2.
 
     Args:
         channels: (subbands, users, antennas).
         outage: Deliver a codeword's rate or nothing (eq. 4), and not the mutual information (eq. 5).
     """
     information, delivered = np.zeros(channels.shape[:2]), np.zeros(channels.shape[:2])
-    _receive(channels, *transmission[:4], outage, information, delivered)
+    _receive(channels, transmission.for_kernel(), outage, information, delivered)
     return information, delivered
 
 
 @inner_kernel
 def _receive(
     channels: ComplexArray,
-    beams: ComplexArray,
-    powers: FloatArray,
-    space_time: BoolArray,
-    rates: FloatArray,
+    transmission_fields: Fields,
     outage: bool,
     information: FloatArray,
     delivered: FloatArray,
 ) -> None:
+    beams, powers, space_time, rates, _ = Transmission(*transmission_fields)
     subbands, users, _ = channels.shape
     for subband in range(subbands):
         for user in range(users):

@@ -53,6 +53,7 @@ class SimulatedUser:
         self._ahead = self._amplitude * channel.generate(feedback_delay)
 
     def generate(self, slots: int) -> Chunk:
+        """Generate the next slots: the true channel h, and the pilots sqrt(pilot power) conj(h) + noise."""
         future = self._amplitude * self._channel.generate(slots)
         known = np.concatenate([self._ahead, future])
         channels, self._ahead = known[:slots], known[slots:]
@@ -64,9 +65,29 @@ class SimulatedUser:
 
     def _genies(self, future: ComplexArray) -> list[Genie] | list[None]:
         if self._genie == "perfect":
-            return [Genie(channel, 0.0, 1.0, 0.0, 0.0, 1.0) for channel in future]
+            return [
+                Genie(
+                    channel,
+                    error_variance=0.0,
+                    trust=1.0,
+                    error_along=0.0,
+                    error_across=0.0,
+                    noise_variance=1.0,
+                )
+                for channel in future
+            ]
         if self._genie == "blind":
             guesses = math.sqrt(self.mean_power) * complex_normal(self._guesses, *future.shape)
             power = self.mean_power
-            return [Genie(guess, 2 * power, 0.0, power, power, 1.0) for guess in guesses]
+            return [
+                Genie(
+                    guess,
+                    error_variance=2 * power,
+                    trust=0.0,
+                    error_along=power,
+                    error_across=power,
+                    noise_variance=1.0,
+                )
+                for guess in guesses
+            ]
         return [None] * len(future)

@@ -24,4 +24,5 @@ class Purpose(enum.IntEnum):
 
 
 def stream(seed: int, drop: int, user: int, purpose: Purpose) -> np.random.Generator:
+    """Make the random generator of one seed, drop, user and purpose, independent of every other."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(drop, user, purpose)))

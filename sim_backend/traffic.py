@@ -7,17 +7,18 @@ import numpy as np
 
 
 def constant(rate: float) -> Iterator[float]:
+    """Yield the same arrivals in every slot."""
     return itertools.repeat(rate)
 
 
 def poisson(rng: np.random.Generator, rate: float, packet: float) -> Iterator[float]:
-    """A Poisson number of packets of one size."""
+    """Yield the arrivals of a Poisson number of packets of one size."""
     while True:
         yield from (packet * rng.poisson(rate / packet, 256)).tolist()
 
 
 def on_off(rng: np.random.Generator, rate: float, on_slots: float, off_slots: float) -> Iterator[float]:
-    """Steady bursts and pauses, whose lengths are geometric with these means."""
+    """Yield the arrivals of steady bursts and pauses, whose lengths are geometric with these means."""
     duty = on_slots / (on_slots + off_slots)
     on = rng.random() < duty
     while True:

@@ -12,14 +12,14 @@ _GAIN_SPREAD_DB = 1.0
 
 
 def receive_over_transmit(rng: np.random.Generator, antennas: int) -> ComplexArray:
-    """What calibration must undo: any phase, and a gain with a deviation of 1 dB."""
+    """Draw each antenna's receive gain over its transmit gain: any phase, and a deviation of 1 dB."""
     return np.asarray(
         10 ** (rng.normal(0, _GAIN_SPREAD_DB, antennas) / 20) * np.exp(2j * np.pi * rng.random(antennas))
     )
 
 
 class Uplink:
-    """Orthogonal pilots, so each UE's measurement has only its own `noises` in it."""
+    """Uplink sounding at channel level. The pilots are orthogonal, so no UE disturbs another's."""
 
     def __init__(
         self, chains: ComplexArray, noises: Sequence[np.random.Generator], pilot_power: float
@@ -29,7 +29,7 @@ class Uplink:
         self._variance = 1 / pilot_power
 
     def measure(self, channels: ComplexArray, lost: Sequence[bool]) -> list[Sounding]:
-        """`channels` is (subbands, users, antennas)."""
+        """Measure each user's channel, from (subbands, users, antennas), as h * chains + noise."""
         subbands, _, antennas = channels.shape
         soundings = []
         for user, (rng, is_lost) in enumerate(zip(self._noises, lost, strict=True)):

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,11 @@ from threadpoolctl import threadpool_limits
 
 from airlink.radio import libraries
 from airlink.radio.interface import SettingError
-from mimoloop.processes.garbage import collect_garbage_seldom
+from mimoloop.running.processes.tuning import collect_garbage_seldom
 
 collect_garbage_seldom()
+# A shell starts a background job with SIGINT ignored, which the commands under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
 settings.load_profile("seeded")
 

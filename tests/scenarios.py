@@ -5,8 +5,7 @@ import numpy as np
 
 import mimoloop
 from airlink.arrays import complex_normal, from_db
-from sim_backend.channels.sinusoids import PAPER_ANGLES, sinusoids
-from sim_backend.channels.wavefronts import wavelengths
+from sim_backend.channels.wavefronts import PAPER_ANGLES, sinusoids, wavelengths
 
 
 def rayleigh_users(count, predictor, **keys):

@@ -16,10 +16,9 @@ from airlink import messages
 from mimoloop.cli import app
 from mimoloop.config.overrides import plain
 from mimoloop.config.section import Section
-from mimoloop.results.modem_records import ModemRecords
-from mimoloop.results.records import Records
-from mimoloop.results.summary import Theorem2
-from mimoloop.validation import result
+from mimoloop.data.results import prediction as result
+from mimoloop.data.results.records import ModemRecords, Records
+from mimoloop.data.results.summary import Theorem2
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

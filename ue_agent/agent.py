@@ -8,7 +8,6 @@ import numpy as np
 from airlink.arrays import ComplexArray
 from airlink.messages import Genie, Observation, Report, Sounding
 from ue_agent.csi import CsiPredictor
-from ue_agent.error_tracker import PredictionError
 from ue_agent.link_statistics import learn, no_statistics
 from ue_agent.quantiser import quantise
 
@@ -45,6 +44,7 @@ class UeAgent:
         self.forget()
 
     def respond(self, heard: Observation) -> Report:
+        """Estimate the channel from a slot's pilots by least squares, and report on that slot."""
         # Least squares: the pilot of antenna m arrives as conj(h_m) sqrt(pilot power) plus noise.
         sounding = heard.sounding or Sounding(
             heard.pilots.conj() * self._pilot_inverse, heard.noise_power / self._pilot_power
@@ -64,7 +64,13 @@ class UeAgent:
         shows_estimate: bool,
         genie: Genie | None = None,
     ) -> Report:
-        """`noise_power` is NaN if it was not measured."""
+        """Update the predictor and the statistics by one slot's sounding, and build the report.
+
+        Args:
+            noise_power: The receiver's noise as measured in this slot, or NaN if it was not measured.
+            delivered: The data received, in bit per channel use.
+            shows_estimate: Put the sounding's channel into the report too.
+        """
         if drop != self._drop or slot != self._slot + 1:
             self._catch_up(drop, slot, sounding)
         self._slot = slot
@@ -73,30 +79,28 @@ class UeAgent:
         estimate_noise, noise, power, power_variance = learn(
             self._statistics, estimate, sounding.noise_variance, noise_power
         )
-        error: Genie | PredictionError
         if genie:
             prediction, variation = quantise(genie.channel, self._genie_bits), None
-            error = genie if prediction is genie.channel else _with_rounding(genie, prediction)
+            variance, shrinkage, along, across = _genie_error(genie, prediction)
             noise = genie.noise_variance
         else:
             prediction, variation, error = self._csi.step(sounding, estimate_noise)
-        shown = estimate if shows_estimate or self._is_recorded else None
+            variance, shrinkage, along, across = error
         return Report(
-            slot,
-            prediction,
-            error.error_variance,
-            error.trust,
-            error.error_along,
-            error.error_across,
-            noise,
-            power,
-            power_variance,
-            delivered,
-            drop,
-            self._delivered_total,
-            shown,
-            None,
-            variation,
+            slot=slot,
+            channel=prediction,
+            error_variance=variance,
+            trust=shrinkage,
+            error_along=along,
+            error_across=across,
+            noise_variance=noise,
+            channel_power=power,
+            channel_power_variance=power_variance,
+            delivered=delivered,
+            drop=drop,
+            delivered_total=self._delivered_total,
+            estimate=estimate if shows_estimate or self._is_recorded else None,
+            variation=variation,
         )
 
     def _catch_up(self, drop: int, slot: int, sounding: Sounding) -> None:
@@ -112,16 +116,19 @@ class UeAgent:
                 self._csi.step(lost, 0.0)
 
     def forget(self) -> None:
-        """All that was learned of the channel."""
+        """Discard all that was learned of the channel."""
         self._csi = self._new_csi()
         self._statistics = no_statistics()
 
     def predict_with(self, new_csi: Callable[[], CsiPredictor]) -> None:
-        """From now on. What is known of the noise and of the channel's power is kept."""
+        """Switch to a new predictor. What is known of the noise and of the channel's power is kept."""
         self._new_csi, self._csi = new_csi, new_csi()
 
 
-def _with_rounding(genie: Genie, sent: ComplexArray) -> PredictionError:
+def _genie_error(genie: Genie, sent: ComplexArray) -> tuple[float, float, float, float]:
+    """The fields of a `PredictionError`, with what quantising the genie's channel has added."""
+    if sent is genie.channel:
+        return genie.error_variance, genie.trust, genie.error_along, genie.error_across
     rounding = float(np.mean(np.abs(sent - genie.channel) ** 2))
     along, across = (error + genie.trust * rounding for error in (genie.error_along, genie.error_across))
-    return PredictionError(genie.error_variance + rounding, genie.trust, along, across)
+    return genie.error_variance + rounding, genie.trust, along, across

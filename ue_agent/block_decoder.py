@@ -6,11 +6,13 @@ from airlink.modem.allocation import Allocation
 from airlink.modem.equaliser import Equaliser
 from airlink.modem.frame import Frame
 from airlink.modem.header import OLDEST_REPEAT, frame_number
-from airlink.modem.mcs import SCHEMES
+from airlink.modem.qam import SCHEMES
 from airlink.modem.receiver import Reception
 
 
 class BlockDecoder:
+    """The receiving end of one user's hybrid ARQ."""
+
     def __init__(self, frame: Frame, user: int) -> None:
         self._frame = frame
         self._user = user
@@ -19,6 +21,7 @@ class BlockDecoder:
         self._failed: dict[int, SoftBlock] = {}
 
     def decode(self, reception: Reception) -> Receipt:
+        """Equalise this user's part of a frame, and decode its retransmission and its new block."""
         header = reception.header
         self._failed = {
             number: block
@@ -28,7 +31,7 @@ class BlockDecoder:
         allocation, grant = Allocation.of(self._user, header, self._frame), header.grants[self._user]
         if not allocation.symbols:
             return Receipt(frequency=reception.capture.frequency)
-        symbols, sinrs, signal, leak = self._equaliser.equalise(reception, allocation)
+        symbols, sinrs, signal, interference = self._equaliser.equalise(reception, allocation)
         llrs, width = allocation.to_llrs(symbols, sinrs, grant), SCHEMES[grant.scheme].bits_per_symbol
         split = grant.repeat_symbols(allocation.symbols) * width
 
@@ -45,7 +48,7 @@ class BlockDecoder:
             new_decoded=new is not None,
             repeat_decoded=repeated is not None,
             signal=signal,
-            leak=leak,
+            leak=interference,
             symbols=allocation.sample_of(symbols, SAMPLED_SYMBOLS)[None],
             payloads=[payload for payload in (repeated, new) if payload is not None],
         )

@@ -13,12 +13,14 @@ PredictedCsi: TypeAlias = tuple[ComplexArray, ComplexArray | None, PredictionErr
 
 
 class CsiPredictor(Protocol):
+    """Turns a UE's soundings into the predicted channel that it reports, with that prediction's error."""
+
     def step(self, sounding: Sounding, estimate_noise: float) -> PredictedCsi:
         """Take the sounding of each slot in turn, lost ones too, and the long-run mean of their noise."""
 
 
 class ConstantCsi:
-    """At channel level, where the channel is constant within a subband and a slot."""
+    """The `CsiPredictor` at channel level, where the channel is constant within a subband and a slot."""
 
     def __init__(self, predictor: Predictor, delay: int, feedback_bits: int | None = None) -> None:
         self._predictor = predictor
@@ -26,6 +28,7 @@ class ConstantCsi:
         self._errors = ErrorTracker(delay)
 
     def step(self, sounding: Sounding, estimate_noise: float) -> PredictedCsi:
+        """Predict, quantise the prediction, and update the measure of its error."""
         prediction = quantise(self._predictor.step(sounding.channel), self._feedback_bits)
         # The tracker sees what is sent, so the error that it measures includes the quantiser's.
         return prediction, None, self._errors.step(sounding.channel, prediction, estimate_noise)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airlink.arrays import ComplexArray, turned_to
+from airlink.arrays import ComplexArray, phase_aligned
 from airlink.kernel import kernel, squared_magnitude
 from ue_agent.predictors import is_missing
 
@@ -16,14 +16,22 @@ WINDOW_SLOTS = 200
 _LONGEST_WINDOW_SLOTS = 1600
 _CHANCE = 0.1
 
+# The columns of a block's sums, which `_add_block` defines.
+_COUNT, _ERROR, _ALONG, _PREDICTED, _OVERLAP = range(5)
 _Sums = tuple[float, float, float, float, complex]
 
 
 class PredictionError(NamedTuple):
-    """The fields of `Report` that describe the error. Variances are per coefficient."""
+    """The error of a prediction p, as the model h = shrinkage * p + error, up to a phase.
+
+    Attributes:
+        error_variance: The mean of |h - p|^2 for each coefficient.
+        shrinkage: The factor that makes p the conditional mean of h. `Report` calls it `trust`.
+        error_along, error_across: The variance that is left along p, and in each direction across it.
+    """
 
     error_variance: float
-    trust: float
+    shrinkage: float
     error_along: float
     error_across: float
 
@@ -36,7 +44,7 @@ class ErrorTracker:
     slots to measure, so the window doubles for as long as its older half agrees with its newer one.
 
     Args:
-        phase_free: Turn each subband of an estimate to its prediction first. No beam notices that phase.
+        phase_free: Rotate each subband of an estimate onto its prediction first. No beam notices that phase.
     """
 
     def __init__(self, delay: int, phase_free: bool = False) -> None:
@@ -52,8 +60,8 @@ class ErrorTracker:
     def step(
         self, estimate: ComplexArray, prediction: ComplexArray, estimate_noise: float
     ) -> PredictionError:
-        """Take one slot's estimate and new prediction."""
-        # Until a prediction falls due, the base station has none, and misses by the whole channel.
+        """Take a slot's estimate and new prediction, (subbands, antennas), and return the error so far."""
+        # Until a prediction falls due, the base station has none, and its error is the whole channel.
         due = self._pending.popleft() if len(self._pending) == self._delay else np.zeros_like(prediction)
         self._pending.append(prediction)
         if is_missing(estimate):
@@ -63,11 +71,10 @@ class ErrorTracker:
         if len(self._due) == self._next_block:
             predictions, estimates = np.concatenate(self._due), np.concatenate(self._estimates)
             if self._phase_free:
-                estimates = turned_to(predictions, estimates)
-            # The turn also took out the half of one coefficient's noise that looks like a phase.
-            _add_block(
-                self._blocks, predictions, estimates, self._phase_free * len(estimates) * estimate_noise / 2
-            )
+                estimates = phase_aligned(predictions, estimates)
+            # Aligning also takes out the half of one coefficient's noise that looks like a phase.
+            removed_noise = len(estimates) * estimate_noise / 2 if self._phase_free else 0.0
+            _add_block(self._blocks, predictions, estimates, removed_noise)
             antennas, self._next_block = estimate.shape[1], BLOCK_SLOTS
             self._error = _error_of(_steady_sums(self._blocks, antennas), antennas, estimate_noise)
             self._due.clear()
@@ -81,25 +88,29 @@ def _add_block(
 ) -> None:
     """Move the blocks on by one, and put the sums over these (vectors, antennas) first.
 
-    They are the count, and the sums of |miss|^2, |a|^2, |prediction|^2 and |prediction| a, where a is the
-    part of the miss that lies along the prediction. `extra` is added to the second and third.
+    They are the count, and the sums of |error|^2, |a|^2, |prediction|^2 and |prediction| a, where a is the
+    part of the error that lies along the prediction. `extra` is added to the second and third.
     """
     vectors, antennas = predictions.shape
-    all_missed = along = predicted = 0.0
+    all_errors = along = predicted = 0.0
     all_overlaps = 0j
     for vector in range(vectors):
-        missed, energy, overlap = 0.0, 0.0, 0j
+        squared_error, energy, overlap = 0.0, 0.0, 0j
         for antenna in range(antennas):
             prediction = predictions[vector, antenna]
-            miss = prediction - estimates[vector, antenna]
-            missed += squared_magnitude(miss)
+            error = prediction - estimates[vector, antenna]
+            squared_error += squared_magnitude(error)
             energy += squared_magnitude(prediction)
-            overlap += prediction.conjugate() * miss
+            overlap += prediction.conjugate() * error
         # A prediction of zero has no direction, so any one of them gets an even share.
-        along += squared_magnitude(overlap) / energy if energy > 0 else missed / antennas
-        all_missed, predicted, all_overlaps = all_missed + missed, predicted + energy, all_overlaps + overlap
+        along += squared_magnitude(overlap) / energy if energy > 0 else squared_error / antennas
+        all_errors, predicted, all_overlaps = (
+            all_errors + squared_error,
+            predicted + energy,
+            all_overlaps + overlap,
+        )
     for column, newest in enumerate(
-        (vectors + 0j, all_missed + extra + 0j, along + extra + 0j, predicted + 0j, all_overlaps)
+        (vectors + 0j, all_errors + extra + 0j, along + extra + 0j, predicted + 0j, all_overlaps)
     ):
         for block in range(len(blocks) - 1, 0, -1):
             blocks[block, column] = blocks[block - 1, column]
@@ -110,9 +121,11 @@ def _add_block(
 def _steady_sums(blocks: ComplexArray, antennas: int) -> _Sums:
     size = WINDOW_SLOTS // BLOCK_SLOTS
     newer = _sums(blocks[:size])
-    while 2 * size <= len(blocks) and blocks[2 * size - 1, 0] != 0:
-        count, missed = newer[:2]
-        if abs(_sums(blocks[size : 2 * size])[1] - missed) > 2 * missed * math.sqrt(2 / (count * antennas)):
+    while 2 * size <= len(blocks) and blocks[2 * size - 1, _COUNT] != 0:
+        count, squared_error = newer[:2]
+        if abs(_sums(blocks[size : 2 * size])[_ERROR] - squared_error) > 2 * squared_error * math.sqrt(
+            2 / (count * antennas)
+        ):
             break
         size *= 2
         newer = _sums(blocks[:size])
@@ -121,29 +134,33 @@ def _steady_sums(blocks: ComplexArray, antennas: int) -> _Sums:
 
 @kernel
 def _sums(blocks: ComplexArray) -> _Sums:
-    count, missed, along, predicted = (
-        blocks[:, 0].sum(),
-        blocks[:, 1].sum(),
-        blocks[:, 2].sum(),
-        blocks[:, 3].sum(),
+    count, squared_error, along, predicted = (
+        blocks[:, _COUNT].sum(),
+        blocks[:, _ERROR].sum(),
+        blocks[:, _ALONG].sum(),
+        blocks[:, _PREDICTED].sum(),
     )
-    return count.real, missed.real, along.real, predicted.real, blocks[:, 4].sum()
+    return count.real, squared_error.real, along.real, predicted.real, blocks[:, _OVERLAP].sum()
 
 
 def _error_of(sums: _Sums, antennas: int, noise: float) -> PredictionError:
-    count, missed, along, predicted, overlap = sums
+    count, squared_error, along, predicted, overlap = sums
 
     def less_noise(energy: float, dimensions: int) -> float:
         # An error far below the noise cannot be measured, so claim no less than the standard error.
         return max(energy / (count * dimensions) - noise, noise / math.sqrt(count * dimensions))
 
-    trust = mended = 0.0
+    shrinkage = explained = 0.0
     if predicted:
         # The best complex multiple of the prediction. Its phase is common to all antennas, and harms no beam.
-        mended = abs(overlap) ** 2 / predicted
-        # A slow channel shows few fades in a window, so a multiple that mends little is put down to chance.
-        belief = 1 / (1 + (_CHANCE * missed / mended) ** 2) if mended > 1e-9 * missed else 0.0
-        trust = 1 + belief * (abs(1 - overlap / predicted) - 1)
-        mended *= belief * (2 - belief)
-    across = less_noise(missed - along, antennas - 1) if antennas > 1 else 0.0
-    return PredictionError(less_noise(missed, antennas), trust, less_noise(along - mended, 1), across)
+        explained = abs(overlap) ** 2 / predicted
+        # A slow channel shows few fades in a window, so a multiple that explains little is taken as chance.
+        belief = (
+            1 / (1 + (_CHANCE * squared_error / explained) ** 2) if explained > 1e-9 * squared_error else 0.0
+        )
+        shrinkage = 1 + belief * (abs(1 - overlap / predicted) - 1)
+        explained *= belief * (2 - belief)
+    across = less_noise(squared_error - along, antennas - 1) if antennas > 1 else 0.0
+    return PredictionError(
+        less_noise(squared_error, antennas), shrinkage, less_noise(along - explained, 1), across
+    )

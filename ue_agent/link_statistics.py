@@ -12,7 +12,7 @@ from airlink.kernel import inner_kernel, inner_product
 from airlink.messages import NOISE_SAMPLES
 
 MEMORY_SLOTS = 2000
-_DEAF = 1e30
+_UNKNOWN_NOISE = 1e30
 
 
 def no_statistics() -> FloatArray:
@@ -24,7 +24,9 @@ def no_statistics() -> FloatArray:
 def learn(
     state: FloatArray, estimate: ComplexArray, its_noise: float, noise_power: float
 ) -> tuple[float, float, float, float]:
-    """Take in the fields of a `Sounding`, and a measurement of the noise. Either may be NaN.
+    """Update the running means by a slot's estimate, (subbands, antennas), its noise, and the receiver's.
+
+    The estimate is NaN if its pilots were lost, and `noise_power` if it was not measured.
 
     Returns:
         The estimates' noise, a bound on the receiver's noise, and the mean and variance of
@@ -53,7 +55,7 @@ def learn(
 def _noise_bound(noise: float, slots: float) -> float:
     """The noise plus three standard errors: a rate planned on too little noise is lost whole."""
     # A UE that has heard nothing is best not served.
-    return noise * (1 + 3 / math.sqrt(slots * NOISE_SAMPLES)) if slots else _DEAF
+    return noise * (1 + 3 / math.sqrt(slots * NOISE_SAMPLES)) if slots else _UNKNOWN_NOISE
 
 
 @inner_kernel

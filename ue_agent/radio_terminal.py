@@ -17,33 +17,37 @@ _LONGEST_PILOTS_S = 1.0
 
 
 @dataclass
-class Moment:
+class CaptureTime:
     """When the newest estimate was captured, for a predictor that works in true time."""
 
     seconds: float = 0.0
 
 
 class RadioTerminal:
-    """Is told only that a slot has begun, and looks for the frame with that number."""
+    """A UE on a radio. It is told only that a slot has begun, and looks for the frame with that number."""
 
-    def __init__(self, terminal: Terminal, radio: SupervisedRadio, frame: Frame, moment: Moment) -> None:
+    def __init__(
+        self, terminal: Terminal, radio: SupervisedRadio, frame: Frame, capture_time: CaptureTime
+    ) -> None:
         self._terminal = terminal
         self._radio = radio
         self._frame = frame
-        self._moment = moment
+        self._capture_time = capture_time
         self._tunings = (0, 0)
         self._pilots_since: float | None = None
 
     def respond(self, heard: Samples) -> Report:
+        """Capture the slot's frame, and report on it and on the radio's events."""
         self._terminal.begin(heard)
         reception = self._find(heard)
         report = self._terminal.report(heard, reception)
         assert report.receipt
         return replace(
-            report, receipt=replace(report.receipt, uplink=None, mishaps=dict(+self._radio.mishaps))
+            report, receipt=replace(report.receipt, uplink=None, mishaps=dict(+self._radio.events))
         )
 
-    def obey(self, order: Pilots) -> None:
+    def set_pilots(self, order: Pilots) -> None:
+        """Start or stop the uplink pilots. A UE that has not found the downlink stays silent."""
         pilot = self._terminal.cyclic_pilot() if order.on else None
         self._pilots_since = None if pilot is None else time.monotonic()
         if pilot is None:
@@ -52,15 +56,15 @@ class RadioTerminal:
             self._radio.send(TRANSMIT_SCALE * pilot[None])
 
     def idle(self) -> None:
-        """Do not stay on the air for a controller that has hung or been cut off."""
+        """Stop pilots that have been on for long, since the controller has hung or been cut off."""
         if self._pilots_since is not None and time.monotonic() - self._pilots_since > _LONGEST_PILOTS_S:
-            self.obey(Pilots(on=False))
+            self.set_pilots(Pilots(on=False))
 
     def _find(self, heard: Samples) -> Reception | None:
         for _ in range(_CAPTURES):
             # Wherever it starts, this holds one whole frame.
             samples = self._radio.capture(2 * self._frame.samples + 3 * self._frame.symbol_samples)
-            self._moment.seconds = time.monotonic()
+            self._capture_time.seconds = time.monotonic()
             if self._tunings != (tunings := (heard.tunings, self._radio.tunings)):
                 self._tunings = tunings
                 self._terminal.forget_the_channel()

@@ -19,7 +19,8 @@ from ue_agent.csi import CsiPredictor
 
 
 class Terminal:
-    """
+    """A UE at waveform level: it finds and decodes each frame, and hands the sounding to its agent.
+
     Args:
         new_csi: Builds the agent's predictor, given whether its soundings are of the uplink.
         carrier: The carrier frequency in subcarrier spacings.
@@ -34,6 +35,7 @@ class Terminal:
         new_csi: Callable[[bool], CsiPredictor],
         frame: Frame,
         user: int,
+        *,
         carrier: float,
         power: float,
         is_paced: bool,
@@ -54,16 +56,18 @@ class Terminal:
         self._begin_drop(0)
 
     def respond(self, heard: Samples) -> Report:
+        """Receive one slot's samples from a simulated medium, and report on that slot."""
         self.begin(heard)
         follows_on, self._slot = heard.slot == self._slot + 1, heard.slot
         return self.report(heard, self.find(heard.slot, heard.samples[0], follows_on))
 
     def begin(self, heard: Samples) -> None:
+        """Reset the receiver if this slot starts a new drop."""
         if heard.drop != self._drop:
             self._begin_drop(heard.drop)
 
     def find(self, slot: int, samples: ComplexArray, follows_on: bool) -> Reception | None:
-        """Only the number in its header tells a slot's frame from a stale one."""
+        """Look in the samples for this slot's frame, which only the number in its header identifies."""
         if not follows_on:
             self._receiver.break_stream()
         return next(
@@ -72,9 +76,11 @@ class Terminal:
         )
 
     def forget_the_channel(self) -> None:
+        """Discard all that was learned of the channel, as after a radio was tuned."""
         self._agent.forget()
 
     def cyclic_pilot(self) -> ComplexArray | None:
+        """Make the uplink pilots for a radio to repeat, or None until the downlink has been found."""
         return None if self._pilot is None or self._frequency is None else self._pilot.cyclic(self._frequency)
 
     def _begin_drop(self, drop: int) -> None:
@@ -84,6 +90,7 @@ class Terminal:
         self._frequency: float | None = None
 
     def report(self, heard: Samples, reception: Reception | None) -> Report:
+        """Decode a frame, if one was found, and build the report with its receipt."""
         sounding, noise, receipt, bits = self._lost, math.nan, Receipt(), 0
         if reception:
             sounding, noise = reception.sounding.scaled(self._power**-0.5), reception.noise

@@ -10,13 +10,14 @@ from airlink.kernel import kernel
 
 
 class Crc(NamedTuple):
-    """`polynomial` leaves out its leading term."""
+    """A cyclic redundancy check of `width` bits. `polynomial` is its generator without the leading term."""
 
     width: int
     polynomial: int
 
     def append(self, bits: Bits) -> Bits:
-        """
+        """Append the check bits: the remainder of bits(x) x^width, divided by the generator.
+
         >>> digits = np.unpackbits(np.frombuffer(b"123456789", np.uint8))
         >>> np.packbits(CRC16.append(digits))[-2:].tobytes().hex()
         '31c3'
@@ -25,6 +26,7 @@ class Crc(NamedTuple):
         return np.concatenate([bits, check.astype(np.uint8)])
 
     def holds(self, bits: Bits) -> bool:
+        """Tell whether bits that end in their check bits are divisible by the generator."""
         return self._remainder(bits) == 0
 
     def _remainder(self, bits: Bits) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from airlink.arrays import Bits, FloatArray, IntArray
 from airlink.fec.lanes import WIDTH, Lanes, any_negative, least, load, most, spread, store
 from airlink.fec.ldpc import CORE_ROWS, Code
-from airlink.kernel import inner_kernel, kernel
+from airlink.kernel import Fields, inner_kernel, kernel
 
 ITERATIONS = 20
 # A log-likelihood ratio of 1 is this many steps. A column's 30 checks at their limit must not overflow.
@@ -23,29 +23,50 @@ _BEND = 20
 
 
 class Decoded(NamedTuple):
-    """`plausible` means that the core checks, which cover every message bit, were met."""
+    """The decoder's result. `core_satisfied` means that the core checks, which cover the message, hold."""
 
     message: Bits
-    plausible: bool
+    core_satisfied: bool
     iterations: int
 
 
+class _Memory(NamedTuple):
+    """The decoder's working arrays.
+
+    Attributes:
+        beliefs: The posterior log-likelihood ratio of every bit.
+        messages: From each check to each of its bits.
+        inputs: From the bits to the checks that are being updated.
+        sources, targets: For each edge, where in `beliefs` its column is read and written.
+    """
+
+    beliefs: Lanes
+    messages: Lanes
+    inputs: Lanes
+    sources: IntArray
+    targets: IntArray
+
+
 def decode(code: Code, llrs: FloatArray, iterations: int = ITERATIONS, stop_early: bool = True) -> Decoded:
-    """`llrs` is ln(P(0) / P(1)) for each bit of the whole codeword, and zero for those that were not sent."""
-    return Decoded(*_decode(llrs, code.lifting, code.message_bits, *code[-3:], iterations, stop_early))
+    """Decode one codeword by layered belief propagation.
+
+    Args:
+        llrs: (code.length,). ln(P(0) / P(1)) for each bit of the codeword, and zero for one that was not
+            sent.
+        stop_early: Stop as soon as all checks hold.
+    """
+    if len(llrs) != code.length:
+        raise ValueError(f"the code needs {code.length} log-likelihood ratios, not {len(llrs)}")
+    return Decoded(*_decode(llrs, code[:], iterations, stop_early))
 
 
 @kernel
 def _decode(
-    llrs: FloatArray,
-    lifting: int,
-    message_bits: int,
-    starts: IntArray,
-    columns: IntArray,
-    shifts: IntArray,
-    iterations: int,
-    stop_early: bool,
+    llrs: FloatArray, code_fields: Fields, iterations: int, stop_early: bool
 ) -> tuple[Bits, bool, int]:
+    code = Code(*code_fields)
+    lifting, message_bits = code.lifting, code.message_bits
+    starts, columns, shifts = code.starts, code.columns, code.shifts
     rows, width = len(starts) - 1, len(llrs) // lifting
     padded = -(-lifting // WIDTH) * WIDTH
     # Each column is kept twice end to end, so that any rotation of it is one run of memory. It has two such
@@ -53,20 +74,21 @@ def _decode(
     room = 2 * padded + WIDTH
     beliefs, origins = np.zeros(2 * width * room, np.int16), np.zeros(width, np.int64)
     places = 2 * room * np.arange(width)
-    heard = _quantise(llrs, lifting, message_bits, (width - rows) * lifting, beliefs, 2 * room)
+    received = _quantise(llrs, lifting, message_bits, code.systematic_bits, beliefs, 2 * room)
     messages, inputs = np.zeros(len(columns) * padded, np.int16), np.zeros(len(columns) * WIDTH, np.int16)
     sources, targets = np.zeros(len(columns), np.int64), np.zeros(len(columns), np.int64)
-    real = np.zeros(padded, np.int16)
-    real[:lifting] = -1
+    memory = _Memory(beliefs, messages, inputs, sources, targets)
+    in_use = np.zeros(padded, np.int16)
+    in_use[:lifting] = -1
 
-    done, plausible = 0, False
+    done, core_satisfied = 0, False
     while done < iterations:
         done += 1
-        plausible = satisfied = True
+        core_satisfied = satisfied = True
         for row in range(rows):
             first, end = starts[row], starts[row + 1]
             # A row whose own parity bits were never sent has nothing to say.
-            if row >= CORE_ROWS and not heard[columns[end - 1]]:
+            if row >= CORE_ROWS and not received[columns[end - 1]]:
                 continue
             for edge in range(first, end):
                 column, shift = columns[edge], shifts[edge]
@@ -76,11 +98,9 @@ def _decode(
                 origins[column] = lifting - shift if shift else 0
             # Backwards, so that the lanes beyond a column's end are overwritten by its second copy.
             for lane in range(padded - WIDTH, -1, -WIDTH):
-                parity = _update(
-                    beliefs, messages, inputs, sources, targets, first, end, lane, lifting, padded
-                )
-                if any_negative(parity & load(real, lane)):
-                    satisfied, plausible = False, plausible and row >= CORE_ROWS
+                parity = _update(memory, first, end, lane, lifting, padded)
+                if any_negative(parity & load(in_use, lane)):
+                    satisfied, core_satisfied = False, core_satisfied and row >= CORE_ROWS
         if satisfied and stop_early:
             break
 
@@ -93,7 +113,7 @@ def _decode(
         for index in range(len(bits)):
             # No belief at all must not read as zeros, which would pass their CRC.
             bits[index] = believed[index] <= 0
-    return message, plausible, done
+    return message, core_satisfied, done
 
 
 @kernel
@@ -101,8 +121,8 @@ def _quantise(
     llrs: FloatArray, lifting: int, message_bits: int, systematic_bits: int, beliefs: Lanes, stride: int
 ) -> Bits:
     """Fill in the beliefs, and return whether anything is known of each column."""
-    heard = np.zeros(len(llrs) // lifting, np.uint8)
-    for column in range(len(heard)):
+    received = np.zeros(len(llrs) // lifting, np.uint8)
+    for column in range(len(received)):
         given, believed = llrs[column * lifting : (column + 1) * lifting], beliefs[column * stride :]
         known = 0
         for index in range(lifting):
@@ -115,24 +135,14 @@ def _quantise(
         copy = believed[lifting:]
         for index in range(lifting):
             copy[index] = believed[index]
-        heard[column] = known != 0
-    return heard
+        received[column] = known != 0
+    return received
 
 
 @inner_kernel
-def _update(
-    beliefs: Lanes,
-    messages: Lanes,
-    inputs: Lanes,
-    sources: IntArray,
-    targets: IntArray,
-    first: int,
-    end: int,
-    lane: int,
-    lifting: int,
-    padded: int,
-) -> Lanes:
+def _update(memory: _Memory, first: int, end: int, lane: int, lifting: int, padded: int) -> Lanes:
     """Update 32 checks of a row. The signs of the result are their parities before the update."""
+    beliefs, messages, inputs, sources, targets = memory
     zero, sign_bit = spread(0), spread(15)
     weakest = others = spread(_CERTAIN)
     signs = parity = zero
@@ -143,13 +153,13 @@ def _update(
         size = most(value, zero - value)
         others = _box_plus(others, most(size, weakest))
         weakest, signs, parity = least(size, weakest), signs ^ value, parity ^ belief
-    everyone = least(_box_plus(others, weakest), spread(_LIMIT))
+    of_all = least(_box_plus(others, weakest), spread(_LIMIT))
     others = least(others, spread(_LIMIT))
     for edge in range(first, end):
         value = load(inputs, edge * WIDTH)
         is_stronger = (weakest - most(value, zero - value)) >> sign_bit
         is_negative = (signs ^ value) >> sign_bit
-        message = (others ^ ((others ^ everyone) & is_stronger) ^ is_negative) - is_negative
+        message = (others ^ ((others ^ of_all) & is_stronger) ^ is_negative) - is_negative
         store(messages, edge * padded + lane, message)
         store(beliefs, targets[edge] + lane, value + message)
         store(beliefs, targets[edge] + lane + lifting, value + message)

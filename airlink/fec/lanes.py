@@ -20,32 +20,37 @@ Lanes: TypeAlias = NDArray[np.int16]
 
 
 def spread(value: int) -> Lanes:
+    """Put one value in every lane."""
     return np.full(WIDTH, value, np.int16)
 
 
 def load(values: NDArray[np.int16], start: int) -> Lanes:
-    """Unchecked, like `store`: the array must have room for all the lanes."""
+    """Read the lanes from `start` on. Nothing checks that the array has room for them all."""
     return values[start : start + WIDTH].copy()
 
 
 def store(values: NDArray[np.int16], start: int, lanes: Lanes) -> None:
+    """Write the lanes from `start` on. Nothing checks that the array has room for them all."""
     values[start : start + WIDTH] = lanes
 
 
 def least(first: Lanes, second: Lanes) -> Lanes:
+    """Take the minimum, lane by lane."""
     return np.minimum(first, second)
 
 
 def most(first: Lanes, second: Lanes) -> Lanes:
+    """Take the maximum, lane by lane."""
     return np.maximum(first, second)
 
 
 def any_negative(lanes: Lanes) -> bool:
+    """Tell whether any lane is below zero."""
     return bool((lanes < 0).any())
 
 
 class _LanesType(types.Type):
-    pass
+    """The type by which Numba knows a vector of lanes."""
 
 
 _LANES = _LanesType("lanes")
@@ -56,7 +61,7 @@ _templates: Any = templates
 _numba.register_model(_LanesType)(lambda manager, kind: _numba.models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def _teach(function: Callable[..., Any], signature: Any, build: Callable[..., Any]) -> None:
+def _register(function: Callable[..., Any], signature: Any, build: Callable[..., Any]) -> None:
     """Have Numba compile calls of this signature to what `build(builder, *arguments)` emits."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -93,15 +98,17 @@ def _any_negative(builder: Any, lanes: Any) -> Any:
 
 
 _BINARY = _LANES(_LANES, _LANES)
-_teach(spread, _LANES(types.int64), _spread)
-_teach(load, _LANES(_ARRAY, types.int64), lambda builder, *at: builder.load(_address(builder, *at), align=2))
-_teach(store, types.none(_ARRAY, types.int64, _LANES), _store)
-_teach(any_negative, types.boolean(_LANES), _any_negative)
-_teach(least, _BINARY, lambda builder, *pair: builder.select(builder.icmp_signed("<", *pair), *pair))
-_teach(most, _BINARY, lambda builder, *pair: builder.select(builder.icmp_signed(">", *pair), *pair))
-_teach(operator.add, _BINARY, ir.IRBuilder.add)
-_teach(operator.sub, _BINARY, ir.IRBuilder.sub)
-_teach(operator.xor, _BINARY, ir.IRBuilder.xor)
-_teach(operator.and_, _BINARY, ir.IRBuilder.and_)
-_teach(operator.or_, _BINARY, ir.IRBuilder.or_)
-_teach(operator.rshift, _BINARY, ir.IRBuilder.ashr)
+_register(spread, _LANES(types.int64), _spread)
+_register(
+    load, _LANES(_ARRAY, types.int64), lambda builder, *at: builder.load(_address(builder, *at), align=2)
+)
+_register(store, types.none(_ARRAY, types.int64, _LANES), _store)
+_register(any_negative, types.boolean(_LANES), _any_negative)
+_register(least, _BINARY, lambda builder, *pair: builder.select(builder.icmp_signed("<", *pair), *pair))
+_register(most, _BINARY, lambda builder, *pair: builder.select(builder.icmp_signed(">", *pair), *pair))
+_register(operator.add, _BINARY, ir.IRBuilder.add)
+_register(operator.sub, _BINARY, ir.IRBuilder.sub)
+_register(operator.xor, _BINARY, ir.IRBuilder.xor)
+_register(operator.and_, _BINARY, ir.IRBuilder.and_)
+_register(operator.or_, _BINARY, ir.IRBuilder.or_)
+_register(operator.rshift, _BINARY, ir.IRBuilder.ashr)

@@ -13,6 +13,8 @@ from airlink.arrays import Bits, IntArray
 from airlink.kernel import kernel
 
 CORE_ROWS = 4
+# The systematic columns that base graph 2 uses for a block of more than so many bits.
+_GRAPH_2_COLUMNS = ((640, 10), (560, 9), (192, 8), (0, 6))
 _SET_OF_LIFTING = {
     base << doubling: index
     for index, base in enumerate((2, 3, 5, 7, 9, 11, 13, 15))
@@ -22,7 +24,9 @@ _SET_OF_LIFTING = {
 
 
 class Code(NamedTuple):
-    """A codeword has `lifting` bits for each column: the message, filler zeros, and then the parity.
+    """A quasi-cyclic LDPC code: a base graph whose every edge is a shifted identity of size `lifting`.
+
+    A codeword has `lifting` bits for each column: the message, filler zeros, and then the parity.
 
     Attributes:
         starts: (rows + 1,). The edges of row r are starts[r] up to starts[r + 1].
@@ -40,7 +44,7 @@ class Code(NamedTuple):
 
 
 def choose_graph(payload_bits: int, rate: float) -> int:
-    """Section 7.2.2."""
+    """Choose base graph 1 or 2 for a payload and a code rate (TS 38.212, Section 7.2.2)."""
     return 2 if payload_bits <= 292 or (payload_bits <= 3824 and rate <= 0.67) or rate <= 0.25 else 1
 
 
@@ -53,17 +57,7 @@ def ldpc_code(graph: int, message_bits: int, block_bits: int | None = None) -> C
     (104, 1040, 5408)
     """
     block_bits = block_bits or message_bits
-    used = (
-        22
-        if graph == 1
-        else 10
-        if block_bits > 640
-        else 9
-        if block_bits > 560
-        else 8
-        if block_bits > 192
-        else 6
-    )
+    used = 22 if graph == 1 else next(count for above, count in _GRAPH_2_COLUMNS if block_bits > above)
     lifting = min(size for size in _SET_OF_LIFTING if used * size >= message_bits)
     edges = _base_graphs()[_base_graphs()[:, 0] == graph]
     starts, columns = np.append(0, np.cumsum(np.bincount(edges[:, 1]))), edges[:, 2].copy()
@@ -74,7 +68,7 @@ def ldpc_code(graph: int, message_bits: int, block_bits: int | None = None) -> C
 
 
 def encode(code: Code, message: Bits) -> Bits:
-    """The whole codeword, with the two columns that are never sent."""
+    """Encode a message, (message_bits,), as the whole codeword, with the two columns that are never sent."""
     codeword = np.zeros(code.length, np.uint8)
     codeword[: code.message_bits] = message
     _add_parity(codeword.reshape(-1, code.lifting), code.starts, code.columns, code.shifts)

@@ -13,11 +13,12 @@ _STARTS = {1: (0, 17, 33, 56), 2: (0, 13, 25, 43)}
 
 
 def select_bits(code: Code, codeword: Bits, count: int, version: int, bits_per_symbol: int) -> Bits:
+    """Take `count` bits from the circular buffer at a redundancy `version`, and interleave them."""
     return codeword.take(_positions(*_buffer(code, version), count, bits_per_symbol))
 
 
 def add_llrs(code: Code, total: FloatArray, llrs: FloatArray, version: int, bits_per_symbol: int) -> None:
-    """Add what was received to `total`, which has a value for each bit of the codeword."""
+    """Undo `select_bits`: add the received LLRs to `total`, which has one for each bit of the codeword."""
     _add_at(total, _positions(*_buffer(code, version), len(llrs), bits_per_symbol), llrs)
 
 

@@ -12,7 +12,7 @@ from airlink.fec.crc import CRC16, CRC24A, CRC24B, Crc
 from airlink.fec.decoder import decode
 from airlink.fec.rate_matching import add_llrs, select_bits
 
-_LONGEST_MESSAGE = {1: 8448, 2: 3840}
+LONGEST_MESSAGE = {1: 8448, 2: 3840}
 _LEAST_BYTES = 2
 
 
@@ -25,7 +25,7 @@ class BlockFormat(NamedTuple):
     code: ldpc.Code
 
     def shares(self, symbols: int) -> list[int]:
-        """How many of the symbols each segment gets."""
+        """Share out a transmission's symbols among the segments, as evenly as possible."""
         return [(symbols + segment) // self.segments for segment in range(self.segments)]
 
 
@@ -44,10 +44,10 @@ def block_format(coded_bits: int, rate: float) -> BlockFormat:
 
 
 def format_of_size(payload_bytes: int, rate: float) -> BlockFormat | None:
-    """None if that size cannot be cut evenly."""
+    """Choose the CRC, the segments and the code for a payload, or None if it cannot be cut evenly."""
     crc = CRC16 if 8 * payload_bytes <= 3824 else CRC24A
     bits, graph = 8 * payload_bytes + crc.width, ldpc.choose_graph(8 * payload_bytes, rate)
-    longest = _LONGEST_MESSAGE[graph]
+    longest = LONGEST_MESSAGE[graph]
     segments = 1 if bits <= longest else math.ceil(bits / (longest - CRC24B.width))
     if bits % segments:
         return None
@@ -56,7 +56,7 @@ def format_of_size(payload_bytes: int, rate: float) -> BlockFormat | None:
 
 
 class CodedBlock:
-    """The sender's copy of a block."""
+    """The sender's copy of a transport block, encoded once for all its transmissions."""
 
     def __init__(self, block: BlockFormat, payload: bytes) -> None:
         self.format = block
@@ -70,7 +70,7 @@ class CodedBlock:
         ]
 
     def bits(self, symbols: int, bits_per_symbol: int, version: int = 0) -> Bits:
-        """One transmission, of this redundancy version."""
+        """Select the coded bits of one transmission, (symbols * bits_per_symbol,), of one version."""
         return np.concatenate(
             [
                 select_bits(self.format.code, codeword, share * bits_per_symbol, version, bits_per_symbol)
@@ -94,8 +94,8 @@ class SoftBlock:
             part, start = llrs[start : start + share * bits_per_symbol], start + share * bits_per_symbol
             if segment not in self._messages:
                 add_llrs(block.code, self._llrs[segment], part, version, bits_per_symbol)
-                message, plausible, _ = decode(block.code, self._llrs[segment])
-                if plausible and (CRC24B if block.segments > 1 else block.crc).holds(message):
+                message, core_satisfied, _ = decode(block.code, self._llrs[segment])
+                if core_satisfied and (CRC24B if block.segments > 1 else block.crc).holds(message):
                     self._messages[segment] = message[: -CRC24B.width] if block.segments > 1 else message
         if len(self._messages) < block.segments:
             return None

@@ -10,13 +10,16 @@ from airlink.arrays import Bits, ComplexArray, FloatArray, IntArray
 from airlink.fec.transport_block import BlockFormat, block_format
 from airlink.modem.frame import Frame
 from airlink.modem.header import Grant, Header
-from airlink.modem.mcs import SCHEMES
-from airlink.modem.qam import demap, modulate
+from airlink.modem.qam import SCHEMES, demap, modulate
 from airlink.modem.sequences import FIRST_USER_SEED, descramble, known_bits
 
 
 class Allocation(NamedTuple):
-    """The symbols fill the beamformed subbands first, and each subband one OFDM symbol after another."""
+    """The subbands of one frame that a user has, and how many data symbols they hold.
+
+    The symbols fill the `beamed` subbands first and then the space-time `coded` ones, each subband one OFDM
+    symbol after another.
+    """
 
     user: int
     beamed: list[int]
@@ -25,6 +28,7 @@ class Allocation(NamedTuple):
 
     @classmethod
     def of(cls, user: int, header: Header, frame: Frame) -> Self:
+        """Work out a user's allocation from a frame's header."""
         own = [subband for subband, users in enumerate(header.members) if user in users]
         coded = [subband for subband in own if header.space_time[subband]]
         uses = frame.data_uses // frame.subbands
@@ -32,7 +36,7 @@ class Allocation(NamedTuple):
         return cls(user, [subband for subband in own if subband not in coded], coded, symbols)
 
     def new_block(self, grant: Grant) -> BlockFormat | None:
-        """None if a retransmission takes all the symbols."""
+        """Choose the format of the new block, or None if a retransmission takes all the symbols."""
         scheme, symbols = SCHEMES[grant.scheme], self.symbols - grant.repeat_symbols(self.symbols)
         return block_format(symbols * scheme.bits_per_symbol, scheme.code_rate) if symbols else None
 
@@ -44,13 +48,14 @@ class Allocation(NamedTuple):
         return scattered
 
     def to_llrs(self, symbols: ComplexArray, sinrs: FloatArray, grant: Grant) -> FloatArray:
+        """Undo `to_symbols`: from equalised symbols and their SINRs, both (symbols,), to the bits' LLRs."""
         order = _scattering(self.symbols)
         llrs = demap(symbols.take(order), sinrs.take(order), SCHEMES[grant.scheme].bits_per_symbol)
         descramble(llrs, self._scrambler(len(llrs)))
         return llrs
 
     def sample_of(self, symbols: ComplexArray, count: int) -> ComplexArray:
-        """A few from all over the allocation, the same at both ends."""
+        """Pick `count` symbols from all over the allocation, the same at both ends of the link."""
         return symbols[_scattering(self.symbols).take(np.arange(count), mode="wrap")]
 
     def _scrambler(self, count: int) -> Bits:

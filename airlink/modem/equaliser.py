@@ -5,24 +5,30 @@ from typing import NamedTuple
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray, IntArray
-from airlink.kernel import kernel, squared_magnitude
+from airlink.kernel import Fields, kernel, squared_magnitude
 from airlink.modem.allocation import Allocation
 from airlink.modem.frame import Frame
-from airlink.modem.port_gains import PortEstimator
+from airlink.modem.port_gains import PortEstimator, PortGains
 from airlink.modem.receiver import Reception
 from airlink.modem.space_time_codes import code_for
 
 
 class Equalised(NamedTuple):
-    """`signal` and `leak` are the powers of the user's beam and the others', summed over shared subbands."""
+    """One user's equalised symbols and their SINRs, both (symbols,).
+
+    `signal` and `interference` are the received powers of the user's own beam and of the other beams, summed
+    over the subbands that it shares.
+    """
 
     symbols: ComplexArray
     sinrs: FloatArray
     signal: float
-    leak: float
+    interference: float
 
 
 class Equaliser:
+    """A one-tap equaliser for beams, and a combiner for space-time codes."""
+
     def __init__(self, frame: Frame) -> None:
         self._frame = frame
         self._code = code_for(frame.antennas)
@@ -30,6 +36,10 @@ class Equaliser:
         self._data_symbols = np.array(frame.data_symbols)
 
     def equalise(self, reception: Reception, allocation: Allocation) -> Equalised:
+        """Equalise a user's data: y / g on a beam of gain g, at the SINR |g|^2 / (N + I + e |g|^2).
+
+        N is the noise, I the interference of the other beams, and e the NMSE of the estimate of g.
+        """
         frame, noise, members = self._frame, reception.noise, reception.header.members
         tones = reception.capture.tones.reshape(frame.sent_symbols, frame.subbands, -1)
         beams = [
@@ -38,19 +48,12 @@ class Equaliser:
         ]
         count = self._code.ports
         ports = beams + [(subband, port, count) for subband in allocation.coded for port in range(count)]
-        gains, misfit, powers = self._estimator.estimate(tones, ports, noise, reception.curvature)
+        gains, nmse, powers = self._estimator.estimate(tones, ports, noise, reception.curvature)
+        of_beams = (gains[: len(beams)], nmse, powers)
 
         symbols, sinrs = np.empty(allocation.symbols, complex), np.empty(allocation.symbols)
-        signal, leak = _equalise_beams(
-            tones,
-            self._data_symbols,
-            np.array(ports),
-            gains[: len(beams)],
-            powers,
-            noise,
-            misfit,
-            symbols,
-            sinrs,
+        signal, interference = _equalise_beams(
+            tones, self._data_symbols, np.array(ports), of_beams, noise, symbols, sinrs
         )
         if allocation.coded:
             data = tones[self._data_symbols][:, allocation.coded].transpose(1, 0, 2)
@@ -58,8 +61,8 @@ class Equaliser:
             combined, strengths = self._code.combine(data.ravel(), port_gains.reshape(-1, count))
             coded = slice(len(beams) * gains[0].size, None)
             symbols[coded] = combined.ravel()
-            sinrs[coded] = strengths.ravel() / (noise + misfit * strengths.mean())
-        return Equalised(symbols, sinrs, signal, leak)
+            sinrs[coded] = strengths.ravel() / (noise + nmse * strengths.mean())
+        return Equalised(symbols, sinrs, signal, interference)
 
 
 @kernel
@@ -67,24 +70,23 @@ def _equalise_beams(
     tones: ComplexArray,
     data_symbols: IntArray,
     ports: IntArray,
-    gains: ComplexArray,
-    powers: FloatArray,
+    port_gains: Fields,
     noise: float,
-    misfit: float,
     symbols: ComplexArray,
     sinrs: FloatArray,
 ) -> tuple[float, float]:
     """Divide each beam's data by its gains, into the start of `symbols` and `sinrs`.
 
     Returns:
-        The `signal` and `leak` of `Equalised`.
+        The `signal` and `interference` of `Equalised`.
     """
-    signal, leak, index = 0.0, 0.0, 0
+    gains, nmse, powers = PortGains(*port_gains)
+    signal, interference, index = 0.0, 0.0, 0
     for beam in range(len(gains)):
-        subband, own, others = ports[beam, 0], powers[beam, 0], powers[beam, 1]
-        if ports[beam, 2] > 1:
-            signal, leak = signal + own, leak + others
-        weight = 1 / (noise + others + misfit * own)
+        (subband, _, streams), (own, others) = ports[beam], powers[beam]
+        if streams > 1:
+            signal, interference = signal + own, interference + others
+        weight = 1 / (noise + others + nmse * own)
         for row, symbol in enumerate(data_symbols):
             for tone in range(tones.shape[2]):
                 gain = gains[beam, row, tone]
@@ -92,4 +94,4 @@ def _equalise_beams(
                 symbols[index] = tones[symbol, subband, tone] * gain.conjugate() * (1 / power)
                 sinrs[index] = power * weight
                 index += 1
-    return signal, leak
+    return signal, interference

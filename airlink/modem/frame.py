@@ -35,47 +35,54 @@ class Frame:
 
     @cached_property
     def tones(self) -> int:
-        """The subcarriers in use. The rest, and DC, are empty."""
+        """The number of subcarriers in use. The rest, and DC, are empty."""
         return self.subcarriers * 3 // 4
 
     @cached_property
     def subband_tones(self) -> int:
+        """The number of tones in each subband."""
         return self.tones // self.subbands
 
     @cached_property
     def prefix_samples(self) -> int:
+        """The length of the cyclic prefix."""
         return self.subcarriers // 8
 
     @cached_property
     def symbol_samples(self) -> int:
+        """The length of an OFDM symbol with its prefix."""
         return self.subcarriers + self.prefix_samples
 
     @cached_property
     def samples(self) -> int:
+        """The length of a whole slot, with the silence at its end."""
         return self.symbols * self.symbol_samples
 
     @cached_property
     def sent_symbols(self) -> int:
-        return self.symbols - 1 - UPLINK_SYMBOLS * self.has_uplink
+        """The number of OFDM symbols that the base station sends, before the silence and any uplink."""
+        return self.symbols - 1 - (UPLINK_SYMBOLS if self.has_uplink else 0)
 
     @cached_property
     def header_bytes(self) -> int:
+        """The size of the header, without its CRC."""
         return math.ceil((NUMBER_BITS + self.subbands * (1 + self.users) + self.users * sum(GRANT_BITS)) / 8)
 
     @cached_property
     def sounding_symbol(self) -> int:
-        """In the middle, so that a beam is as fresh at one end of the frame as at the other."""
+        """The index of the sounding pilots: the middle, so that a beam is as fresh at either end."""
         return self.sent_symbols // 2
 
     @cached_property
     def header_symbols(self) -> tuple[int, ...]:
+        """The indices of the header's symbols, which lie around the sounding pilots."""
         count = math.ceil(_CODED_BITS_A_HEADER_BIT * 8 * (self.header_bytes + 2) / (2 * self.tones))
         first = self.sounding_symbol - count // 2
         return tuple(symbol for symbol in range(first, first + count + 1) if symbol != self.sounding_symbol)
 
     @cached_property
     def pilot_symbols(self) -> tuple[int, ...]:
-        """Precoded like the data, for demodulation."""
+        """The indices of the demodulation pilots, which are precoded like the data."""
         count, first, last = max(2, math.ceil(self.sent_symbols / _SYMBOLS_A_PILOT)), 2, self.sent_symbols - 2
         wanted = [first + (last - first) * index / (count - 1) for index in range(count)]
         return tuple(
@@ -84,6 +91,7 @@ class Frame:
 
     @cached_property
     def data_symbols(self) -> tuple[int, ...]:
+        """The indices of the symbols that carry data."""
         return tuple(symbol for symbol in self._free if symbol not in self.pilot_symbols)
 
     @cached_property
@@ -103,7 +111,8 @@ class Frame:
 
 
 def subband_counts(subcarriers: int) -> list[int]:
-    """
+    """List the numbers of subbands that a frame of so many subcarriers can be divided into.
+
     >>> subband_counts(128)
     [1, 2, 3, 4, 6, 8, 12]
     """

@@ -11,7 +11,9 @@ _MOST_PREAMBLE_ANTENNAS = 4
 
 
 class Grid:
-    """A tone of unit power in every place gives samples of power 3/4, since the transform is unitary.
+    """The tones of an OFDM symbol, and the known values that pilots and the preamble put on them.
+
+    A tone of unit power in every place gives samples of power 3/4, since the transform is unitary.
 
     Attributes:
         positions: (tones,), in subcarrier spacings from the carrier.
@@ -24,18 +26,21 @@ class Grid:
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
         order = np.arange(frame.tones)
-        self.positions = order - frame.tones // 2 + (order >= frame.tones // 2)
+        self.positions = np.delete(np.arange(-(frame.tones // 2), frame.tones // 2 + 1), frame.tones // 2)
         self.pilots = known_symbols(PILOT_SEED, frame.tones)
-        self.preamble = np.sqrt(2) * known_symbols(PREAMBLE_SEED, frame.tones) * (self.positions % 2 == 0)
+        self.preamble = np.where(
+            self.positions % 2 == 0, np.sqrt(2) * known_symbols(PREAMBLE_SEED, frame.tones), 0
+        )
         self.preamble_antennas = order * min(frame.antennas, _MOST_PREAMBLE_ANTENNAS) // frame.tones
         self.comb_antennas = order % frame.antennas
 
     def to_samples(self, tones: ComplexArray) -> ComplexArray:
-        """From (..., tones) to (..., subcarriers), without the cyclic prefix."""
+        """Transform (..., tones) to samples, (..., subcarriers), without the cyclic prefix."""
         half = self.frame.tones // 2
         bins = np.zeros((*tones.shape[:-1], self.frame.subcarriers), complex)
         bins[..., -half:], bins[..., 1 : half + 1] = tones[..., :half], tones[..., half:]
         return np.asarray(scipy.fft.ifft(bins, norm="ortho", overwrite_x=True))
 
     def to_tones(self, samples: ComplexArray) -> ComplexArray:
+        """Transform samples without their cyclic prefix, (..., subcarriers), to (..., tones)."""
         return np.fft.fft(samples, norm="ortho").take(self.positions, axis=-1)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 from airlink.arrays import ComplexArray, FloatArray
 from airlink.fec.transport_block import BlockFormat, CodedBlock, SoftBlock, format_of_size
 from airlink.modem.frame import GRANT_BITS, NUMBER_BITS, Frame
-from airlink.modem.mcs import SCHEMES
-from airlink.modem.qam import demap, modulate
+from airlink.modem.qam import SCHEMES, demap, modulate
 from airlink.modem.sequences import HEADER_SEED, descramble, known_bits
 
 OLDEST_REPEAT = 2 ** GRANT_BITS[1] - 1
@@ -15,7 +14,7 @@ SHARES = 2 ** GRANT_BITS[2]
 
 
 class Grant(NamedTuple):
-    """A user's symbols carry perhaps a retransmission, and a new block in all that is left.
+    """A user's entry in the header: perhaps a retransmission, and a new block in all symbols that are left.
 
     Attributes:
         scheme: The index of the modulation and coding.
@@ -29,11 +28,13 @@ class Grant(NamedTuple):
     repeat_version: int = 0
 
     def repeat_symbols(self, symbols: int) -> int:
+        """Count how many of the user's `symbols` the retransmission takes."""
         return symbols * (self.repeat_share + 1) // SHARES if self.repeat_age else 0
 
 
 class Header(NamedTuple):
-    """
+    """The control information of one frame: who is served on each subband, and how.
+
     Attributes:
         number: The slot, modulo 65,536.
         space_time: For each subband, whether it is space-time coded.
@@ -48,11 +49,12 @@ class Header(NamedTuple):
 
 
 def frame_number(slot: int) -> int:
+    """Wrap a slot's number to the 16 bits that a header has for it."""
     return slot % (1 << NUMBER_BITS)
 
 
 def encode_header(header: Header, frame: Frame) -> ComplexArray:
-    """QPSK, (header symbols, tones)."""
+    """Pack, encode, scramble and modulate a header as QPSK, (header symbols, tones)."""
     fields = [
         header.number,
         *header.space_time,
@@ -66,7 +68,7 @@ def encode_header(header: Header, frame: Frame) -> ComplexArray:
 
 
 def decode_header(symbols: ComplexArray, sinrs: FloatArray, frame: Frame) -> Header | None:
-    """None unless it passes its CRC and makes sense."""
+    """Decode a header from its equalised symbols, or return None if its CRC or its content is wrong."""
     llrs = demap(symbols, sinrs, 2)
     descramble(llrs, known_bits(HEADER_SEED, len(llrs)))
     payload = SoftBlock(_format(frame)).combine(llrs, 2)
@@ -74,6 +76,7 @@ def decode_header(symbols: ComplexArray, sinrs: FloatArray, frame: Frame) -> Hea
 
 
 def parse_header(payload: bytes, frame: Frame) -> Header | None:
+    """Unpack a header's bytes, or return None if no base station could have sent them."""
     packed = int.from_bytes(payload, "little")
     fields = [packed >> shift & mask for shift, mask in _shifts_and_masks(frame)]
     subbands = frame.subbands

@@ -1,6 +1,7 @@
-"""What each port arrives as on each tone of each data symbol, from the precoded pilots.
+"""Channel estimation for demodulation: each port's gain on each data tone, from the precoded pilots.
 
-A port is a beam, or an antenna of a space-time code. It is named by (subband, its turn, the subband's ports).
+A port is a beam, or an antenna of a space-time code. It is named by a triple: its subband, its index in
+that subband, and how many ports the subband has.
 """
 
 import cmath
@@ -20,20 +21,21 @@ _BEAM_ROUGHNESS = 2
 
 
 class PortGains(NamedTuple):
-    """
+    """The estimated gains of some ports in one frame.
+
     Attributes:
         gains: (ports, data symbols, tones).
-        misfit: Their NMSE.
+        nmse: The mean squared error of the gains, over their power.
         powers: (ports, 2). That of each port and that of its subband's other ports, less the noise.
     """
 
     gains: ComplexArray
-    misfit: float
+    nmse: float
     powers: FloatArray
 
 
 class PortEstimator:
-    """Wiener filters over the tones and then over the symbols."""
+    """Estimates the ports' gains by two Wiener filters: over the tones, and then over the symbols."""
 
     def __init__(self, frame: Frame) -> None:
         grid = Grid(frame)
@@ -47,22 +49,28 @@ class PortEstimator:
     def estimate(
         self, tones: ComplexArray, ports: list[tuple[int, int, int]], noise: float, curvature: float
     ) -> PortGains:
-        """`tones` is (symbols, subbands, tones), and `curvature` is that of the channel over the tones."""
+        """Estimate the gains of these ports.
+
+        Args:
+            tones: (symbols, subbands, tones). The received frame.
+            noise: The noise power on a tone.
+            curvature: How fast the channel changes over the tones; see `airlink.modem.smoothing`.
+        """
         frame, times = self._frame, self._pilot_symbols
-        heard, powers, power = _take_pilots(tones, self._pilots, times, np.array(ports), noise)
+        received, powers, power = _take_pilots(tones, self._pilots, times, np.array(ports), noise)
         across = roughness(_BEAM_ROUGHNESS * curvature, noise / power / len(times))
         filters, noise_gains = zip(
             *[_across_tones(self._places[subband], port, count, across) for subband, port, count in ports],
             strict=True,
         )
-        gains = (np.array(filters) @ heard.view(float)).view(complex)
+        gains = (np.array(filters) @ received.view(float)).view(complex)
         noise *= sum(noise_gains) / len(ports)
 
-        turning, energy = _undo_frequency_offset(gains, times)
+        radians, energy = _undo_frequency_offset(gains, times)
         over_symbols = measure_curvature(gains.reshape(-1, len(times)), 1, self._pilot_spacing, noise)
         along = roughness(over_symbols, noise * gains.size / (energy + 1e-300))
-        weights, misfit = smoother(frame.pilot_symbols, frame.data_symbols, along)
-        return PortGains(_interpolate(gains, weights, turning, self._data_symbols), misfit, powers)
+        weights, nmse = smoother(frame.pilot_symbols, frame.data_symbols, along)
+        return PortGains(_interpolate(gains, weights, radians, self._data_symbols), nmse, powers)
 
 
 @functools.lru_cache(maxsize=256)
@@ -81,54 +89,54 @@ def _take_pilots(
 ) -> tuple[ComplexArray, FloatArray, float]:
     """Each port's subband as (ports, tones, pilot symbols), the `powers`, and a port's mean power."""
     width = tones.shape[2]
-    heard, powers = np.empty((len(ports), width, len(times)), np.complex128), np.empty((len(ports), 2))
+    received, powers = np.empty((len(ports), width, len(times)), np.complex128), np.empty((len(ports), 2))
     total = 0.0
     for index in range(len(ports)):
-        subband, own, others = ports[index, 0], 0.0, 0.0
+        (subband, port, count), own, others = ports[index], 0.0, 0.0
         for tone in range(width):
             power = -noise
             for column, symbol in enumerate(times):
-                heard[index, tone, column] = tones[symbol, subband, tone] * conjugates[subband, tone]
-                power += squared_magnitude(heard[index, tone, column]) / len(times)
-            if tone % ports[index, 2] == ports[index, 1]:
+                received[index, tone, column] = tones[symbol, subband, tone] * conjugates[subband, tone]
+                power += squared_magnitude(received[index, tone, column]) / len(times)
+            if tone % count == port:
                 own += power / width
             else:
                 others += power / width
         powers[index, 0], powers[index, 1] = max(own, 0.0), max(others, 0.0)
         # The other ports' tones are in this mean too, which makes up for each port's boost.
         total += (own + others) / len(ports)
-    return heard, powers, max(total, 1e-3 * noise)
+    return received, powers, max(total, 1e-3 * noise)
 
 
 @kernel
 def _undo_frequency_offset(gains: ComplexArray, times: IntArray) -> tuple[float, float]:
-    """What is left of it turns every tone alike, and is cheaper to undo than to follow.
+    """What is left of the frequency offset rotates every tone alike, and is cheaper to undo than to follow.
 
     Returns:
         The radians a symbol that were taken out of (ports, tones, pilot symbols), and the gains' energy.
     """
     rows = gains.reshape(-1, len(times))
-    turning = energy = 0.0
+    radians = energy = 0.0
     for column in range(1, len(times)):
         step = 0j
         for row in range(len(rows)):
             step += rows[row, column] * rows[row, column - 1].conjugate()
-        turning += cmath.phase(step) / (times[-1] - times[0])
+        radians += cmath.phase(step) / (times[-1] - times[0])
     for column, symbol in enumerate(times):
-        rotation = cmath.exp(-1j * turning * symbol)
+        rotation = cmath.exp(-1j * radians * symbol)
         for row in range(len(rows)):
             rows[row, column] *= rotation
             energy += squared_magnitude(rows[row, column])
-    return turning, energy
+    return radians, energy
 
 
 @kernel
-def _interpolate(gains: ComplexArray, weights: FloatArray, turning: float, symbols: IntArray) -> ComplexArray:
+def _interpolate(gains: ComplexArray, weights: FloatArray, radians: float, symbols: IntArray) -> ComplexArray:
     """From (ports, tones, pilot symbols) to (ports, symbols, tones), with the frequency offset back on."""
     ports, tones, pilots = gains.shape
     result = np.empty((ports, len(symbols), tones), np.complex128)
     for row, symbol in enumerate(symbols):
-        rotation = cmath.exp(1j * turning * symbol)
+        rotation = cmath.exp(1j * radians * symbol)
         for port in range(ports):
             for tone in range(tones):
                 gain = 0j

@@ -14,14 +14,21 @@ from airlink.modem.grid import Grid
 _HALVES_ALIKE, _TONES_ALIKE = 0.4, 0.5
 
 
-class Sighting(NamedTuple):
-    """`start` is the sample, with its fraction, at which the frame begins along the channel's mean delay."""
+class Detection(NamedTuple):
+    """A preamble that was found.
+
+    Attributes:
+        start: The sample, with its fraction, at which the frame begins along the channel's mean delay.
+        frequency: The offset of the carrier, in subcarriers.
+    """
 
     start: float
     frequency: float
 
 
 class PreambleFinder:
+    """Detects the preamble by its two equal halves, and confirms it by its known tones."""
+
     def __init__(self, grid: Grid) -> None:
         self._size, self._prefix = grid.frame.subcarriers, grid.frame.prefix_samples
         used = np.flatnonzero(grid.preamble)
@@ -31,8 +38,8 @@ class PreambleFinder:
         self._lower, self._products = positions[:-1][pairs], (values[1:] * values[:-1].conj())[pairs] / 2
         self.reach = 3 * grid.frame.symbol_samples
 
-    def search(self, samples: ComplexArray, first: int) -> tuple[Sighting | None, int]:
-        """Look from sample `first` on. Also return where to go on from; that may be with more samples.
+    def search(self, samples: ComplexArray, first: int) -> tuple[Detection | None, int]:
+        """Find the next preamble from sample `first` on, and the sample to go on searching from.
 
         It reads up to one `reach` before and after that, and no choice depends on where the samples end.
         """
@@ -42,23 +49,26 @@ class PreambleFinder:
             if peak < 0:
                 return None, first
             first = peak + size // 4
-            rough = Sighting(peak - self._prefix / 2, cmath.phase(overlap) / math.pi)
+            rough = Detection(peak - self._prefix / 2, cmath.phase(overlap) / math.pi)
             found = self.measure(samples, rough, wide=True)
             # The halves may have peaked well off the true start, so look again from the better one.
             if found and (found := self.measure(samples, found)):
                 return found, first
 
-    def measure(self, samples: ComplexArray, guess: Sighting, wide: bool = False) -> Sighting | None:
-        """None if the preamble is not near there. `wide` also tries frequencies an even number away."""
+    def measure(self, samples: ComplexArray, guess: Detection, wide: bool = False) -> Detection | None:
+        """Refine a guess of the preamble's start and frequency, or return None if it is not near there.
+
+        With `wide`, also try the frequencies that are an even number of subcarriers away.
+        """
         size, begin = self._size, round(guess.start) + self._prefix // 2
         if begin < 0:
             return None
         bins = np.fft.fft(_mixed_down(samples[begin : begin + size], guess.frequency))
-        shift, overlap, energy = _best_match(bins, self._lower, self._products, wide * (size // 4))
+        shift, overlap, energy = _best_match(bins, self._lower, self._products, size // 4 if wide else 0)
         if not abs(overlap) > _TONES_ALIKE * energy:
             return None
         delay = -cmath.phase(overlap) * size / (4 * math.pi)
-        return Sighting(begin + delay - self._prefix, guess.frequency + shift)
+        return Detection(begin + delay - self._prefix, guess.frequency + shift)
 
 
 @kernel

@@ -1,18 +1,42 @@
-"""QPSK to 256-QAM with the Gray mapping of TS 38.211, Section 5.1, at unit mean power."""
+"""QPSK to 256-QAM at unit mean power, and the code rates that go with each.
+
+The Gray mapping is that of TS 38.211, Section 5.1, and the schemes are those of TS 38.214, Table 5.1.3.1-2.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from airlink.arrays import Bits, ComplexArray, FloatArray
 from airlink.kernel import kernel
 
+
+class Scheme(NamedTuple):
+    """A modulation and coding scheme (MCS)."""
+
+    bits_per_symbol: int
+    code_rate: float
+
+
+_RATES_IN_1024 = {
+    2: (120, 193, 308, 449, 602),
+    4: (378, 434, 490, 553, 616, 658),
+    6: (466, 517, 567, 616, 666, 719, 772, 822, 873),
+    8: (682.5, 711, 754, 797, 841, 885, 916.5, 948),
+}
+SCHEMES = [Scheme(bits, rate / 1024) for bits, rates in _RATES_IN_1024.items() for rate in rates]
+
+
 NAMES = {2: "QPSK", 4: "16-QAM", 6: "64-QAM", 8: "256-QAM"}
 
 
 @kernel
 def modulate(bits: Bits, bits_per_symbol: int) -> ComplexArray:
-    """Even bits set the real part and odd ones the imaginary part, each starting with its sign."""
+    """Map bits, (symbols * bits_per_symbol,), to QAM symbols.
+
+    Even bits set the real part and odd ones the imaginary part, each starting with its sign.
+    """
     symbols = np.empty(len(bits) // bits_per_symbol, np.complex128)
     step = math.sqrt(1.5 / (2**bits_per_symbol - 1))
     for index in range(len(symbols)):
@@ -27,7 +51,12 @@ def modulate(bits: Bits, bits_per_symbol: int) -> ComplexArray:
 
 @kernel
 def demap(symbols: ComplexArray, sinrs: FloatArray, bits_per_symbol: int) -> FloatArray:
-    """ln(P(0) / P(1)) of each bit of equalised symbols, from the nearest point of either kind (max-log)."""
+    """Compute each bit's max-log ln(P(0) / P(1)), which is sinr (|y - x1|^2 - |y - x0|^2).
+
+    x0 and x1 are the points nearest to the equalised symbol y that have the bit 0 and 1. `symbols` and
+    `sinrs`
+    are (symbols,), and the result is (symbols * bits_per_symbol,).
+    """
     llrs = np.empty((len(symbols), bits_per_symbol))
     step = math.sqrt(1.5 / (2**bits_per_symbol - 1))
     values, of_bit = np.empty(len(symbols)), np.empty(len(symbols))

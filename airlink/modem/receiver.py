@@ -21,7 +21,7 @@ _LEAST_NOISE = 1e-12
 
 
 class Reception(NamedTuple):
-    """One frame, in the units of the samples.
+    """A received frame whose header was read, in the units of the samples.
 
     Attributes:
         noise: The power on the empty tones of the preamble, which includes any distortion.

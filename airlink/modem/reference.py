@@ -53,7 +53,7 @@ class FrameClock:
 
     @property
     def arrival(self) -> float:
-        """That of the last frame, counting only the samples that the stream still holds."""
+        """The sample at which the last frame arrived, counting only those that the stream still holds."""
         return self._arrival - self.lost_samples
 
     def advance(self, measured: float, frames: int) -> float:
@@ -104,7 +104,7 @@ class Reference:
         self._number = 0
 
     def rotations(self, capture: Capture, number: int) -> ComplexArray:
-        """What takes each tone of the sounding symbol from the synchroniser's reference to this one.
+        """Compute the rotation of each sounding tone from the synchroniser's reference to this one.
 
         With the subcarrier's position k, the clock's arrival n, the synchroniser's arrival m and its
         frequency f in subcarriers, that is exp(j phase + 2j pi (k + f) (n - m) / subcarriers), (tones,).

@@ -13,10 +13,12 @@ _SKIPPED = 1600
 
 
 def known_bits(seed: int, count: int) -> Bits:
+    """Return the first `count` bits of the Gold sequence that has this seed."""
     return _cached(seed, 1 << count.bit_length())[:count]
 
 
 def known_symbols(seed: int, count: int) -> ComplexArray:
+    """Return the first `count` QPSK symbols of the Gold sequence that has this seed."""
     return modulate(known_bits(seed, 2 * count), 2)
 
 
@@ -38,5 +40,6 @@ def _gold(seed: int, count: int) -> Bits:
 
 @kernel
 def descramble(llrs: FloatArray, scrambler: Bits) -> None:
+    """Flip, in place, the sign of each LLR whose scrambling bit is 1."""
     for index in range(len(llrs)):
         llrs[index] *= 1.0 - 2.0 * scrambler[index]

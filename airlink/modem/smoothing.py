@@ -19,7 +19,7 @@ _CURVATURES, _NOISES = (1e-7, 1.0), (1e-7, 10.0)
 
 
 class Smoother(NamedTuple):
-    """`weights` is (targets, pilots). `error` is its mean squared error, over the channel's power."""
+    """A Wiener filter: its `weights`, (targets, pilots), and its mean squared `error` at unit power."""
 
     weights: FloatArray
     error: float
@@ -33,14 +33,17 @@ class Roughness(NamedTuple):
 
 
 def roughness(curvature: float, noise_share: float) -> Roughness:
+    """Round a curvature and a noise share up to the grid for which filters are kept."""
     return Roughness(_step(curvature, *_CURVATURES), _step(noise_share, *_NOISES))
 
 
 @kernel
 def measure_curvature(pilots: ComplexArray, lag: int, distance: float, noise: float) -> float:
-    """From the noisy pilots that are `lag` apart in each row, which is this `distance`.
+    """Measure the curvature c from noisy pilots, (rows, pilots), that are `lag` columns apart.
 
     A standard error is added, since too smooth a filter does the more harm.
+
+    Pilots at this `distance` d differ by the share c d^2 / (1 + c d^2) of their power, beside their noise.
     """
     change = power = 0.0
     for row in range(len(pilots)):
@@ -56,6 +59,7 @@ def measure_curvature(pilots: ComplexArray, lag: int, distance: float, noise: fl
 
 @functools.lru_cache(maxsize=512)
 def smoother(pilots: tuple[int, ...], targets: tuple[int, ...], rough: Roughness) -> Smoother:
+    """Design the Wiener filter W = R(targets, pilots) (R(pilots, pilots) + noise I)^-1 for these places."""
     curvature, noise = (math.exp(_STEP * step) for step in rough)
     among, across = (
         1 / (1 + curvature * np.subtract.outer(places, pilots) ** 2.0) for places in (pilots, targets)

@@ -29,7 +29,10 @@ class _NoiseShares(NamedTuple):
 
 
 class Response(NamedTuple):
-    """`gains`, (antennas, tones), is what a tone of unit power arrives as, from pilots with this `noise`."""
+    """The estimated channel on every tone, from pilots with this `noise`.
+
+    `gains`, (antennas, tones), is what a tone of unit power arrives as.
+    """
 
     gains: ComplexArray
     noise: float
@@ -40,12 +43,21 @@ class Response(NamedTuple):
         channels = (self.gains if rotations is None else self.gains * rotations).conj()
         means, slopes, of_slope, rest = _fit_lines(channels, subcarrier_offsets(frame))
         mean_noise, slope_noise, rest_noise = (self.noise * share for share in self.shares)
-        blur = max(of_slope - slope_noise + rest - rest_noise, 0.0)
-        return Sounding(means, mean_noise, blur, slopes, slope_noise / OFFSET_VARIANCE, rest - rest_noise)
+        variation = max(of_slope - slope_noise + rest - rest_noise, 0.0)
+        return Sounding(
+            channel=means,
+            noise_variance=mean_noise,
+            blur=variation,
+            slope=slopes,
+            slope_noise_variance=slope_noise / OFFSET_VARIANCE,
+            blur_beyond_slope=rest - rest_noise,
+        )
 
 
 class CombEstimator:
-    """`combs` holds the tones of each antenna's pilots, which are `spacing` apart.
+    """Interpolates the channel from a comb of pilots for each antenna to all tones, by a Wiener filter.
+
+    `combs` holds the tones of each antenna's pilots, which are `spacing` apart.
 
     Attributes:
         curvature: How fast the channel changes from tone to tone, averaged over the frames so far.
@@ -63,7 +75,7 @@ class CombEstimator:
         self.curvature = 0.0
 
     def estimate(self, pilots: ComplexArray, noise: float) -> Response:
-        """`pilots`, (antennas, tones of the longest comb), is what was received over what was sent."""
+        """Estimate the channel from what was received over what was sent, (antennas, tones of a comb)."""
         common = pilots if pilots.shape[1] == self._shortest else pilots[:, : self._shortest].copy()
         self._frames += 1
         measured = measure_curvature(common, self._lag, self._distance, noise)

@@ -10,7 +10,7 @@ import numpy as np
 from airlink.arrays import ComplexArray, IntArray
 from airlink.kernel import kernel, squared_magnitude
 from airlink.modem.grid import Grid
-from airlink.modem.preamble import PreambleFinder, Sighting
+from airlink.modem.preamble import Detection, PreambleFinder
 
 # The least gains of the trackers, which are plain means until they get there.
 _FREQUENCY_GAIN, _TIMING_GAIN, _DC_GAIN = 0.1, 0.05, 0.02
@@ -20,7 +20,8 @@ _PREFIX_ALIKE = 0.3
 
 
 class Capture(NamedTuple):
-    """
+    """One synchronised frame, as tones.
+
     Attributes:
         tones: (sent symbols, tones), with the offsets of frequency and timing taken out. The frequency's
             correction has phase zero at the `arrival`.
@@ -40,7 +41,7 @@ class Capture(NamedTuple):
 
 
 class Synchroniser:
-    """Expects each frame one slot after the last, and searches only if it is not there.
+    """Tracks the timing and frequency of a stream's frames, and searches only when one is not where due.
 
     Args:
         carrier: In subcarriers. One oscillator usually drives carrier and clock, which gives a first drift.
@@ -56,74 +57,75 @@ class Synchroniser:
         self.break_stream()
 
     def break_stream(self) -> None:
-        """The next samples do not follow on from the last. What is known of the oscillator is kept."""
+        """Note that the next samples do not follow on. What is known of the oscillator is kept."""
         self._samples = np.zeros(self._finder.reach, complex)
         self._search_from = self._finder.reach - self._frame.symbol_samples
         self._forgotten = -self._finder.reach
         self._expected: float | None = None
-        self._sighted: Sighting | None = None
+        self._detected: Detection | None = None
 
     def push(self, samples: ComplexArray) -> Iterator[Capture]:
+        """Take the next samples of the stream, and yield each frame that they complete."""
         self._samples = np.concatenate([self._samples, samples])
         while (
-            self._sight()
-            and self._sighted
-            and round(self._sighted.start) + self._length() <= len(self._samples)
+            self._detect()
+            and self._detected
+            and round(self._detected.start) + self._length() <= len(self._samples)
         ):
-            yield self._capture(self._sighted)
+            yield self._capture(self._detected)
         spent = max(
             0,
-            min(self._search_from, int(self._sighted.start) if self._sighted else self._search_from)
+            min(self._search_from, int(self._detected.start) if self._detected else self._search_from)
             - self._finder.reach,
         )
         self._samples, self._search_from = self._samples[spent:], self._search_from - spent
         self._forgotten += spent
         if self._expected is not None:
             self._expected -= spent
-        if self._sighted:
-            self._sighted = self._sighted._replace(start=self._sighted.start - spent)
+        if self._detected:
+            self._detected = self._detected._replace(start=self._detected.start - spent)
 
     def _length(self) -> int:
         return self._frame.sent_symbols * self._frame.symbol_samples
 
-    def _sight(self) -> bool:
-        if self._sighted is None and self._expected is not None:
+    def _detect(self) -> bool:
+        if self._detected is None and self._expected is not None:
             if self._expected + self._finder.reach > len(self._samples):
                 return False
-            found = self._finder.measure(self._samples, Sighting(self._expected, self._frequency))
+            found = self._finder.measure(self._samples, Detection(self._expected, self._frequency))
             if found and abs(found.start - self._expected) < self._frame.prefix_samples / 8:
-                self._sighted = self._smoothed(found, self._expected)
-                self._timing_error = found.start - self._sighted.start
+                self._detected = self._smoothed(found, self._expected)
+                self._timing_error = found.start - self._detected.start
             self._expected = None
-        if self._sighted is None:
-            self._sighted, self._search_from = self._finder.search(self._samples, self._search_from)
+        if self._detected is None:
+            self._detected, self._search_from = self._finder.search(self._samples, self._search_from)
             self._timing_error = 0.0
-            if self._sighted and abs(self._sighted.frequency - self._frequency) > SAME_OSCILLATOR:
+            if self._detected and abs(self._detected.frequency - self._frequency) > SAME_OSCILLATOR:
                 self._frames, self._extra_drift = 0, 0.0
-            if self._sighted and not self._frames:
-                self._frequency = self._sighted.frequency
-        return self._sighted is not None
+            if self._detected and not self._frames:
+                self._frequency = self._detected.frequency
+        return self._detected is not None
 
-    def _smoothed(self, found: Sighting, expected: float) -> Sighting:
+    def _smoothed(self, found: Detection, expected: float) -> Detection:
         """An alpha-beta filter, whose gains start as those of a straight line through all frames so far."""
-        count, surprise = self._frames + 1, found.start - expected
+        count, innovation = self._frames + 1, found.start - expected
         self._extra_drift += (
-            max(6 / (count * (count + 1) + 40), _TIMING_GAIN**2 / 2) * surprise / self._frame.samples
+            max(6 / (count * (count + 1) + 40), _TIMING_GAIN**2 / 2) * innovation / self._frame.samples
         )
         return found._replace(
-            start=expected + max(2 * (2 * count - 1) / (count * (count + 1)), _TIMING_GAIN) * surprise
+            start=expected + max(2 * (2 * count - 1) / (count * (count + 1)), _TIMING_GAIN) * innovation
         )
 
     def _follow_frequency(self, symbols: ComplexArray) -> None:
-        """Each prefix comes again one symbol later, turned by the offset, unless the frame lost samples."""
+        """Each prefix comes again one symbol later, rotated by the offset, unless the frame lost samples."""
         overlap, energy = _prefix_overlap(symbols, self._dc, self._frame.prefix_samples)
-        turn = overlap * cmath.exp(-2j * math.pi * self._frequency)
-        if abs(turn) > _PREFIX_ALIKE * energy:
-            self._frequency += max(1 / self._frames, _FREQUENCY_GAIN) * cmath.phase(turn) / (2 * math.pi)
+        rotation = overlap * cmath.exp(-2j * math.pi * self._frequency)
+        if abs(rotation) > _PREFIX_ALIKE * energy:
+            self._frequency += max(1 / self._frames, _FREQUENCY_GAIN) * cmath.phase(rotation) / (2 * math.pi)
 
-    def _capture(self, sighting: Sighting) -> Capture:
+    def _capture(self, detection: Detection) -> Capture:
         frame, size = self._frame, self._frame.subcarriers
-        begin = max(round(sighting.start), 0)
+        begin = max(round(detection.start), 0)
         symbols = self._samples[begin : begin + self._length()].reshape(frame.sent_symbols, -1)
         self._frames += 1
         self._dc += max(1 / self._frames, _DC_GAIN) * (complex(symbols.sum()) / symbols.size - self._dc)
@@ -136,17 +138,17 @@ class Synchroniser:
         radians = -2 * math.pi * self._frequency / size
         bins = np.fft.fft(_windows(symbols, self._dc, opens, size, radians))
         to_sounding = frame.sounding_symbol * frame.symbol_samples * (1 + drift)
-        arrival = sighting.start + to_sounding + opens + size / 2
+        arrival = detection.start + to_sounding + opens + size / 2
         slope = 2 * math.pi / size
-        first = radians * (begin + opens - arrival), slope * (sighting.start - begin + early)
+        first = radians * (begin + opens - arrival), slope * (detection.start - begin + early)
         step = radians * frame.symbol_samples, slope * drift * frame.symbol_samples
         tones = _rotated_tones(bins, self._grid.positions, first, step)
 
-        self._expected, self._sighted = sighting.start + frame.samples * (1 + drift), None
+        self._expected, self._detected = detection.start + frame.samples * (1 + drift), None
         # Lost samples bring the next frame forward.
         self._search_from = begin + 2 * frame.symbol_samples
-        start, arrival = self._forgotten + sighting.start, self._forgotten + arrival
-        return Capture(tones, self._frequency, drift, start, arrival, self._timing_error)
+        start, arrival = self._forgotten + detection.start, self._forgotten + arrival
+        return Capture(tones, self._frequency, drift, start, arrival, timing_error=self._timing_error)
 
 
 @kernel

@@ -16,7 +16,10 @@ from airlink.modem.variation import beam_nodes, instants_of, subcarrier_offsets
 
 
 class Transmitter:
-    """A port is a beam, or an antenna of a space-time code. Ports take a subband's pilot tones in turn."""
+    """The base station's OFDM modulator and precoder.
+
+    A port is a beam, or an antenna of a space-time code. The ports of a subband take its pilot tones in turn.
+    """
 
     def __init__(self, frame: Frame) -> None:
         self._frame = frame
@@ -24,9 +27,9 @@ class Transmitter:
         self._code = code_for(frame.antennas)
         self._data, self._pilot_rows = np.array(frame.data_symbols), np.array(frame.pilot_symbols)
         self._pilots = grid.pilots.reshape(frame.subbands, -1)
-        turns = np.arange(frame.subband_tones)
+        tones = np.arange(frame.subband_tones)
         self._combs = [
-            np.sqrt(ports) * (turns % ports == np.arange(ports)[:, None])
+            np.where(tones % ports == np.arange(ports)[:, None], np.sqrt(ports), 0)
             for ports in range(1, frame.antennas + 1)
         ]
         nodes = beam_nodes(frame)
@@ -38,20 +41,20 @@ class Transmitter:
         header: Header,
         beams: ComplexArray,
         shares: FloatArray,
-        loads: Iterable[tuple[Allocation, ComplexArray]],
+        user_symbols: Iterable[tuple[Allocation, ComplexArray]],
         node_beams: ComplexArray | None = None,
     ) -> ComplexArray:
-        """Return (antennas, samples). Summed over the antennas, a tone in full use has unit power.
+        """Build one slot, (antennas, samples). Summed over the antennas, a full tone has unit power.
 
         Args:
             beams: (subbands, users, antennas).
             shares: (subbands, users). Of the power.
-            loads: The symbols of each user that has any.
+            user_symbols: The symbols of each user that has any.
             node_beams: (nodes, subbands, users, antennas), to use in place of `beams`.
         """
         frame, grid = self._frame, self._grid
         streams = np.zeros((frame.subbands, frame.antennas, frame.sent_symbols, frame.subband_tones), complex)
-        for allocation, symbols in loads:
+        for allocation, symbols in user_symbols:
             self._place(streams, header, allocation, symbols)
         precoded = np.zeros_like(streams)
         for subband, users in enumerate(header.members):

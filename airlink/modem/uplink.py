@@ -18,24 +18,24 @@ _DELAYS_A_SAMPLE = 8
 
 
 class UplinkPilot:
-    """Its power is that of a downlink frame: as if each tone had unit power."""
+    """The pilots of one UE. Their power is that of a downlink frame, as if each tone had unit power."""
 
     def __init__(self, frame: Frame, user: int) -> None:
         grid, spacing = Grid(frame), frame.users + 1
         self._period = grid.to_samples(
-            np.sqrt(spacing) * grid.pilots * (grid.positions % spacing == user + 1)
+            np.where(grid.positions % spacing == user + 1, np.sqrt(spacing) * grid.pilots, 0)
         )
         self._burst_samples = UPLINK_SYMBOLS * frame.symbol_samples
 
     def burst(self, frequency: float) -> ComplexArray:
-        """Shifted by the `frequency`, in subcarriers, that the downlink had, so as to arrive on tune.
+        """Make one slot's pilots, shifted by the downlink's `frequency` in subcarriers to arrive on tune.
 
         The shift has phase zero in the middle of the burst, so that a new frequency adds no phase there.
         """
         return self._shifted(frequency, self._burst_samples)
 
     def cyclic(self, frequency: float) -> ComplexArray:
-        """The same for a buffer that goes round, and so must hold a whole number of turns."""
+        """Make pilots as `burst` does, but for a cyclic buffer, which must hold a whole number of cycles."""
         return self._shifted(
             round(frequency * _CYCLIC_PERIODS) / _CYCLIC_PERIODS, _CYCLIC_PERIODS * len(self._period)
         )

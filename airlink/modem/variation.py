@@ -3,8 +3,8 @@
     h(x, t) = channel + x variation[0] + t variation[1] + t^2 variation[2]
 
 Here x is a subcarrier's distance from the middle of its subband, in subband widths, and t is the time since
-the middle of the sounding symbol, in slots. At 75 km/h and 2.44 GHz a constant misses the channel by about
--10 dB, a straight line by -25 dB and this parabola by -45 dB.
+the middle of the sounding symbol, in slots. At 75 km/h and 2.44 GHz a constant leaves an error of about
+-10 dB, a straight line -25 dB and this parabola -45 dB.
 """
 
 import functools
@@ -31,7 +31,7 @@ class Points(NamedTuple):
     instants: FloatArray
 
     def basis(self) -> FloatArray:
-        """(instants * offsets, terms): x, t and t^2 at each point."""
+        """Evaluate x, t and t^2 at each point, as (instants * offsets, terms)."""
         t, x = np.meshgrid(self.instants, self.offsets, indexing="ij")
         return np.stack([x, t, t**2], axis=2).reshape(-1, VARIATION_TERMS)
 
@@ -49,6 +49,7 @@ def channel_at(basis: FloatArray, channel: ComplexArray, variation: ComplexArray
 
 
 def instants_of(frame: Frame, symbols: Sequence[float]) -> FloatArray:
+    """Convert the indices of OFDM symbols to times t, in slots after the sounding symbol."""
     return np.asarray((np.array(symbols) - frame.sounding_symbol) / frame.symbols)
 
 

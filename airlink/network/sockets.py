@@ -9,7 +9,7 @@ QUEUE_MESSAGES = 32
 AT_ONCE, MORE_AT_ONCE = int(zmq.DONTWAIT), int(zmq.SNDMORE | zmq.DONTWAIT)
 
 
-def watch_the_peer(socket: zmq.SyncSocket, is_real_time: bool) -> None:
+def enable_keepalive(socket: zmq.SyncSocket, is_real_time: bool) -> None:
     """Notice a dead link. Heartbeats are quicker than the kernel's probes, but fail a suspended process."""
     socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 5
     socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 2, 5

@@ -4,11 +4,14 @@ Their buffers carry no time, and the kernel keeps old ones. So each capture open
 sent goes round a cyclic one until the receivers have found it.
 """
 
+import functools
+import re
 import socket
 import traceback
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -17,6 +20,9 @@ from airlink.arrays import ComplexArray
 from airlink.radio import libraries
 from airlink.radio.iio_settings import IioSettings
 from airlink.radio.interface import (
+    Driver,
+    Emulation,
+    Library,
     RadioError,
     SettingError,
     TransferError,
@@ -26,6 +32,7 @@ from airlink.radio.interface import (
 )
 
 _DAC_FULL_SCALE, _ADC_FULL_SCALE = 2**15, 2**11
+_URI = re.compile(r"ip:[\w.:\[\]%-]+|usb:\d+\.\d+\.\d+|serial:\S+|local:")
 _TIMEOUT_MS = 1500
 _KERNEL_BUFFERS = 4
 MOST_BUFFER_BYTES = 2**24
@@ -34,13 +41,13 @@ _STATUS_REGISTER, _OVERFLOW, _UNDERFLOW = 0x80000088, 4, 1
 
 
 class IioRadio:
-    """A `Radio`. `driver` is "pluto", "ad9361" or "fmcomms5"."""
+    """A `Radio` with one AD9361 chip, as a Pluto has, or with the two of an FMCOMMS5."""
 
-    def __init__(self, driver: str, tuning: Tuning, mishaps: Counter[str]) -> None:
-        adi, has_two_chips = libraries.load_adi(), driver == "fmcomms5"
+    def __init__(self, tuning: Tuning, events: Counter[str], has_two_chips: bool = False) -> None:
+        adi = libraries.load_adi()
         sync = libraries.load_ad9361().fmcomms5_multichip_sync if has_two_chips else None
         self._tuning = tuning
-        self._mishaps = mishaps
+        self._events = events
         self._is_sending = False
         with _translated():
             # pyadi-iio would turn any failure into "No device found".
@@ -50,7 +57,8 @@ class IioRadio:
             self._dac = _device(context, "cf-ad9361-dds-core-lpc")
             found = sum(channel.scan_element for channel in self._adc.channels) // 2
             check_channels(found, tuning.channels, "a Pluto needs rev C and the mode 2r2t for two")
-            phys = [_device(context, name) for name in ("ad9361-phy", "ad9361-phy-B")[: 1 + has_two_chips]]
+            chips = ["ad9361-phy", "ad9361-phy-B"] if has_two_chips else ["ad9361-phy"]
+            phys = [_device(context, name) for name in chips]
             kind = adi.FMComms5 if has_two_chips else adi.ad9361 if found > 1 else adi.Pluto
             # FMComms5 takes no open context, but keeps one that it finds in place.
             self._sdr = kind.__new__(kind)
@@ -66,17 +74,20 @@ class IioRadio:
         )
 
     def tune(self) -> None:
+        """Stop sending, apply the tuning, and read it back."""
         self.stop()
         with _translated():
             self._settings.apply()
 
     def is_tuned(self) -> bool:
+        """Read the settings back, and tell whether all still hold."""
         with _translated():
             return all(setting.holds for setting in self._settings.read())
 
     def send(self, samples: ComplexArray) -> None:
+        """Put the samples, (channels, samples), into a new cyclic buffer."""
         # The library neither scales, rounds nor clips.
-        counts = np.round(within_full_scale(samples, self._mishaps) * _DAC_FULL_SCALE)
+        counts = np.round(within_full_scale(samples, self._events) * _DAC_FULL_SCALE)
         self.stop()
         with _translated():
             # An idle DAC latches an underflow too.
@@ -85,14 +96,17 @@ class IioRadio:
             self._is_sending = True
 
     def stop(self) -> None:
+        """Close the cyclic buffer, and count an underflow if the DAC latched one."""
         was_sending, self._is_sending = self._is_sending, False
         try:
             with _translated():
-                self._mishaps["underflows"] += was_sending and self._take_flag(self._dac, _UNDERFLOW)
+                if was_sending and self._take_flag(self._dac, _UNDERFLOW):
+                    self._events["underflows"] += 1
         finally:
             self._sdr.tx_destroy_buffer()
 
     def capture(self, count: int) -> ComplexArray:
+        """Read (channels, count) from a new buffer, so that no sample is stale."""
         size = count + -count % 4
         if 4 * size * self._tuning.channels > MOST_BUFFER_BYTES:
             raise SettingError(f"cannot capture {count:,} samples at once; its buffers hold 16 MiB")
@@ -103,7 +117,8 @@ class IioRadio:
                     self._context.set_timeout(_TIMEOUT_MS + wait_ms)
                 self._sdr.rx_buffer_size = size
                 samples = np.atleast_2d(self._sdr.rx())
-                self._mishaps["overflows"] += self._take_flag(self._adc, _OVERFLOW)
+                if self._take_flag(self._adc, _OVERFLOW):
+                    self._events["overflows"] += 1
         finally:
             self._sdr.rx_destroy_buffer()
         if samples.shape[1] < size:
@@ -111,6 +126,7 @@ class IioRadio:
         return np.asarray(samples[:, :count] / _ADC_FULL_SCALE)
 
     def close(self) -> None:
+        """Free the buffers, and mute the transmitter if the radio still answers."""
         # Buffers first: one that the garbage collector frees after its context crashes the process.
         self._sdr.tx_destroy_buffer()
         self._sdr.rx_destroy_buffer()
@@ -148,3 +164,32 @@ def _device(context: Any, name: str) -> Any:
     if (device := context.find_device(name)) is None:
         raise SettingError(f"has no device {name}; check its `driver`")
     return device
+
+
+def _uri_problem(uri: str) -> str | None:
+    return None if _URI.fullmatch(uri) else "must name one radio, as in ip:192.168.2.1 or usb:1.4.5"
+
+
+def _ad9361_version() -> str:
+    libraries.load_ad9361()
+    return f"bindings {version('pylibad9361')}"
+
+
+PLUTO = Driver(
+    open=IioRadio,
+    most_channels=2,
+    uri_problem=_uri_problem,
+    default_tx_gain_db=-40.0,
+    libraries=(
+        Library("libiio", lambda: "{}.{}".format(*libraries.load_iio().version)),
+        Library("pyadi-iio", lambda: libraries.load_adi().__version__),
+    ),
+    emulation=Emulation("iiod", channels=lambda needed: needed),
+)
+AD9361 = PLUTO._replace(emulation=Emulation("iiod", channels=lambda needed: 2))
+FMCOMMS5 = PLUTO._replace(
+    open=functools.partial(IioRadio, has_two_chips=True),
+    most_channels=4,
+    libraries=(*PLUTO.libraries, Library("libad9361", _ad9361_version)),
+    emulation=Emulation("iiod", channels=lambda needed: 4),
+)

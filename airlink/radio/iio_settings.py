@@ -13,7 +13,7 @@ _SYNC_FLAGS = 3
 
 
 class IioSettings:
-    """`sync` aligns the sample clocks of two chips."""
+    """Applies a `Tuning` to one or two AD9361 chips. `sync` aligns the sample clocks of two."""
 
     def __init__(
         self,
@@ -30,6 +30,7 @@ class IioSettings:
         self._chains = [(phy, f"voltage{index}") for phy in phys for index in range(channels_a_chip)]
 
     def apply(self) -> None:
+        """Mute, check each setting against the chip's range, set it, and read all back."""
         tuning, carrier_hz = self._tuning, round(self._tuning.carrier_hz)
         self.mute()
         most_rate = _range(self._phys[0].find_channel("voltage0", False), "sampling_frequency")[1]
@@ -61,6 +62,7 @@ class IioSettings:
         check_read_back(list(self.read()))
 
     def read(self) -> Iterator[Setting]:
+        """Yield each setting as it is wanted and as the chip has it now."""
         tuning = self._tuning
         for phy in self._phys:
             yield Setting(
@@ -69,7 +71,7 @@ class IioSettings:
                 _get(phy.find_channel("voltage0", False), "sampling_frequency"),
                 2,
             )
-            for name in (_RX_LO, _TX_LO)[: 1 + tuning.transmits]:
+            for name in [_RX_LO, _TX_LO] if tuning.transmits else [_RX_LO]:
                 yield Setting(
                     "carrier_hz", tuning.carrier_hz, _get(phy.find_channel(name, True), "frequency"), 20
                 )
@@ -83,7 +85,7 @@ class IioSettings:
                 )
 
     def mute(self) -> None:
-        """The oscillator leaks even with no signal, so it is powered down too."""
+        """Set the lowest transmit gain, and power down the oscillator, which radiates even unmodulated."""
         for phy, name in self._chains:
             channel = phy.find_channel(name, True)
             channel.attrs["hardwaregain"].value = str(_range(channel, "hardwaregain")[0])
@@ -92,7 +94,7 @@ class IioSettings:
 
     def _tune_chips(self, carrier_hz: int) -> None:
         for phy in self._phys:
-            for is_transmitter in (False, True)[: 1 + self._tuning.transmits]:
+            for is_transmitter in [False, True] if self._tuning.transmits else [False]:
                 if is_transmitter:
                     _power_transmitter(phy, on=True)
                 # Wide enough for the tones in use and the largest frequency offset.

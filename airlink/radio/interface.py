@@ -1,8 +1,8 @@
 """What the rest of the code may ask of a radio, and what a driver checks on its behalf."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,15 +22,18 @@ class SettingError(RadioError):
 
 
 class TransferError(RadioError):
-    """One transfer failed, and the next may work. `mishap` is what to count it as."""
+    """One transfer failed, and the next may work. `event` is what to count it as."""
 
-    def __init__(self, mishap: str) -> None:
-        super().__init__(f"repeated {mishap.replace('_', ' ')}")
-        self.mishap = mishap
+    def __init__(self, event: str) -> None:
+        super().__init__(f"repeated {event.replace('_', ' ')}")
+        self.event = event
 
 
 class Tuning(NamedTuple):
-    """Unless it `transmits`, the transmitter is muted and never tuned, since tuning it can radiate."""
+    """The settings of one radio.
+
+    Unless it `transmits`, the transmitter is muted and never tuned, since tuning it can radiate.
+    """
 
     uri: str
     channels: int
@@ -45,8 +48,45 @@ class Tuning(NamedTuple):
     rx_antenna: str | None = None
 
 
+class Library(NamedTuple):
+    """A vendor's library. `load` imports it and returns its version, or raises `SettingError`."""
+
+    name: str
+    load: Callable[[], str]
+
+
+class Emulation(NamedTuple):
+    """How the emulator stands in for a radio: the protocol it serves, and its channels given those needed."""
+
+    protocol: Literal["iiod", "soapy"]
+    channels: Callable[[int], int]
+
+
+class Driver(NamedTuple):
+    """All that configs, runs and `doctor` know of one kind of radio. `airlink.radio.DRIVERS` lists them.
+
+    Attributes:
+        open: Connects to a radio, which counts the events that it survives in the given `Counter`.
+        most_channels: The most antennas that one unit drives coherently.
+        uri_problem: Says what is wrong with a URI, if anything. It must name one radio, since a library that
+            gets a vague one searches the network and uses whatever it finds.
+        default_tx_gain_db: A transmit gain that is safe on a cable.
+        libraries: What must be installed.
+        options: The optional fields of `Tuning` that the driver heeds.
+        emulation: None if `--emulate` cannot stand in for it.
+    """
+
+    open: Callable[[Tuning, Counter[str]], "Radio"]
+    most_channels: int
+    uri_problem: Callable[[str], str | None]
+    default_tx_gain_db: float
+    libraries: tuple[Library, ...] = ()
+    options: tuple[str, ...] = ()
+    emulation: Emulation | None = None
+
+
 class Radio(Protocol):
-    """Samples are (channels, samples), with a full scale of 1 in I and in Q.
+    """An open radio. Its samples are (channels, samples), with a full scale of 1 in I and in Q.
 
     Any call may raise `TransferError`, or `RadioError` if the radio is gone. None blocks for more than
     seconds. What a driver survives by itself, it counts in the `Counter` that it was opened with.
@@ -58,7 +98,7 @@ class Radio(Protocol):
         """Apply the tuning and read it back, or raise `SettingError`."""
 
     def is_tuned(self) -> bool:
-        """False if something else has changed the frequency, the rate or a gain."""
+        """Tell whether the frequency, the rate and the gains are still as they were set."""
 
     def send(self, samples: ComplexArray) -> None:
         """Repeat these until the next `send` or `stop`. They are on the air when this returns."""
@@ -67,26 +107,30 @@ class Radio(Protocol):
         """End what is being sent."""
 
     def capture(self, count: int) -> ComplexArray:
-        """Consecutive samples, none of them from before this call."""
+        """Receive `count` consecutive samples on each channel, none of them from before this call."""
 
     def close(self) -> None:
         """Mute, as far as the radio can still be reached, and let go of it. Never raises."""
 
 
-def within_full_scale(samples: ComplexArray, mishaps: Counter[str]) -> ComplexArray:
-    """All antennas are turned down by one factor if need be, since clipping one would spoil the beams."""
+def within_full_scale(samples: ComplexArray, events: Counter[str]) -> ComplexArray:
+    """Scale all antennas down by one factor if a peak would clip, since clipping would spoil the beams."""
     peak = max(np.abs(samples.real).max(), np.abs(samples.imag).max()) / 0.999
-    mishaps["overloads"] += int(peak > 1)
-    return samples / peak if peak > 1 else samples
+    if peak <= 1:
+        return samples
+    events["overloads"] += 1
+    return np.asarray(samples / peak)
 
 
 def check_range(key: str, value: float, ranges: Sequence[tuple[float, float]]) -> None:
+    """Raise `SettingError` unless the value of this config key lies in one of the radio's ranges."""
     if ranges and not any(least <= value <= most for least, most in ranges):
         allowed = " or ".join(f"{least:g} to {most:g}" for least, most in ranges[:4])
         raise SettingError(f"{key} {value:g} is out of its range; use {allowed}")
 
 
 def check_read_back(settings: Sequence["Setting"]) -> None:
+    """Raise `SettingError` for the first setting that the radio did not keep."""
     for setting in settings:
         if not setting.holds:
             raise SettingError(
@@ -96,6 +140,8 @@ def check_read_back(settings: Sequence["Setting"]) -> None:
 
 
 class Setting(NamedTuple):
+    """One setting of a radio: the value that was asked for, and the value that was read back."""
+
     key: str
     wanted: float
     read: float
@@ -103,9 +149,11 @@ class Setting(NamedTuple):
 
     @property
     def holds(self) -> bool:
+        """Whether the two values agree within the tolerance."""
         return abs(self.read - self.wanted) <= self.tolerance
 
 
 def check_channels(found: int, wanted: int, cure: str) -> None:
+    """Raise `SettingError`, with the cure, if a radio has fewer channels than are wanted."""
     if found < wanted:
         raise SettingError(f"has {found} of the {wanted} channels needed; {cure}")

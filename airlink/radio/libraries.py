@@ -21,7 +21,8 @@ _SYSTEM_FOLDERS = [
 
 
 def load_iio() -> ModuleType:
-    iio = _load("iio", f"sudo apt install libiio0 && {_PLUTO_EXTRA}")
+    """Import the bindings of libiio 0.x."""
+    iio = import_library("iio", f"sudo apt install libiio0 && {_PLUTO_EXTRA}")
     if iio.version[0] != 0:
         raise SettingError(
             "libiio 1.x is not supported; install libiio0, and pip install 'pylibiio>=0.25,<1'"
@@ -30,18 +31,22 @@ def load_iio() -> ModuleType:
 
 
 def load_adi() -> ModuleType:
+    """Import pyadi-iio, and libiio under it."""
     load_iio()
-    return _load("adi", _PLUTO_EXTRA)
+    return import_library("adi", _PLUTO_EXTRA)
 
 
 def load_ad9361() -> ModuleType:
-    """Without it, pyadi-iio would skip the FMCOMMS5's chip-to-chip sync in silence."""
+    """Import libad9361. Without it, pyadi-iio would skip the FMCOMMS5's chip-to-chip sync in silence."""
     load_iio()
-    return _load("ad9361", f"sudo apt install libad9361-0 && {_PLUTO_EXTRA}")
+    return import_library("ad9361", f"sudo apt install libad9361-0 && {_PLUTO_EXTRA}")
 
 
 def load_soapy() -> ModuleType:
-    """The bindings are not on PyPI. A virtual environment gets the system's two files, and no others."""
+    """Import SoapySDR's bindings.
+
+    pip does not offer them, so a virtual environment gets the system's two files, and no others.
+    """
     if "SoapySDR" not in sys.modules and importlib.util.find_spec("SoapySDR") is None:
         for name in ("_SoapySDR", "SoapySDR"):
             spec = importlib.machinery.PathFinder.find_spec(name, _SYSTEM_FOLDERS)
@@ -52,10 +57,11 @@ def load_soapy() -> ModuleType:
                 )
             sys.modules[name] = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(sys.modules[name])
-    return _load("SoapySDR", "sudo apt install python3-soapysdr")
+    return import_library("SoapySDR", "sudo apt install python3-soapysdr")
 
 
-def _load(name: str, command: str) -> ModuleType:
+def import_library(name: str, command: str) -> ModuleType:
+    """Import a vendor's library, or raise `SettingError` with the `command` that installs it."""
     try:
         return importlib.import_module(name)
     # Those that wrap a C library with ctypes fail in other ways if that is missing.

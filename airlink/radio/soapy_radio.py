@@ -3,6 +3,7 @@
 The bindings pass buffers as bare pointers, take only Python's own numbers, and return stream errors as codes.
 """
 
+import re
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -13,6 +14,9 @@ import numpy as np
 from airlink.arrays import ComplexArray
 from airlink.radio import libraries
 from airlink.radio.interface import (
+    Driver,
+    Emulation,
+    Library,
     RadioError,
     SettingError,
     TransferError,
@@ -23,25 +27,24 @@ from airlink.radio.interface import (
 from airlink.radio.soapy_sender import Lead, SoapySender
 from airlink.radio.soapy_settings import SoapySettings
 
-_PATIENCE_S = 1.5
+_TIMEOUT_S = 1.5
 
 
 class SoapyRadio:
-    """A `Radio`."""
+    """A `Radio` that has a hardware clock, such as a USRP, through SoapySDR."""
 
-    def __init__(self, tuning: Tuning, mishaps: Counter[str]) -> None:
+    def __init__(self, tuning: Tuning, events: Counter[str]) -> None:
         self._soapy = soapy = libraries.load_soapy()
         self._tuning = tuning
-        self._mishaps = mishaps
+        self._events = events
         self._lead = Lead()
         self._receiver = None
         self._sender: SoapySender | None = None
         with _translated():
             self._device = device = soapy.Device(tuning.uri)
-            found = min(
-                device.getNumChannels(way)
-                for way in (soapy.SOAPY_SDR_RX, soapy.SOAPY_SDR_TX)[: 1 + tuning.transmits]
-            )
+            found = device.getNumChannels(soapy.SOAPY_SDR_RX)
+            if tuning.transmits:
+                found = min(found, device.getNumChannels(soapy.SOAPY_SDR_TX))
             check_channels(found, tuning.channels, "use a unit with more")
             if not device.hasHardwareTime():
                 raise SettingError("has no clock for timed bursts; use another radio")
@@ -51,6 +54,7 @@ class SoapyRadio:
         self._settings = SoapySettings(soapy, device, tuning)
 
     def tune(self) -> None:
+        """Apply the tuning, read it back, and set up the streams."""
         soapy, channels = self._soapy, list(range(self._tuning.channels))
         with _translated():
             self._close_streams()
@@ -58,21 +62,25 @@ class SoapyRadio:
             # As many channels each way, which a B210 insists on.
             self._receiver = self._device.setupStream(soapy.SOAPY_SDR_RX, soapy.SOAPY_SDR_CF32, channels)
             if self._tuning.transmits:
-                self._sender = SoapySender(soapy, self._device, self._tuning, self._mishaps)
+                self._sender = SoapySender(soapy, self._device, self._tuning, self._events)
 
     def is_tuned(self) -> bool:
+        """Read the settings back, and tell whether all still hold."""
         with _translated():
             return all(setting.holds for setting in self._settings.read())
 
     def send(self, samples: ComplexArray) -> None:
+        """Have the sending thread repeat these samples, (channels, samples)."""
         assert self._sender, "this radio was opened only to receive"
-        self._sender.replace(np.ascontiguousarray(within_full_scale(samples, self._mishaps), np.complex64))
+        self._sender.replace(np.ascontiguousarray(within_full_scale(samples, self._events), np.complex64))
 
     def stop(self) -> None:
+        """End the burst that is being sent."""
         if self._sender:
             self._sender.replace(None)
 
     def capture(self, count: int) -> ComplexArray:
+        """Receive (channels, count) in one timed burst, which starts a short lead from now."""
         soapy, device = self._soapy, self._device
         samples, done = np.zeros((self._tuning.channels, count), np.complex64), 0
         with _translated():
@@ -81,7 +89,7 @@ class SoapyRadio:
             flags = soapy.SOAPY_SDR_HAS_TIME | soapy.SOAPY_SDR_END_BURST
             if device.activateStream(self._receiver, flags, start_ns, count):
                 raise RadioError("refuses to start a timed capture")
-            deadline = time.monotonic() + self._lead.seconds + count / self._tuning.rate_hz + _PATIENCE_S
+            deadline = time.monotonic() + self._lead.seconds + count / self._tuning.rate_hz + _TIMEOUT_S
             while done < count:
                 wait_us = max(int(1e6 * (deadline - time.monotonic())), 0)
                 code = device.readStream(
@@ -95,6 +103,7 @@ class SoapyRadio:
         return samples.astype(complex)
 
     def close(self) -> None:
+        """Close the streams, mute, and release the device, each as far as it still answers."""
         for step in (self._close_streams, self._settings.mute, self._device.close):
             with suppress(RuntimeError):
                 step()
@@ -126,3 +135,23 @@ def _translated() -> Iterator[None]:
         raise
     except RuntimeError as error:
         raise RadioError(f"does not answer ({str(error).strip().splitlines()[0]})") from error
+
+
+def _uri_problem(uri: str) -> str | None:
+    if not re.search(r"(^|,)\s*driver\s*=\s*\w", uri):
+        return "needs a driver key, as in 'driver=uhd,serial=31B92CD'"
+    if re.search(r"\b(addr|serial|resource)1\s*=", uri):
+        return "joins two units, but SoapyUHD locks the clock of only one; use one unit"
+    return None
+
+
+SOAPY = Driver(
+    open=SoapyRadio,
+    most_channels=8,
+    uri_problem=_uri_problem,
+    # As low as most radios go.
+    default_tx_gain_db=0.0,
+    libraries=(Library("SoapySDR", lambda: libraries.load_soapy().getLibVersion()),),
+    options=("master_clock_hz", "clock_source", "time_source", "rx_antenna"),
+    emulation=Emulation("soapy", channels=lambda needed: needed + needed % 2),
+)

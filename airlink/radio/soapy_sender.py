@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from airlink.radio.interface import RadioError, TransferError, Tuning
 
 _LEAST_LEAD_S, _MOST_LEAD_S = 0.005, 0.2
-_PATIENCE_S = 2.0
+_TIMEOUT_S = 2.0
 _TAIL_SAMPLES = 16
 
 
@@ -25,17 +25,21 @@ class Lead:
     seconds = 2 * _LEAST_LEAD_S
 
     def grow(self) -> None:
+        """Work further ahead, after a late burst."""
         self.seconds = min(1.5 * self.seconds, _MOST_LEAD_S)
 
     def shrink(self) -> None:
+        """Work a little less far ahead, after a burst that was on time."""
         self.seconds = max(0.995 * self.seconds, _LEAST_LEAD_S)
 
 
 class SoapySender:
-    def __init__(self, soapy: Any, device: Any, tuning: Tuning, mishaps: Counter[str]) -> None:
+    """Owns the transmit stream, and repeats samples on it from a thread."""
+
+    def __init__(self, soapy: Any, device: Any, tuning: Tuning, events: Counter[str]) -> None:
         self._soapy, self._device = soapy, device
         self._rate_hz = tuning.rate_hz
-        self._mishaps = mishaps
+        self._events = events
         self._stream = device.setupStream(
             soapy.SOAPY_SDR_TX, soapy.SOAPY_SDR_CF32, list(range(tuning.channels))
         )
@@ -51,24 +55,25 @@ class SoapySender:
         self._thread.start()
 
     def replace(self, samples: NDArray[np.complex64] | None) -> None:
-        """Return once these samples, or silence, are on the air."""
+        """Repeat these samples, or send nothing, and return once that is on the air."""
         with self._changed:
             self._wanted, self._asked = samples, self._asked + 1
             self._changed.notify_all()
-            if not self._changed.wait_for(lambda: self._done == self._asked or self._failure, _PATIENCE_S):
+            if not self._changed.wait_for(lambda: self._done == self._asked or self._failure, _TIMEOUT_S):
                 raise TransferError("timeouts")
         try:
             if self._failure:
                 raise self._failure
-            time.sleep(min(max(self._due_ns - self._device.getHardwareTime(), 0) / 1e9, _PATIENCE_S))
+            time.sleep(min(max(self._due_ns - self._device.getHardwareTime(), 0) / 1e9, _TIMEOUT_S))
         except RuntimeError as error:
             raise RadioError(f"does not answer ({error})") from error
 
     def close(self) -> None:
+        """End the burst and the thread, and close the stream."""
         with self._changed:
             self._wanted, self._asked, self._is_closing = None, self._asked + 1, True
             self._changed.notify_all()
-        self._thread.join(_PATIENCE_S)
+        self._thread.join(_TIMEOUT_S)
         if not self._thread.is_alive():
             self._device.deactivateStream(self._stream)
             self._device.closeStream(self._stream)
@@ -97,7 +102,7 @@ class SoapySender:
         while (
             asked == self._asked
             and self._write(samples, None if periods else start_ns)
-            and self._is_untroubled()
+            and self._check_status()
         ):
             periods += 1
             end_ns = start_ns + int(1e9 * periods * samples.shape[1] / self._rate_hz)
@@ -109,7 +114,7 @@ class SoapySender:
         self._write(
             np.zeros((len(samples), _TAIL_SAMPLES), np.complex64), None, self._soapy.SOAPY_SDR_END_BURST
         )
-        self._is_untroubled()
+        self._check_status()
         self._free_ns = end_ns + int(1e9 * (samples.shape[1] + _TAIL_SAMPLES) / self._rate_hz)
         self._lead.shrink()
 
@@ -123,22 +128,22 @@ class SoapySender:
                 self._stream, list(samples[:, done:]), count - done, flags, start_ns or 0, wait_us
             ).ret
             if taken <= 0:
-                self._mishaps["timeouts"] += 1
+                self._events["timeouts"] += 1
                 return False
             done += taken
         return True
 
-    def _is_untroubled(self) -> bool:
+    def _check_status(self) -> bool:
         """A late or starved burst is taken like any other. Only the status tells."""
-        soapy, untroubled = self._soapy, True
-        troubles = {soapy.SOAPY_SDR_TIME_ERROR: "late_bursts", soapy.SOAPY_SDR_UNDERFLOW: "underflows"}
-        while (code := self._device.readStreamStatus(self._stream, 0).ret) == 0 or code in troubles:
+        soapy, is_ok = self._soapy, True
+        events_by_code = {soapy.SOAPY_SDR_TIME_ERROR: "late_bursts", soapy.SOAPY_SDR_UNDERFLOW: "underflows"}
+        while (code := self._device.readStreamStatus(self._stream, 0).ret) == 0 or code in events_by_code:
             if code:
-                self._mishaps[troubles[code]] += 1
-                untroubled = False
-        if not untroubled:
+                self._events[events_by_code[code]] += 1
+                is_ok = False
+        if not is_ok:
             self._lead.grow()
-        return untroubled
+        return is_ok
 
     def _report(self, asked: int, due_ns: int) -> None:
         self._done, self._due_ns = asked, due_ns

@@ -10,18 +10,20 @@ _LOCK_WAIT_S = 3.0
 
 
 class SoapySettings:
+    """Applies a `Tuning` to a SoapySDR device."""
+
     def __init__(self, soapy: Any, device: Any, tuning: Tuning) -> None:
         self._device = device
         self._tuning = tuning
         self._rx, self._tx = soapy.SOAPY_SDR_RX, soapy.SOAPY_SDR_TX
         self._chains = [
             (way, channel)
-            for way in (self._rx, self._tx)[: 1 + tuning.transmits]
+            for way in ([self._rx, self._tx] if tuning.transmits else [self._rx])
             for channel in range(tuning.channels)
         ]
 
     def apply(self) -> None:
-        """Clocks and rates first, since changing them loses the time."""
+        """Mute, set all, and read it back. Clocks and rates come first, since they reset the time."""
         device, tuning = self._device, self._tuning
         self.mute()
         if tuning.clock_source:
@@ -52,6 +54,7 @@ class SoapySettings:
         check_read_back(list(self.read()))
 
     def read(self) -> Iterator[Setting]:
+        """Yield each setting as it is wanted and as the device has it now."""
         device, tuning = self._device, self._tuning
         if tuning.master_clock_hz:
             yield Setting("master_clock_hz", tuning.master_clock_hz, device.getMasterClockRate(), 20)
@@ -62,6 +65,7 @@ class SoapySettings:
             yield Setting(*self._gain(way), device.getGain(way, channel), 1)
 
     def mute(self) -> None:
+        """Set every transmit channel to its lowest gain."""
         for channel in range(self._device.getNumChannels(self._tx)):
             self._device.setGain(self._tx, channel, self._device.getGainRange(self._tx, channel).minimum())
 

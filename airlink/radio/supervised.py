@@ -15,27 +15,30 @@ _CHECK_EVERY_S, _REOPEN_EVERY_S = 1.0, 0.25
 
 
 class SupervisedRadio:
-    """
+    """A radio whose transfers are retried, whose tuning is checked, and whose errors give its name.
+
+    `events` counts what it has survived, such as overflows, by kind.
+
     Args:
         name: As in "UE 1's radio (ip:192.168.3.1)".
         reopens: Outlast a loss, doing nothing meanwhile. Otherwise a loss raises `RadioError`.
-        patience_s: How long to keep trying the first connection.
+        connect_timeout_s: How long to keep trying the first connection.
 
     Attributes:
         tunings: How often it has been tuned. Each time voids all that was known of the channel.
     """
 
     def __init__(
-        self, name: str, connect: Callable[[Counter[str]], Radio], reopens: bool, patience_s: float = 0
+        self, name: str, connect: Callable[[Counter[str]], Radio], reopens: bool, connect_timeout_s: float = 0
     ) -> None:
         self.name = name
-        self.mishaps: Counter[str] = Counter()
+        self.events: Counter[str] = Counter()
         self.tunings = 0
         self._connect = connect
         self._reopens = reopens
         self._radio: Radio | None = None
         self._next_look = 0.0
-        deadline = time.monotonic() + patience_s
+        deadline = time.monotonic() + connect_timeout_s
         while self._radio is None:
             try:
                 self.description = self._open().description
@@ -47,22 +50,25 @@ class SupervisedRadio:
                 time.sleep(_REOPEN_EVERY_S)
 
     def send(self, samples: ComplexArray) -> None:
+        """Repeat these samples, (channels, samples), until the next `send` or `stop`."""
         self._attempt(lambda radio: radio.send(samples))
 
     def stop(self) -> None:
+        """End what is being sent."""
         self._attempt(lambda radio: radio.stop())
 
     def capture(self, count: int) -> ComplexArray | None:
-        """None while the radio is lost."""
+        """Receive fresh samples, (channels, count), or return None while the radio is lost."""
         return self._attempt(lambda radio: radio.capture(count))
 
     def close(self) -> None:
+        """Mute and release the radio, if it is open."""
         radio, self._radio = self._radio, None
         if radio:
             radio.close()
 
     def _open(self) -> Radio:
-        self._radio = radio = self._connect(self.mishaps)
+        self._radio = radio = self._connect(self.events)
         try:
             self._tune(radio)
         except BaseException:
@@ -83,14 +89,14 @@ class SupervisedRadio:
                 self._watch_the_tuning(radio)
                 return work(radio)
             except TransferError as error:
-                self.mishaps[error.mishap] += 1
+                self.events[error.event] += 1
                 failure: RadioError = error
             except SettingError as error:
                 raise SettingError(f"{self.name}: {error}") from error
             except RadioError as error:
                 failure = error
                 break
-        self.mishaps["losses"] += 1
+        self.events["losses"] += 1
         self.close()
         if not self._reopens:
             raise RadioError(
@@ -102,7 +108,7 @@ class SupervisedRadio:
         if time.monotonic() >= self._next_look:
             self._next_look = time.monotonic() + _CHECK_EVERY_S
             if not radio.is_tuned():
-                self.mishaps["retunes"] += 1
+                self.events["retunes"] += 1
                 self._tune(radio)
 
     def _reopened(self) -> Radio | None:
@@ -113,5 +119,5 @@ class SupervisedRadio:
         except RadioError:
             self._next_look = time.monotonic() + _REOPEN_EVERY_S
             return None
-        self.mishaps["reopenings"] += 1
+        self.events["reopenings"] += 1
         return radio

@@ -1,1 +1,1 @@
-"""Scheduling by the conditional expected weighted rate (eq. 9, 10 and 18)."""
+"""Scheduling for the largest expected weighted rate, given the CSI and its error (eq. 9, 10 and 18)."""

@@ -52,37 +52,40 @@ def _gamma_table() -> FloatArray:
     return _table(np.log(_gamma_quantiles(spreads)), spreads)
 
 
-def _disturbance_table() -> FloatArray:
+def _interference_table() -> FloatArray:
     shares, spreads = 1 - (1 - _grid(_STEPS)) ** 2, _grid(_SHAPE_STEPS)
     logs = np.log1p(shares[:, None, None] * (_gamma_quantiles(spreads) - 1))
     return _table(logs, np.outer(shares, spreads))
 
 
-_RICIAN, _GAMMA, _DISTURBANCE = _rician_table(), _gamma_table(), _disturbance_table()
+_RICIAN, _GAMMA, _INTERFERENCE = _rician_table(), _gamma_table(), _interference_table()
 
 
 @kernel
 def log_rician(diffuse_share: float) -> Cumulants:
-    """Of ln |x|^2 for a complex Gaussian x of unit power, of which this share is variance."""
+    """Give the cumulants of ln |x|^2, for a complex Gaussian x of unit power with this share as variance."""
     spread = math.sqrt(diffuse_share)
     return _cumulants(_interpolate(_RICIAN, spread), spread)
 
 
 @kernel
 def log_gamma(variance: float) -> Cumulants:
-    """Of ln x for a Gamma variable of unit mean."""
+    """Give the cumulants of ln x, for a Gamma variable x of unit mean and this variance."""
     spread = math.sqrt(min(variance, 1 / _LEAST_GAMMA_SHAPE))
     return _cumulants(_interpolate(_GAMMA, spread * math.sqrt(_LEAST_GAMMA_SHAPE)), spread)
 
 
 @kernel
-def log_disturbance(leak: float, variance: float) -> Cumulants:
-    """Of ln((1 + leak x) / (1 + leak)) for a Gamma variable x of unit mean and a variance up to 1."""
+def log_interference(interference: float, variance: float) -> Cumulants:
+    """Give the cumulants of ln((1 + I x) / (1 + I)), for the mean `interference` I over the noise.
+
+    x is a Gamma variable of unit mean, with a `variance` of up to 1.
+    """
     spread = math.sqrt(variance)
-    position = (1 - 1 / math.sqrt(1 + leak)) * _STEPS
+    position = (1 - 1 / math.sqrt(1 + interference)) * _STEPS
     row = min(int(position), _STEPS - 1)
-    low, high = _interpolate(_DISTURBANCE[row], spread), _interpolate(_DISTURBANCE[row + 1], spread)
-    return _cumulants(_between(low, high, position - row), spread * leak / (1 + leak))
+    low, high = _interpolate(_INTERFERENCE[row], spread), _interpolate(_INTERFERENCE[row + 1], spread)
+    return _cumulants(_between(low, high, position - row), spread * interference / (1 + interference))
 
 
 @inner_kernel

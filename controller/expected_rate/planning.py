@@ -1,11 +1,16 @@
 """One whole decision by expected rate: mode, users, beams, powers and rates."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from airlink.air import Transmission
 from airlink.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from airlink.kernel import inner_kernel, inner_product, kernel, squared_magnitude
-from controller.expected_rate.outlook import Outlook, beam_error, effective_cost, user_prospect
-from controller.expected_rate.prospects import RateRule, space_time_prospect
+from airlink.kernel import Fields, inner_kernel, inner_product, kernel, squared_magnitude
+from controller.csi import Csi
+from controller.expected_rate.csi_error import CsiErrorModel, beam_error, effective_cost, expected_user_rate
+from controller.expected_rate.outer_loop import SPACE_TIME, ZFBF
+from controller.expected_rate.user_rate import RateRule, expected_space_time_rate
 from controller.factorisation import row_energy
 from controller.selection import select_exhaustive, select_greedy
 from controller.waterfilling import waterfill
@@ -14,78 +19,108 @@ from controller.zero_forcing import rows_of, scale_row, zero_forcing_beams
 _POWER_STEPS = 2
 
 
+class PlannerSettings(NamedTuple):
+    """What stays the same from slot to slot.
+
+    Attributes:
+        power: The budget of each subband, over the noise.
+        code_rate: The symbols that the space-time code sends in a channel use.
+        exhaustive: Try every set of users. Otherwise the search is greedy.
+        rule: The fields of the `RateRule`.
+    """
+
+    power: float
+    code_rate: float
+    exhaustive: bool
+    rule: Fields
+
+
+class _SubbandPlan(NamedTuple):
+    """One subband's part of the plan: beams, (users, antennas), and the rest, (users,)."""
+
+    beams: ComplexArray
+    powers: FloatArray
+    rates: FloatArray
+    goodputs: FloatArray
+
+
 @kernel
 def plan_by_expected_rate(
-    predictions: ComplexArray,
-    trusts: FloatArray,
-    errors_along: FloatArray,
-    errors_across: FloatArray,
-    channel_powers: FloatArray,
-    channel_power_variances: FloatArray,
-    mode_weights: FloatArray,
+    csi_fields: Fields,
+    weights: FloatArray,
     predictable: BoolArray,
     offsets: FloatArray,
-    budget: float,
-    code_rate: float,
-    exhaustive: bool,
-    rule_fields: tuple[bool, float, float, float, float],
-    beams: ComplexArray,
-    powers: FloatArray,
-    space_time: BoolArray,
-    rates: FloatArray,
+    settings_fields: Fields,
+    transmission_fields: Fields,
     goodputs: FloatArray,
 ) -> None:
-    """Fill in the fields of a silent `Transmission`, and the expected goodputs, (subbands, users).
+    """Plan each subband for the largest sum_k w_k E[delivered_k | CSI], by ZFBF or one space-time code.
 
-    The first six arguments are fields of `Csi`. `mode_weights` and `offsets` are (2, users): for beams, and
-    for space-time codes.
+    Args:
+        csi_fields, settings_fields: Those of the `Csi` and of the `PlannerSettings`.
+        weights, offsets: (modes, users). The weights w, and the outer loop's corrections.
+        predictable: (users,).
+        transmission_fields: Those of a silent `Transmission`, which is filled in.
+        goodputs: (subbands, users), zero. It is filled with the expected delivery, in bit per channel use.
     """
-    subbands, users, antennas = predictions.shape
-    rule, weights, coded_weights = RateRule(*rule_fields), mode_weights[0], mode_weights[1]
-
-    coded, coded_rate, coded_goodput = 0, 0.0, 0.0
-    for user in range(users):
-        energy = budget / code_rate
-        snr, variance = energy * channel_powers[user], energy * energy * channel_power_variances[user]
-        rate, goodput = space_time_prospect(snr, variance, offsets[1, user], rule)
-        rate, goodput = code_rate * rate, code_rate * goodput
-        if coded_weights[user] * goodput > coded_weights[coded] * coded_goodput:
-            coded, coded_rate, coded_goodput = user, rate, goodput
-
-    outlook = Outlook(
-        np.empty(users), errors_along, errors_across, offsets[0], antennas, rule, np.empty(users)
+    csi, settings = Csi(*csi_fields), PlannerSettings(*settings_fields)
+    sent, rule = Transmission(*transmission_fields), RateRule(*settings.rule)
+    subbands, users, antennas = csi.channels.shape
+    coded, coded_rate, coded_goodput = _best_space_time_user(
+        csi, weights[SPACE_TIME], offsets[SPACE_TIME], settings, rule
     )
+    model = CsiErrorModel(
+        energies=np.empty(users),
+        errors_along=csi.errors_along,
+        errors_across=csi.errors_across,
+        offsets=offsets[ZFBF],
+        antennas=antennas,
+        rule=rule,
+        scratch=np.empty(users),
+    )
+    budget, beam_weights = settings.power, weights[ZFBF]
     for subband in range(subbands):
-        channels = predictions[subband].copy()
+        channels = csi.channels[subband].copy()
         for user in range(users):
             # The channel's conditional mean. A channel that cannot be told from noise has none.
-            scale_row(
-                channels, user, trusts[user] if channel_powers[user] > 0 or errors_along[user] == 0 else 0.0
-            )
-            outlook.energies[user] = row_energy(channels, user)
-        if exhaustive:
-            chosen = select_exhaustive(channels, weights, budget, outlook)
+            is_known = csi.channel_powers[user] > 0 or csi.errors_along[user] == 0
+            scale_row(channels, user, csi.shrinkages[user] if is_known else 0.0)
+            model.energies[user] = row_energy(channels, user)
+        if settings.exhaustive:
+            chosen = select_exhaustive(channels, beam_weights, budget, model)
         else:
-            chosen = select_greedy(channels, weights, budget, outlook)
-        sent = (beams[subband], powers[subband], rates[subband], goodputs[subband])
-        value = _beamform(channels, weights, budget, chosen, outlook, *sent)
-        # A greedy search that starts from a heavy user with a poor prediction never drops that user again.
-        if not exhaustive and _is_mixed(chosen, predictable):
-            safe = select_greedy(channels, weights * predictable, budget, outlook)
-            _clear(*sent)
-            safe_value = _beamform(channels, weights, budget, safe, outlook, *sent)
+            chosen = select_greedy(channels, beam_weights, budget, model)
+        plan = _SubbandPlan(sent.beams[subband], sent.powers[subband], sent.rates[subband], goodputs[subband])
+        value = _beamform(channels, beam_weights, budget, chosen, model, plan)
+        # A greedy search that starts from a heavy user with a poor prediction never removes that user again.
+        if not settings.exhaustive and _is_mixed(chosen, predictable):
+            safe = select_greedy(channels, np.where(predictable, beam_weights, 0.0), budget, model)
+            _clear(plan)
+            safe_value = _beamform(channels, beam_weights, budget, safe, model, plan)
             if safe_value < value:
-                _clear(*sent)
-                _beamform(channels, weights, budget, chosen, outlook, *sent)
+                _clear(plan)
+                _beamform(channels, beam_weights, budget, chosen, model, plan)
             value = max(value, safe_value)
-        if value < coded_weights[coded] * coded_goodput:
-            _clear(*sent)
-            space_time[subband, coded] = True
-            powers[subband, coded], rates[subband, coded], goodputs[subband, coded] = (
-                budget,
-                coded_rate,
-                coded_goodput,
-            )
+        if value < weights[SPACE_TIME, coded] * coded_goodput:
+            _clear(plan)
+            sent.space_time[subband, coded] = True
+            plan.powers[coded], plan.rates[coded], plan.goodputs[coded] = budget, coded_rate, coded_goodput
+
+
+@kernel
+def _best_space_time_user(
+    csi: Csi, weights: FloatArray, offsets: FloatArray, settings: PlannerSettings, rule: RateRule
+) -> tuple[int, float, float]:
+    """The user with the largest weighted goodput under space-time coding, its rate, and that goodput."""
+    best, best_rate, best_goodput = 0, 0.0, 0.0
+    energy = settings.power / settings.code_rate
+    for user in range(len(weights)):
+        snr, variance = energy * csi.channel_powers[user], energy * energy * csi.channel_power_variances[user]
+        rate, goodput = expected_space_time_rate(snr, variance, offsets[user], rule)
+        rate, goodput = settings.code_rate * rate, settings.code_rate * goodput
+        if weights[user] * goodput > weights[best] * best_goodput:
+            best, best_rate, best_goodput = user, rate, goodput
+    return best, best_rate, best_goodput
 
 
 @kernel
@@ -98,10 +133,10 @@ def _is_mixed(chosen: IntArray, predictable: BoolArray) -> bool:
 
 
 @inner_kernel
-def _clear(beams: ComplexArray, powers: FloatArray, rates: FloatArray, goodputs: FloatArray) -> None:
-    for user in range(len(powers)):
-        scale_row(beams, user, 0.0)
-        powers[user] = rates[user] = goodputs[user] = 0
+def _clear(plan: _SubbandPlan) -> None:
+    for user in range(len(plan.powers)):
+        scale_row(plan.beams, user, 0.0)
+        plan.powers[user] = plan.rates[user] = plan.goodputs[user] = 0
 
 
 @kernel
@@ -110,19 +145,16 @@ def _beamform(
     weights: FloatArray,
     budget: float,
     served: IntArray,
-    outlook: Outlook,
-    beams: ComplexArray,
-    powers: FloatArray,
-    rates: FloatArray,
-    goodputs: FloatArray,
+    model: CsiErrorModel,
+    plan: _SubbandPlan,
 ) -> float:
-    """Fill in the last four arrays for the chosen users, and return their expected weighted rate."""
+    """Fill in the plan for the served users, and return their expected weighted rate."""
     size = len(served)
     served_beams, costs = zero_forcing_beams(rows_of(channels, served))
     gains, served_weights, overlaps = np.empty(size), np.empty(size), np.empty((size, size))
     for member in range(size):
         gains[member], served_weights[member] = 1 / costs[member], weights[served[member]]
-        costs[member] = effective_cost(outlook, served[member], gains[member], size, budget)
+        costs[member] = effective_cost(model, served[member], gains[member], size, budget)
         for other in range(member + 1):
             overlaps[member, other] = overlaps[other, member] = squared_magnitude(
                 inner_product(served_beams[member], served_beams[other])
@@ -131,28 +163,29 @@ def _beamform(
     for member in range(size):
         if trial[member] > 0:
             for antenna in range(channels.shape[1]):
-                beams[served[member], antenna] = served_beams[member, antenna]
+                plan.beams[served[member], antenna] = served_beams[member, antenna]
 
-    # Power given to one user also stops leaking into it, which waterfilling misses. Climb while that pays.
-    best, prospects = 0.0, np.empty((size, 2))
+    # Power given to one user no longer interferes with it, which waterfilling ignores. Climb while that pays.
+    best, rates, goodputs = 0.0, np.empty(size), np.empty(size)
     for _ in range(1 + _POWER_STEPS):
         value = 0.0
         for member in range(size):
             user = served[member]
-            leak_variance = _leak_variance(overlaps, trial, member)
-            prospect = user_prospect(outlook, user, gains[member], trial[member], budget, leak_variance)
-            prospects[member, 0], prospects[member, 1] = prospect
-            value += weights[user] * prospect[1]
+            interference_variance = _interference_variance(overlaps, trial, member)
+            rates[member], goodputs[member] = expected_user_rate(
+                model, user, gains[member], trial[member], budget, interference_variance
+            )
+            value += weights[user] * goodputs[member]
         if not value > best:
             break
         best, total = value, 0.0
         for member in range(size):
             user, power = served[member], trial[member]
-            powers[user], rates[user], goodputs[user] = power, prospects[member, 0], prospects[member, 1]
+            plan.powers[user], plan.rates[user], plan.goodputs[user] = power, rates[member], goodputs[member]
             # Times the slope of w ln(1 + p g / (1 + e (P - p))).
-            noise = 1 + outlook.errors_across[user] * max(budget - power, 0.0)
-            gain = gains[member] + beam_error(outlook, user, gains[member])
-            slope = gain * (1 + outlook.errors_across[user] * budget) / (noise * (noise + power * gain))
+            noise = 1 + model.errors_across[user] * max(budget - power, 0.0)
+            gain = gains[member] + beam_error(model, user, gains[member])
+            slope = gain * (1 + model.errors_across[user] * budget) / (noise * (noise + power * gain))
             trial[member] *= weights[user] * slope
             total += trial[member]
         for member in range(size):
@@ -161,7 +194,7 @@ def _beamform(
 
 
 @inner_kernel
-def _leak_variance(overlaps: FloatArray, powers: FloatArray, member: int) -> float:
+def _interference_variance(overlaps: FloatArray, powers: FloatArray, member: int) -> float:
     """The variance, over the squared mean, of what a white error picks up from the other members' beams."""
     mean = variance = 0.0
     for first in range(len(powers)):

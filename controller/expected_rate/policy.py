@@ -7,10 +7,9 @@ import numpy as np
 from airlink.air import Transmission
 from airlink.arrays import BoolArray, FloatArray
 from controller.csi import Csi
-from controller.expected_rate.outer_loop import OuterLoop
-from controller.expected_rate.planning import plan_by_expected_rate
-from controller.expected_rate.prospects import RateRule
-from controller.expected_rate.yield_loop import YieldLoop
+from controller.expected_rate.outer_loop import GoodputRatios, OuterLoop
+from controller.expected_rate.planning import PlannerSettings, plan_by_expected_rate
+from controller.expected_rate.user_rate import RateRule
 from controller.policies import Plan
 
 
@@ -25,32 +24,27 @@ class ExpectedRate:
     power: float
     exhaustive: bool
     rule: RateRule
-    outer_loop: OuterLoop | YieldLoop
+    outer_loop: OuterLoop | GoodputRatios
     code_rate: float = 1.0
 
+    def __post_init__(self) -> None:
+        self._settings = PlannerSettings(self.power, self.code_rate, self.exhaustive, self.rule[:])[:]
+
     def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
+        """Correct the outer loop by the acknowledgements, and plan the next slot."""
         if self.rule.outage:
             self.outer_loop.acknowledge(csi.delivered)
         transmission, goodputs = Transmission.silence(*csi.channels.shape), np.zeros(csi.channels.shape[:2])
         plan_by_expected_rate(
-            csi.channels,
-            csi.trusts,
-            csi.errors_along,
-            csi.errors_across,
-            csi.channel_powers,
-            csi.channel_power_variances,
-            weights * self.outer_loop.yields,
+            csi.for_kernel(),
+            weights * self.outer_loop.goodput_ratios,
             predictable,
             self.outer_loop.offsets,
-            self.power,
-            self.code_rate,
-            self.exhaustive,
-            # Numba takes a plain tuple much faster than a named one.
-            self.rule[:],
-            *transmission[:4],
+            self._settings,
+            transmission.for_kernel(),
             goodputs,
         )
         plan = Plan(transmission, goodputs)
         if self.rule.outage:
-            self.outer_loop.book(plan)
+            self.outer_loop.record_plan(plan)
         return plan

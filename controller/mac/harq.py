@@ -12,7 +12,7 @@ from airlink.fec.transport_block import CodedBlock
 from airlink.messages import Receipt
 from airlink.modem.allocation import Allocation
 from airlink.modem.header import OLDEST_REPEAT, SHARES, Grant
-from airlink.modem.mcs import SCHEMES
+from airlink.modem.qam import SCHEMES
 from controller.mac.link_adaptation import Choice
 from controller.mac.payloads import Filler
 
@@ -23,12 +23,14 @@ _FIRST_HELP = 0.25
 
 @dataclass
 class Block:
+    """A transport block that has been sent at least once."""
+
     coded: CodedBlock
     first_slot: int
     transmissions: int = 1
 
 
-class Load(NamedTuple):
+class UserBlocks(NamedTuple):
     """What one user is sent in one slot."""
 
     grant: Grant
@@ -38,13 +40,15 @@ class Load(NamedTuple):
 
 
 class Harq:
+    """Hybrid ARQ with incremental redundancy for one user."""
+
     def __init__(self, source: Filler, most_transmissions: int) -> None:
         self._source = source
         self._most_transmissions = most_transmissions
         self._waiting: deque[Block] = deque()
 
-    def load(self, slot: int, allocation: Allocation, choice: Choice) -> Load:
-        """The oldest failed block gets a share of the symbols, and a new block the rest."""
+    def next_blocks(self, slot: int, allocation: Allocation, choice: Choice) -> UserBlocks:
+        """Fill an allocation: the oldest failed block gets a share of it, and a new block the rest."""
         while self._waiting and slot - self._waiting[0].first_slot > OLDEST_REPEAT:
             self._source.give_back(self._waiting.popleft().coded.payload)
         grant, width, parts = Grant(choice.scheme), SCHEMES[choice.scheme].bits_per_symbol, []
@@ -62,14 +66,15 @@ class Harq:
         if block_format := allocation.new_block(grant):
             new = Block(CodedBlock(block_format, self._source.take(block_format.payload_bytes)), slot)
             parts.append(new.coded.bits(allocation.symbols - grant.repeat_symbols(allocation.symbols), width))
-        return Load(grant, np.concatenate(parts), repeated, new)
+        return UserBlocks(grant, np.concatenate(parts), repeated, new)
 
-    def acknowledge(self, load: Load, receipt: Receipt) -> None:
-        if load.repeated and not receipt.repeat_decoded:
-            self._retry(load.repeated, True)
-        if load.new and not receipt.new_decoded:
+    def acknowledge(self, blocks: UserBlocks, receipt: Receipt) -> None:
+        """Queue each of a slot's blocks that the UE did not decode for another transmission."""
+        if blocks.repeated and not receipt.repeat_decoded:
+            self._retry(blocks.repeated, True)
+        if blocks.new and not receipt.new_decoded:
             # A UE that missed the frame has nothing to combine a retransmission with.
-            self._retry(load.new, receipt.heard)
+            self._retry(blocks.new, receipt.heard)
 
     def _retry(self, block: Block, is_known: bool) -> None:
         if is_known and block.transmissions < self._most_transmissions:

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airlink.arrays import FloatArray, from_db
-from airlink.modem.mcs import SCHEMES
-from airlink.modem.qam import NAMES
+from airlink.modem.qam import NAMES, SCHEMES
 
 THRESHOLDS = Path(__file__).with_name("thresholds.csv")
 MEASURED_SYMBOLS = (144, 1152)
@@ -28,14 +27,18 @@ _RANGE_DB = (-30.0, 10.0)
 
 
 class Choice(NamedTuple):
-    """`information` is what a symbol of that scheme is expected to carry, in bits."""
+    """A scheme's index, and the mutual information that each of its symbols is expected to carry, in bits."""
 
     scheme: int
     information: float
 
 
 def choose_scheme(sinrs_db: FloatArray, symbols: FloatArray) -> Choice:
-    """The fastest scheme that these SINRs, on so many symbols each, support. Or else the slowest."""
+    """Choose the fastest scheme whose mean information exceeds what its code needs, or else the slowest.
+
+    Args:
+        sinrs_db, symbols: (subbands,). The SINR on each of the user's subbands, and its number of symbols.
+    """
     total = symbols.sum()
     information = (
         np.array([np.interp(sinrs_db, _SINRS_DB, curve) @ symbols for curve in _information()]) / total
@@ -54,14 +57,14 @@ class Margin:
         self._blocks = 0
 
     def acknowledge(self, scheme: int, decoded: bool) -> None:
+        """Raise the offset by step * target after a success, or lower it by step * (1 - target)."""
         # At either end of the table, a further correction could change nothing.
         if scheme == (len(SCHEMES) - 1 if decoded else 0):
             return
         self._blocks += 1
         step = _STEP_DB + (_FIRST_STEP_DB - _STEP_DB) / (1 + (self._blocks / _SETTLING_BLOCKS) ** 2)
-        self.offset_db = min(
-            max(self.offset_db + step * (self._target - (not decoded)), _RANGE_DB[0]), _RANGE_DB[1]
-        )
+        change = step * (self._target if decoded else self._target - 1)
+        self.offset_db = min(max(self.offset_db + change, _RANGE_DB[0]), _RANGE_DB[1])
 
 
 @functools.lru_cache(maxsize=1024)

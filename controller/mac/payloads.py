@@ -10,23 +10,29 @@ _PIECE = struct.Struct("<IH")
 
 
 class Filler:
+    """A source of random payloads, for a user that is sent no file."""
+
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
 
     def take(self, size: int) -> bytes:
+        """Return the next payload, of `size` bytes."""
         return self._rng.bytes(size)
 
     def give_back(self, payload: bytes) -> None:
-        """The payload will not arrive."""
+        """Note that a payload will not arrive. Random bytes need not be sent again."""
 
 
 class FileSender(Filler):
+    """A source of payloads that hold the pieces of a file, and random bytes once it is all sent."""
+
     def __init__(self, rng: np.random.Generator, content: bytes) -> None:
         super().__init__(rng)
         self._content = content
         self._unsent = deque([(0, len(content))])
 
     def take(self, size: int) -> bytes:
+        """Return a payload of `size` bytes with the next unsent piece, and that piece's offset."""
         start = end = 0
         if self._unsent and size > _PIECE.size:
             start, last = self._unsent.popleft()
@@ -37,6 +43,7 @@ class FileSender(Filler):
         return (piece + super().take(size))[:size]
 
     def give_back(self, payload: bytes) -> None:
+        """Queue the piece in a payload that will not arrive, to be sent again next."""
         start, piece = piece_in(payload)
         if piece:
             self._unsent.appendleft((start, start + len(piece)))

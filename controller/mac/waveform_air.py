@@ -16,16 +16,16 @@ from airlink.modem.frame import Frame
 from airlink.modem.header import Grant, Header, frame_number
 from airlink.modem.transmitter import Transmitter
 from airlink.modem.uplink import UplinkReceiver
-from controller.mac.harq import Harq, Load
+from controller.mac.harq import Harq, UserBlocks
 from controller.mac.link_adaptation import Margin, choose_scheme
 
-_NO_WORD = Receipt()
+_NO_RECEIPT = Receipt()
 
 
 class Sent(NamedTuple):
     """One user's part of a frame. `symbols` are those that its receipt will show."""
 
-    load: Load
+    blocks: UserBlocks
     margin: Margin
     symbols: ComplexArray
 
@@ -39,15 +39,19 @@ class Exchange(NamedTuple):
     def decoded_bits(self) -> list[int]:
         """For each user, the payload that passed its CRC."""
         bits = [0] * len(self.receipts)
-        for user, (load, _, _) in self.sent.items():
+        for user, (blocks, _, _) in self.sent.items():
             receipt = self.receipts[user]
-            for block, decoded in ((load.new, receipt.new_decoded), (load.repeated, receipt.repeat_decoded)):
+            for block, decoded in (
+                (blocks.new, receipt.new_decoded),
+                (blocks.repeated, receipt.repeat_decoded),
+            ):
                 bits[user] += 8 * len(block.coded.payload) if block and decoded else 0
         return bits
 
 
 class AirSettings(NamedTuple):
-    """
+    """What the base station's modem needs to know beside each slot's plan.
+
     Attributes:
         power, uplink_power: What the scheduler counts a tone of unit power as, in each direction.
         feedback_delay: Acknowledgements take as long to act on as CSI does.
@@ -65,7 +69,7 @@ class AirSettings(NamedTuple):
 
 
 class WaveformAir:
-    """The `Air` of one drop. Once it `hear`s a slot's reports, `exchange` describes that slot."""
+    """The `Air` of one drop at waveform level. After `take_reports`, `exchange` describes that slot."""
 
     exchange: Exchange
 
@@ -86,25 +90,26 @@ class WaveformAir:
         self._in_flight: deque[Exchange] = deque()
 
     def carry(self, transmission: Transmission) -> list[Samples]:
+        """Choose each user's scheme and blocks, modulate the frame, and send it through the medium."""
         if self._frame.has_uplink and self._slot:
             self._soundings = self._listen()
         header = self._layout(transmission)
-        self._sent, loads = {}, []
+        self._sent, user_symbols = {}, []
         for user in sorted({user for users in header.members for user in users}):
             allocation = Allocation.of(user, header, self._frame)
-            load, margin = self._load(allocation, transmission)
-            symbols = allocation.to_symbols(load.bits, load.grant)
-            self._sent[user] = Sent(load, margin, allocation.sample_of(symbols, SAMPLED_SYMBOLS))
-            loads.append((allocation, symbols))
+            blocks, margin = self._choose_blocks(allocation, transmission)
+            symbols = allocation.to_symbols(blocks.bits, blocks.grant)
+            self._sent[user] = Sent(blocks, margin, allocation.sample_of(symbols, SAMPLED_SYMBOLS))
+            user_symbols.append((allocation, symbols))
         grants = tuple(
-            self._sent[user].load.grant if user in self._sent else Grant()
+            self._sent[user].blocks.grant if user in self._sent else Grant()
             for user in range(self._frame.users)
         )
         samples = self._transmitter.modulate(
             header._replace(grants=grants),
             transmission.beams,
             transmission.powers / self._settings.power,
-            loads,
+            user_symbols,
             transmission.node_beams,
         )
         self._slot += 1
@@ -113,22 +118,25 @@ class WaveformAir:
             Samples(self._drop, self._slot - 1, heard[None], None, self._medium.tunings) for heard in streams
         ]
 
-    def hear(self, reports: Sequence[Report | None]) -> None:
-        self.exchange = Exchange(self._sent, [(report and report.receipt) or _NO_WORD for report in reports])
+    def take_reports(self, reports: Sequence[Report | None]) -> None:
+        """Take a slot's receipts, and act on the acknowledgements that are one feedback delay old."""
+        self.exchange = Exchange(
+            self._sent, [(report and report.receipt) or _NO_RECEIPT for report in reports]
+        )
         self._in_flight.append(self.exchange)
         for user, report in enumerate(reports):
             if report:
                 self._takes_slopes[user] = report.variation is not None
         if len(self._in_flight) == self._settings.feedback_delay:
             sent, receipts = self._in_flight.popleft()
-            for user, (load, margin, _) in sent.items():
-                self._harqs[user].acknowledge(load, receipts[user])
+            for user, (blocks, margin, _) in sent.items():
+                self._harqs[user].acknowledge(blocks, receipts[user])
                 # A lost acknowledgement says nothing about the margin.
-                if load.new and receipts[user] is not _NO_WORD:
-                    margin.acknowledge(load.grant.scheme, receipts[user].new_decoded)
+                if blocks.new and receipts[user] is not _NO_RECEIPT:
+                    margin.acknowledge(blocks.grant.scheme, receipts[user].new_decoded)
 
     def sound_uplink(self) -> list[Sounding]:
-        """From the pilots that the UEs sent at the end of the last slot."""
+        """Return each user's channel, as measured from its pilots at the end of the last slot."""
         return self._soundings
 
     def _listen(self) -> list[Sounding]:
@@ -152,17 +160,17 @@ class WaveformAir:
             )
         return Header(frame_number(self._slot), coded, members, ())
 
-    def _load(self, allocation: Allocation, transmission: Transmission) -> tuple[Load, Margin]:
-        margins, subbands = self._margins[allocation.user], allocation.beamed + allocation.coded
+    def _choose_blocks(self, allocation: Allocation, transmission: Transmission) -> tuple[UserBlocks, Margin]:
+        (of_beams, of_codes), subbands = self._margins[allocation.user], allocation.beamed + allocation.coded
         is_coded = np.arange(len(subbands)) >= len(allocation.beamed)
         fill = np.where(is_coded, self._frame.space_time_rate, 1.0)
         sinrs = np.expm1(
             math.log(2) * np.clip(transmission.rates[subbands, allocation.user] / fill, 1e-6, 30)
         )
-        offsets_db = np.where(is_coded, margins[1].offset_db, margins[0].offset_db)
+        offsets_db = np.where(is_coded, of_codes.offset_db, of_beams.offset_db)
         choice = choose_scheme(
             10 * np.log10(sinrs * self._settings.planned_gap) + offsets_db,
             fill * self._frame.data_uses / self._frame.subbands,
         )
-        load = self._harqs[allocation.user].load(self._slot, allocation, choice)
-        return load, margins[len(allocation.coded) > len(allocation.beamed)]
+        blocks = self._harqs[allocation.user].next_blocks(self._slot, allocation, choice)
+        return blocks, of_codes if len(allocation.coded) > len(allocation.beamed) else of_beams

@@ -6,10 +6,10 @@ from airlink.arrays import FloatArray
 
 
 class Utility(Protocol):
-    """All arrays are (users,)."""
+    """A concave function g of the long-run rates. All arrays are (users,), in bit per channel use."""
 
     def value(self, rates: FloatArray) -> float:
-        """g(rates), which may be minus infinity."""
+        """Evaluate g(rates), which may be minus infinity."""
 
     def arrivals(self, queues: FloatArray, v: float, a_max: FloatArray) -> FloatArray:
-        """Solve eq. 11: maximise V g(a) - sum_k a_k Q_k over 0 <= a <= A_max."""
+        """Choose the arrivals a that maximise V g(a) - sum_k a_k Q_k over 0 <= a <= A_max (eq. 11)."""

@@ -12,21 +12,25 @@ from airlink.kernel import kernel
 
 @dataclass
 class AlphaFair:
-    """g = W log(sum_k w_k R_k^(1 - alpha) / W) / (1 - alpha), with W = sum_k w_k and alpha not 0 or 1.
+    """Alpha-fairness, g = W log(sum_k w_k R_k^(1 - alpha) / W) / (1 - alpha), with W = sum_k w_k.
 
     This rises with the usual sum_k w_k R_k^(1 - alpha) / (1 - alpha), so it has the same optimum. But its
     slope scales as 1 / R, not as 1 / R^alpha, so a default V need not guess the rates to the power alpha.
+
+    `alpha` must be neither 0 nor 1.
     """
 
     weights: FloatArray
     alpha: float
 
     def value(self, rates: FloatArray) -> float:
+        """Evaluate g at the rates R, (users,)."""
         total, power = self.weights.sum(), 1 - self.alpha
         with np.errstate(divide="ignore"):
             return float(total * logsumexp(power * np.log(rates) + np.log(self.weights / total)) / power)
 
     def arrivals(self, queues: FloatArray, v: float, a_max: FloatArray) -> FloatArray:
+        """Find the arrivals a that maximise V g(a) - a . Q, by bisection."""
         return _arrivals(queues, v * self.weights.sum(), a_max, self.weights, self.alpha)
 
 

@@ -1,4 +1,4 @@
-"""The utilities for which eq. 11 has a closed form. Each takes the users' positive weights w."""
+"""The utilities whose virtual arrivals have a closed form. Each takes the users' positive weights w."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from airlink.kernel import inner_kernel
 
 @dataclass
 class ProportionalFair:
-    """g = sum_k w_k log(R_k), with arrivals min(V w_k / Q_k, A_max) (eq. 15).
+    """Proportional fairness, g = sum_k w_k log(R_k).
 
     >>> ProportionalFair(np.ones(2)).arrivals(np.array([0.0, 50.0]), v=100.0, a_max=np.full(2, 8.0))
     array([8., 2.])
@@ -19,9 +19,11 @@ class ProportionalFair:
     weights: FloatArray
 
     def value(self, rates: FloatArray) -> float:
+        """Evaluate g at the rates R, (users,)."""
         return float(self.weights @ np.log(rates)) if rates.all() else -np.inf
 
     def arrivals(self, queues: FloatArray, v: float, a_max: FloatArray) -> FloatArray:
+        """Give the arrivals min(V w_k / Q_k, A_max) (eq. 15)."""
         arrivals = np.empty(len(queues))
         _proportional_arrivals(self.weights, queues, v, a_max, arrivals)
         return arrivals
@@ -38,25 +40,29 @@ def _proportional_arrivals(
 
 @dataclass
 class MaxMin:
-    """g = min_k R_k / w_k, with the largest arrivals in proportion to w while w . Q < V (eq. 17)."""
+    """Max-min fairness, g = min_k R_k / w_k."""
 
     weights: FloatArray
 
     def value(self, rates: FloatArray) -> float:
+        """Evaluate g at the rates R, (users,)."""
         return float(np.min(rates / self.weights))
 
     def arrivals(self, queues: FloatArray, v: float, a_max: FloatArray) -> FloatArray:
+        """Give the largest arrivals in proportion to w while w . Q < V, and otherwise none (eq. 17)."""
         return self.weights * (self.value(a_max) if v > self.weights @ queues else 0.0)
 
 
 @dataclass
 class SumRate:
-    """g = sum_k w_k R_k, with arrivals A_max while Q_k < V w_k."""
+    """The weighted sum rate, g = sum_k w_k R_k."""
 
     weights: FloatArray
 
     def value(self, rates: FloatArray) -> float:
+        """Evaluate g at the rates R, (users,)."""
         return float(self.weights @ rates)
 
     def arrivals(self, queues: FloatArray, v: float, a_max: FloatArray) -> FloatArray:
-        return a_max * (queues < v * self.weights)
+        """Give the arrivals A_max while Q_k < V w_k, and otherwise none."""
+        return np.where(queues < v * self.weights, a_max, 0.0)

@@ -1,4 +1,4 @@
-"""Eq. 11 for any concave function, by Kelley's cutting planes."""
+"""The virtual arrivals of any concave utility, by Kelley's cutting planes."""
 
 from collections.abc import Callable
 
@@ -32,6 +32,7 @@ class ConcaveFunction:
         self._jitter = np.random.default_rng(0)
 
     def arrivals(self, queues: FloatArray, v: float, a_max: FloatArray) -> FloatArray:
+        """Return the known point a with the largest V g(a) - a . Q, and now and then add new points."""
         prices = queues / v
         if self._slot == 0:
             for share in np.geomspace(_FLOOR, 1, 8):

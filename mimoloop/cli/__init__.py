@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from mimoloop.cli import lab_commands, predict_command, run_commands, study_commands, trial_commands
-from mimoloop.processes.garbage import collect_garbage_seldom
+from mimoloop.running.processes.tuning import collect_garbage_seldom
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 app.command()(run_commands.run)
@@ -38,5 +38,6 @@ def mimoloop(
 
 
 def main() -> None:
+    """Run the command line."""
     collect_garbage_seldom()
     app(prog_name="mimoloop")

@@ -9,15 +9,15 @@ from typing import Annotated
 
 import typer
 
-from mimoloop.cli.failures import reported_failures
 from mimoloop.cli.options import AsJson, Assignments, Debug, Emulate, Source, Transmit
+from mimoloop.cli.terminal import reported_failures
 from mimoloop.config.loading import load_with_flags
 from mimoloop.config.radio import Radios, role_name
 from mimoloop.config.schema import Config
+from mimoloop.data.storage.folders import fresh_folder
 from mimoloop.errors import ConfigError, as_run_errors
-from mimoloop.lab.permit import check_flags, fixed_ports
-from mimoloop.processes.interrupts import deferred_interrupts
-from mimoloop.results.folders import fresh_folder
+from mimoloop.running.processes.interrupts import deferred_interrupts
+from mimoloop.running.radio_access import check_flags, fixed_ports
 
 
 def air(source: Source, assignments: Assignments = None, debug: Debug = False) -> None:
@@ -25,8 +25,8 @@ def air(source: Source, assignments: Assignments = None, debug: Debug = False) -
     with reported_failures(debug):
         config = load_with_flags(source, assignments or [])
         radios, ports = _radios_of(config), fixed_ports(config)
-        from mimoloop.wiring.emulator import emulated_radios
-        from mimoloop.wiring.radios import emulated_uri
+        from mimoloop.running.wiring.emulator import emulated_radios
+        from mimoloop.running.wiring.radios import emulated_uri
 
         with as_run_errors(), deferred_interrupts() as check, emulated_radios(config, ports):
             for role in radios.roles:
@@ -54,7 +54,7 @@ def doctor(
             check_flags(config, transmit, emulate, needs_one=False)
         elif transmit or emulate or assignments:
             raise ConfigError("those flags need a CONFIG")
-        from mimoloop.lab.doctor import examine
+        from mimoloop.jobs.lab.doctor import examine
 
         findings = []
         for finding in examine(config, transmit, emulate):
@@ -89,7 +89,7 @@ def sound(
         config = load_with_flags(source, assignments or [])
         _radios_of(config)
         check_flags(config, transmit, emulate)
-        from mimoloop.lab import sounder
+        from mimoloop.jobs.lab import sounder
 
         out = out or fresh_folder(f"{config.name}-sound")
         for user, share in enumerate(sounder.sound(config, out, frames, bursts, transmit, emulate)):

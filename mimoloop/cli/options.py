@@ -20,7 +20,7 @@ Out = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
 Debug = Annotated[bool, typer.Option("--debug", help="Show a traceback with an error.")]
-Workers = Annotated[
+WorkerCount = Annotated[
     int | None, typer.Option(metavar="N", help="Local worker processes.", show_default="one a core")
 ]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")]

@@ -6,15 +6,15 @@ from typing import Annotated
 import typer
 from pydantic import TypeAdapter, ValidationError
 
-from mimoloop.cli.failures import reported_failures
 from mimoloop.cli.options import AsJson, Debug
-from mimoloop.cli.terminal import show_validation
+from mimoloop.cli.terminal import reported_failures, show_validation
 from mimoloop.config.section import SnapshotRate
 from mimoloop.config.yaml_document import parse_document
+from mimoloop.data.storage.folders import fresh_folder
+from mimoloop.data.traces.hints import Hints
 from mimoloop.errors import ConfigError
-from mimoloop.results.folders import fresh_folder
-from mimoloop.traces.hints import Hints
-from mimoloop.validation.request import DEFAULT_PREDICTORS, checked_request
+from mimoloop.jobs.validation.request import DEFAULT_PREDICTORS, checked_request
+from mimoloop.workflows import predict_and_report
 
 
 def predict(
@@ -59,10 +59,9 @@ def predict(
         ]
         hints = Hints(variable, axes, None if rate is None else _hertz(rate), dtype, segment)
         request = checked_request(hints, named, horizons or [], score_from, snr_db, antennas)
-        from mimoloop.validation.job import validate
 
         folder = out or fresh_folder(f"{trace.stem}-predict")
-        show_validation(validate(trace.expanduser(), request, folder, progress=True), as_json)
+        show_validation(predict_and_report(trace.expanduser(), request, folder, progress=True), as_json)
 
 
 def _hertz(text: str) -> float:

@@ -8,18 +8,18 @@ from typing import Annotated
 
 import typer
 
-from mimoloop.cli.failures import reported_failures
 from mimoloop.cli.options import PRESET_NAMES, AsJson, Assignments, Debug, Emulate, Out, Source, Transmit
-from mimoloop.cli.terminal import show_summary
+from mimoloop.cli.terminal import reported_failures, show_summary
 from mimoloop.config.loading import load_with_flags
 from mimoloop.config.presets import PRESETS, find_preset
 from mimoloop.config.schema import Config
 from mimoloop.config.spelling import suggest
+from mimoloop.data.metrics.thresholds import read_threshold
+from mimoloop.data.results.summary import Summary
+from mimoloop.data.storage.folders import fresh_folder
 from mimoloop.errors import ConfigError
-from mimoloop.lab.permit import Permit, check_flags, fixed_ports
-from mimoloop.results.folders import fresh_folder
-from mimoloop.results.summary import Summary
-from mimoloop.results.thresholds import read_threshold
+from mimoloop.running.radio_access import RadioAccess, check_flags, fixed_ports
+from mimoloop.workflows import report_run
 
 
 def run(
@@ -95,7 +95,9 @@ def controller(
                 for flag in [*(assignments or []), f"network.address={address}"]
                 for word in ("--set", flag)
             ]
-            flags += ["--transmit"] * transmit + ["--emulate"] * emulate
+            flags += [
+                flag for flag, is_given in (("--transmit", transmit), ("--emulate", emulate)) if is_given
+            ]
             print(
                 f"Listening for {config.network.timeout_s:g} s. "
                 f"For each K from 0 to {len(config.each_user) - 1}, start:\n"
@@ -121,10 +123,10 @@ def ue(
             raise ConfigError(f"{source}: network.address: names no port; set it to the controller's address")
         # A UE that only listens radiates nothing.
         check_flags(config, transmit, emulate, needs_one=config.sounding == "uplink")
-        permit = Permit(transmit or emulate, fixed_ports(config) if emulate else ())
-        from mimoloop.processes.ue import run_ue
+        access = RadioAccess(transmit or emulate, fixed_ports(config) if emulate else ())
+        from mimoloop.running.processes.ue import run_ue
 
-        run_ue(config, user, config.network.address, config.network.timeout_s, permit)
+        run_ue(config, user, config.network.address, config.network.timeout_s, access)
 
 
 def _run(
@@ -136,11 +138,15 @@ def _run(
     announce: Callable[[str], None] | None,
 ) -> Summary:
     check_flags(config, transmit, emulate)
-    from mimoloop.runner import Options, execute
+    from mimoloop.running.runner import Options, execute
 
     out = out or fresh_folder(config.name)
     if config.radio or config.clock == "real-time":
         print(f"To follow it: mimoloop watch {shlex.quote(str(out))}", file=sys.stderr)
-    summary = execute(config, out, Options(True, transmit, emulate, announce))
+    summary = execute(
+        config,
+        out,
+        Options(progress=True, transmit=transmit, emulate=emulate, announce=announce, on_stored=report_run),
+    )
     show_summary(summary, as_json)
     return summary

@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
-from mimoloop.cli.failures import reported_failures
-from mimoloop.cli.options import AsJson, Assignments, Cluster, Debug, Source, Workers
-from mimoloop.cli.terminal import show_sweep
+from mimoloop.cli.options import AsJson, Assignments, Cluster, Debug, Source, WorkerCount
+from mimoloop.cli.terminal import reported_failures, show_sweep
 from mimoloop.config.loading import load_with_flags
 from mimoloop.config.overrides import split_variation
+from mimoloop.data.storage.folders import folder_name, fresh_folder
 from mimoloop.errors import ConfigError
-from mimoloop.sweeps.points import grid
+from mimoloop.jobs.sweeps.points import grid
+from mimoloop.workflows import PaperStudyName, reproduce_paper, sweep_and_report
 
 _RESUMABLE = "The folder. An unfinished one is resumed."
 
@@ -26,7 +27,7 @@ def sweep(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help=_RESUMABLE, show_default="runs/NAME-sweep-HASH")
     ] = None,
-    workers: Workers = None,
+    workers: WorkerCount = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
     debug: Debug = False,
@@ -35,14 +36,11 @@ def sweep(
     with reported_failures(debug):
         config = load_with_flags(source, assignments or [])
         points = grid(config, map(split_variation, variations or []), repeats, "--vary")
-        from mimoloop.results.folders import folder_name
-        from mimoloop.sweeps.batch import Batch, Venue
-        from mimoloop.sweeps.sweep import execute_sweep
+        from mimoloop.jobs.sweeps.sweep import Sweep, Workers
 
-        batch = Batch(points, repeats)
-        # The name follows from the runs, so that the same command finds its folder again.
-        out = out or Path("runs", f"{folder_name(config.name)}-sweep-{batch.fingerprint()}")
-        result = execute_sweep(batch, out, Venue(workers, cluster), progress=True)
+        runs = Sweep(points, repeats)
+        out = out or Path("runs", f"{folder_name(config.name)}-sweep-{runs.fingerprint()}")
+        result = sweep_and_report(runs, out, Workers(workers, cluster), progress=True)
         show_sweep(result, as_json)
     if result.failures:
         raise typer.Exit(1)
@@ -60,22 +58,20 @@ def paper(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help=_RESUMABLE, show_default="runs/paper-DATE-TIME")
     ] = None,
-    workers: Workers = None,
+    workers: WorkerCount = None,
     cluster: Cluster = None,
     debug: Debug = False,
 ) -> None:
     """Draw the paper's figures from real runs."""
     with reported_failures(debug):
-        from mimoloop.paper.reproduce import go_beyond, reproduce, reproduce_in_bits
-        from mimoloop.results.folders import fresh_folder
-        from mimoloop.sweeps.batch import Venue
+        from mimoloop.jobs.sweeps.sweep import Workers
 
         if beyond and waveform:
             raise ConfigError("--beyond and --waveform draw different figures; give one at a time")
-        venue = Venue(workers, cluster)
-        venue.check()
-        draw = go_beyond if beyond else reproduce_in_bits if waveform else reproduce
-        page = draw(out or fresh_folder("paper"), quick, venue)
+        where = Workers(workers, cluster)
+        where.check()
+        which: PaperStudyName = "beyond" if beyond else "waveform" if waveform else "published"
+        page = reproduce_paper(which, out or fresh_folder("paper"), quick, where)
         print(f"Report: {page}")
 
 
@@ -89,6 +85,6 @@ def report(
 ) -> None:
     """Compare runs on a page, or redraw one's report."""
     with reported_failures(debug):
-        from mimoloop.report.publishing import publish
+        from mimoloop.pages.run_page import publish
 
         print(f"Report: {publish(runs, out)}")

@@ -1,29 +1,33 @@
-"""Results on the terminal."""
+"""Results and errors on the terminal."""
 
 import sys
-from collections.abc import Sequence
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import rich.box
 import rich.console
 import rich.table
+import typer
 
-from mimoloop.results import tables
-from mimoloop.results.summary import Summary
-from mimoloop.sweeps.result import SweepResult
-from mimoloop.validation import wording
-from mimoloop.validation.result import Validation
+from mimoloop.data.results.prediction import Validation
+from mimoloop.data.results.summary import Summary
+from mimoloop.data.results.sweep import SweepResult
+from mimoloop.errors import ConfigError, RunError
+from mimoloop.pages import prediction_text, tables
 
 _MOST_NOTICES = 10
 
 
 def show_summary(summary: Summary, as_json: bool) -> None:
+    """Print a run's tables, or its JSON, and then its warnings."""
     if as_json:
         sys.stdout.buffer.write(summary.to_json().encode())
     else:
         _show_table(tables.user_table(summary))
         _show_table(tables.modem_table(summary))
-        _show_table(tables.mishap_table(summary))
+        _show_table(tables.radio_event_table(summary))
         _show_table(tables.timing_table(summary))
         _show_table(tables.traffic_table(summary))
         print("\n" + "   ".join(f"{label} {value}" for label, value in tables.headlines(summary).items()))
@@ -32,6 +36,7 @@ def show_summary(summary: Summary, as_json: bool) -> None:
 
 
 def show_sweep(result: SweepResult, as_json: bool) -> None:
+    """Print a sweep's table, or its JSON, and then its warnings and failures."""
     if as_json:
         sys.stdout.buffer.write(result.to_json().encode())
     else:
@@ -43,21 +48,22 @@ def show_sweep(result: SweepResult, as_json: bool) -> None:
 
 
 def show_validation(validation: Validation, as_json: bool) -> None:
+    """Print the scores and the verdict of `predict`, or its JSON."""
     if as_json:
         sys.stdout.buffer.write(validation.to_json().encode())
         return
-    print(f"{validation.trace}: {wording.extent(validation)}", *validation.notes, sep="\n  ")
-    print(f"\n{validation.coherence}\n{wording.sampling(validation)}")
-    _show_table(wording.score_table(validation.results, validation.noise_floor_db))
+    print(f"{validation.trace}: {prediction_text.extent(validation)}", *validation.notes, sep="\n  ")
+    print(f"\n{validation.coherence}\n{prediction_text.sampling(validation)}")
+    _show_table(prediction_text.score_table(validation.results, validation.noise_floor_db))
     if tracked := validation.tracked:
-        print(f"\n{wording.tracked_title(tracked)}")
-        _show_table(wording.score_table(tracked.results, tracked.noise_floor_db))
+        print(f"\n{prediction_text.tracked_title(tracked)}")
+        _show_table(prediction_text.score_table(tracked.results, tracked.noise_floor_db))
     if aligned := validation.aligned:
-        print(f"\n{wording.aligned_title(aligned)}")
-        _show_table(wording.score_table(aligned.results, aligned.noise_floor_db))
+        print(f"\n{prediction_text.aligned_title(aligned)}")
+        _show_table(prediction_text.score_table(aligned.results, aligned.noise_floor_db))
     print(
         f"\nReport: {Path(validation.folder or '', 'report.html')}\n",
-        *wording.conclusion(validation),
+        *prediction_text.conclusion(validation),
         sep="\n",
     )
 
@@ -85,3 +91,29 @@ def _show_notices(kind: str, lines: Sequence[str]) -> None:
         print(f"{kind}: {line}", file=sys.stderr)
     if len(lines) > _MOST_NOTICES:
         print(f"{kind}: and {len(lines) - _MOST_NOTICES} more, which the report lists", file=sys.stderr)
+
+
+@contextmanager
+def reported_failures(debug: bool) -> Iterator[None]:
+    """Turn an exception into a line on standard error and an exit status.
+
+    The status is 2 for wrong input, 1 for a failed run, and 130 after Ctrl-C.
+    """
+    try:
+        yield
+    except SystemExit as ending:
+        # SIGTERM, which has its own status.
+        for note in getattr(ending, "__notes__", ()):
+            print(note, file=sys.stderr)
+        raise
+    except (Exception, KeyboardInterrupt) as error:
+        if debug:
+            traceback.print_exc()
+        if isinstance(error, KeyboardInterrupt):
+            message, status = "Interrupted.", 130
+        elif isinstance(error, ConfigError | RunError):
+            message, status = f"error: {error}", 2 if isinstance(error, ConfigError) else 1
+        else:
+            message, status = f"error: {type(error).__name__}: {error}; --debug shows where", 1
+        print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        raise typer.Exit(status) from None

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from mimoloop.cli.failures import reported_failures
 from mimoloop.cli.options import Debug
+from mimoloop.cli.terminal import reported_failures
 from mimoloop.config.loading import load_config
 from mimoloop.errors import ConfigError
 
@@ -27,7 +27,7 @@ def keys(
     with reported_failures(debug):
         config = None if source is None else load_config(source)
         folder = out or (config and config.network.keys) or Path("keys")
-        from airlink.network.keys import make_keys
+        from airlink.network.curve import make_keys
 
         try:
             made = make_keys(folder, users or (len(config.each_user) if config else 8))
@@ -46,10 +46,11 @@ def watch(
 ) -> None:
     """Serve a live page of a run."""
     with reported_failures(debug):
-        from mimoloop.watch.server import open_server
+        from mimoloop.pages.watch.server import open_server
 
         # The run comes first.
-        os.nice(10)
+        if hasattr(os, "nice"):
+            os.nice(10)
         with open_server(run, port) as server:
             print(f"http://127.0.0.1:{server.server_address[1]}/", flush=True)
             print("Open that in a browser. Ctrl-C ends this, and leaves the run alone.", file=sys.stderr)

@@ -10,7 +10,6 @@ from pydantic import (
     model_validator,
 )
 
-from mimoloop.config.files import ExistingPath
 from mimoloop.config.plugins import AnyPlugin, Options
 from mimoloop.config.section import (
     AnySpelling,
@@ -24,6 +23,7 @@ from mimoloop.config.section import (
     named_by,
 )
 from mimoloop.config.spelling import number
+from mimoloop.config.user_files import ExistingPath
 
 Speed = Annotated[float, number({"km/h": 1, "kmh": 1, "m/s": 3.6}), Field(ge=0, le=1e5)]
 
@@ -33,6 +33,8 @@ def _kind_of_angles(angles: object) -> str:
 
 
 class RayleighChannel(Section, title="in a rayleigh channel"):
+    """The settings of Rayleigh fading that is independent from slot to slot."""
+
     model: Literal["rayleigh"] = "rayleigh"
 
     def __str__(self) -> str:
@@ -40,6 +42,8 @@ class RayleighChannel(Section, title="in a rayleigh channel"):
 
 
 class SinusoidsChannel(Section, title="in a sinusoids channel"):
+    """The settings of the paper's channel, a sum of Doppler-shifted wavefronts."""
+
     model: Literal["sinusoids"] = "sinusoids"
     angles: Annotated[
         Annotated[Literal["separated", "packed"], AnySpelling, Tag("<table>")]
@@ -55,6 +59,8 @@ class SinusoidsChannel(Section, title="in a sinusoids channel"):
 
 
 class ScmChannel(Section, title="in an scm channel"):
+    """The settings of one user in 3GPP's spatial channel model."""
+
     model: Literal["scm"] = "scm"
     scenario: Annotated[
         Literal["suburban-macro", "urban-macro-8", "urban-macro-15", "urban-micro"], AnySpelling
@@ -82,6 +88,8 @@ def _joined(axes: object) -> object:
 
 
 class TraceChannel(Section, title="in a trace channel"):
+    """The settings of a recorded channel, which is replayed at one snapshot a slot."""
+
     model: Literal["trace"] = "trace"
     path: ExistingPath
     variable: str | None = None
@@ -96,6 +104,8 @@ class TraceChannel(Section, title="in a trace channel"):
 
 
 class PluginChannel(Section, title="in a channel of your own"):
+    """A channel model of the user's, with its options."""
+
     model: AnyPlugin
     options: Options = Field(default={})
 
@@ -112,6 +122,8 @@ AnyChannel = Annotated[
 
 
 class Cell(Section, title="under cell"):
+    """The base station's array and its sector, which all SCM users share."""
+
     spacing_wavelengths: Annotated[Real, Field(ge=0, le=1000)] = 0.5
     sector_pattern: bool = True
     path_loss: bool = False

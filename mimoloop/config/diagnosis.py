@@ -30,7 +30,7 @@ _BOUNDS = {
 
 
 def diagnose(failure: ValidationError, document: Document) -> str:
-    """Explain the first error."""
+    """Put pydantic's first error in one line: the file and line, the key, the problem and its cure."""
     error = failure.errors()[0]
     path = _written_path(error["loc"], document.data)
     context = error.get("ctx", {})

@@ -38,7 +38,7 @@ def load_config(source: Source, overrides: Mapping[str, Any] | None = None) -> C
 
 
 def load_with_flags(source: str, assignments: Iterable[str]) -> Config:
-    """`load_config` for the command line's `--set KEY=VALUE` flags."""
+    """Load a config as `load_config` does, with the command line's `--set KEY=VALUE` flags."""
     return load_with_overrides(source, map(split_assignment, assignments), "--set")
 
 
@@ -47,10 +47,28 @@ def load_stored(path: Path) -> Config:
     return load_with_overrides(path, [], "", plugins=False)
 
 
+def load_user(key: str, block: Any, origin: str, count: int = 1, **top_level: Any) -> Config:
+    """Make a config whose users have this `predictor` or `channel` block, checked exactly as in a file.
+
+    An error is blamed on `origin`, and names the block's own keys without the path that leads to them.
+    """
+    overrides = [*top_level.items(), ("users.0.count", count), (f"users.0.{key}", block)]
+    try:
+        return load_with_overrides({"antennas": 1, "users": 1}, overrides, origin)
+    except ConfigError as error:
+        message = str(error).replace(f" users.0.{key}:", "").replace(f"users.0.{key}.", "")
+        raise ConfigError(message.replace("users.0.count", "users")) from None
+
+
 def load_with_overrides(
     source: Source, overrides: Iterable[tuple[str, Any]], origin: str, plugins: bool = True
 ) -> Config:
-    """`origin` is what an error in the overrides is blamed on. Without `plugins`, none is imported."""
+    """Read a config, set some dotted keys, and check it.
+
+    Args:
+        origin: What an error in the overrides is blamed on.
+        plugins: Import the plug-ins that the config names.
+    """
     document = _open(source)
     for key, value in overrides:
         override(document, key, value, origin)

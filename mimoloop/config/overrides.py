@@ -39,7 +39,8 @@ def split_variation(variation: str) -> tuple[str, Any]:
 
 
 def split_key(dotted_key: str) -> list[str]:
-    """
+    """Split a dotted key into its parts, each in its standard spelling.
+
     >>> split_key("Users[0].Gain-dB")
     ['users', '0', 'gain_db']
     """
@@ -56,7 +57,7 @@ def plain(data: Any) -> Any:
 
 
 def override(document: Document, dotted_key: str, value: Any, origin: str) -> None:
-    """Set a key. A list entry is named by its index from 0, and `*` names every entry."""
+    """Set a dotted key. A list entry is named by its index from 0, and `*` names every entry."""
 
     def assign(block: Any, path: KeyPath, keys: list[str]) -> Any:
         if not keys:

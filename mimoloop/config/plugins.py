@@ -16,7 +16,10 @@ from mimoloop.config.spelling import NUMBER
 
 @dataclass(frozen=True)
 class Plugin:
-    """`target` is None in a config that was only read, as from a run folder: reading never imports."""
+    """A function or class of the user's, and the reference by which a config names it.
+
+    `target` is None in a config that was only read, as from a run folder, since reading never imports.
+    """
 
     reference: str
     target: Callable[..., Any] | None = field(default=None, repr=False, compare=False)
@@ -26,10 +29,12 @@ class Plugin:
 
     @property
     def short_name(self) -> str:
+        """The name of the function or class alone, for tables."""
         return self.reference.rpartition(":")[2].rpartition(".")[2]
 
 
 def is_plugin(value: object) -> bool:
+    """Tell whether a config's value names code of the user's, and not a built-in choice."""
     return isinstance(value, Plugin) or callable(value) or (isinstance(value, str) and ":" in value)
 
 
@@ -90,7 +95,7 @@ def _typed(value: Any) -> Any:
 
 
 def plugin_or_built_in(value: object) -> str:
-    """A pydantic discriminator."""
+    """Tell pydantic which member of a union a value belongs to."""
     return "<plugin>" if is_plugin(value) else "<built-in>"
 
 

@@ -1,23 +1,30 @@
 """The `radio` block."""
 
-import re
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from mimoloop.config.addresses import checked_address
+from airlink.radio import DRIVERS, find_driver
+from mimoloop.config.network import checked_address
 from mimoloop.config.section import AnySpelling, Decibels, Hertz, KeyProblemError, Real, Section, Whole
+from mimoloop.config.spelling import suggest
 
 BASE_STATION: Literal["base-station"] = "base-station"
 Role = int | Literal["base-station"]
 
-_MOST_CHANNELS = {"pluto": 2, "ad9361": 2, "fmcomms5": 4, "soapy": 8}
-_IIO_URI = re.compile(r"ip:[\w.:\[\]%-]+|usb:\d+\.\d+\.\d+|serial:\S+|local:")
-_SOAPY_KEYS = ("master_clock_hz", "clock_source", "time_source", "rx_antenna")
+_DRIVER_OPTIONS = ("master_clock_hz", "clock_source", "time_source", "rx_antenna")
+
+
+def _known_driver(name: str) -> str:
+    if name not in DRIVERS:
+        raise ValueError(f"{name[:40]!r} is unknown; {suggest(name, DRIVERS)}")
+    return name
 
 
 class Device(Section, title="in a radio"):
-    driver: Annotated[Literal["pluto", "ad9361", "fmcomms5", "soapy"], AnySpelling]
+    """The settings of one radio."""
+
+    driver: Annotated[str, AnySpelling, AfterValidator(_known_driver)]
     uri: Annotated[str, Field(max_length=255)]
     tx_gain_db: Annotated[Decibels, Field(ge=-100, le=100)] | None = None
     rx_gain_db: Annotated[Decibels, Field(ge=-100, le=100)] = 30
@@ -27,29 +34,25 @@ class Device(Section, title="in a radio"):
     rx_antenna: str | None = None
 
     @model_validator(mode="after")
-    def _names_one_radio(self) -> Self:
-        """An empty or vague address would make the library search the network, and use whatever it found."""
-        if self.driver != "soapy":
-            if not _IIO_URI.fullmatch(self.uri):
-                raise KeyProblemError(("uri",), "must name one radio, as in ip:192.168.2.1 or usb:1.4.5")
-            for key in _SOAPY_KEYS:
-                if getattr(self, key) is not None:
-                    raise KeyProblemError((key,), "is only for driver: soapy; take it out")
-        elif not re.search(r"(^|,)\s*driver\s*=\s*\w", self.uri):
-            raise KeyProblemError(("uri",), "needs a driver key, as in 'driver=uhd,serial=31B92CD'")
-        elif re.search(r"\b(addr|serial|resource)1\s*=", self.uri):
-            raise KeyProblemError(
-                ("uri",), "joins two units, but SoapyUHD locks the clock of only one; use one unit"
-            )
+    def _suits_its_driver(self) -> Self:
+        driver = find_driver(self.driver)
+        if problem := driver.uri_problem(self.uri):
+            raise KeyProblemError(("uri",), problem)
+        for key in _DRIVER_OPTIONS:
+            if getattr(self, key) is not None and key not in driver.options:
+                takers = " or ".join(name for name in DRIVERS if key in find_driver(name).options)
+                raise KeyProblemError((key,), f"is only for driver: {takers}; take it out")
         return self
 
     @property
     def transmit_gain_db(self) -> float:
-        """By default 40 dB down on an AD9361, and as low as most other radios go."""
-        return self.tx_gain_db if self.tx_gain_db is not None else 0.0 if self.driver == "soapy" else -40.0
+        """The transmit gain that is set, or else the driver's own, which is low."""
+        return find_driver(self.driver).default_tx_gain_db if self.tx_gain_db is None else self.tx_gain_db
 
 
 class Fault(Section, title="in an entry of radio.faults"):
+    """A fault that the emulator injects into one radio."""
+
     at: Annotated[Whole, Field(ge=0)] | Annotated[Literal["base-station"], AnySpelling]
     kind: Annotated[
         Literal[
@@ -62,6 +65,8 @@ class Fault(Section, title="in an entry of radio.faults"):
 
 
 class Radios(Section, title="under radio"):
+    """The radios of the base station and of each UE, and the settings of their emulator."""
+
     base_station: Device
     ues: tuple[Device, ...]
     emulator: Annotated[str, AfterValidator(checked_address)] = "127.0.0.1:30431"
@@ -69,23 +74,25 @@ class Radios(Section, title="under radio"):
 
     @property
     def roles(self) -> list[Role]:
+        """The base station, and then the number of each UE."""
         return [BASE_STATION, *range(len(self.ues))]
 
     def device(self, role: Role) -> Device:
+        """Look up the radio of a role."""
         return self.ues[role] if isinstance(role, int) else self.base_station
 
     def check(self, antennas: int, users: int) -> None:
+        """Raise `KeyProblemError` unless these radios suit so many antennas and users."""
         if len(self.ues) != users:
             raise KeyProblemError(
                 ("radio", "ues"), f"lists {len(self.ues)}, but there are {users} users; give each one radio"
             )
-        if antennas > (most := _MOST_CHANNELS[driver := self.base_station.driver]):
+        if antennas > (most := find_driver(driver := self.base_station.driver).most_channels):
             raise KeyProblemError(
                 ("antennas",), f"the driver {driver} has at most {most}, and separate units are no array"
             )
-        if len(
-            {self.device(role).uri for role in self.roles if self.device(role).uri.startswith("ip:")}
-        ) < sum(self.device(role).uri.startswith("ip:") for role in self.roles):
+        addresses = [self.device(role).uri for role in self.roles if self.device(role).uri.startswith("ip:")]
+        if len(set(addresses)) < len(addresses):
             raise KeyProblemError(
                 ("radio",), "two radios have one address; every Pluto is shipped as 192.168.2.1, so change it"
             )
@@ -95,4 +102,5 @@ class Radios(Section, title="under radio"):
 
 
 def role_name(role: Role) -> str:
+    """Name a role for a message, as in "UE 2" or "the base station"."""
     return f"UE {role}" if isinstance(role, int) else "the base station"

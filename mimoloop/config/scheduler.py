@@ -13,6 +13,8 @@ _Plugged = Annotated[AnyPlugin, Tag("<plugin>")]
 
 
 class Scheduler(Section, title="under scheduler"):
+    """The settings of the base station's policy, its utility and its queues."""
+
     policy: Annotated[
         Annotated[_Policy, AnySpelling, Tag("<built-in>")] | _Plugged,
         Discriminator(plugin_or_built_in),

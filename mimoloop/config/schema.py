@@ -9,9 +9,8 @@ import yaml
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from airlink.modem.frame import Frame
-from mimoloop.config.addresses import is_loopback
 from mimoloop.config.channels import Cell
-from mimoloop.config.network import Network
+from mimoloop.config.network import Network, is_loopback
 from mimoloop.config.plugins import Plugin
 from mimoloop.config.radio import Radios
 from mimoloop.config.scheduler import Scheduler
@@ -29,6 +28,7 @@ from mimoloop.config.users import MAX_USERS, UserGroup, UserGroups
 from mimoloop.config.waveform import AnyImpairments, Impairments, Waveform, check_frame
 
 FORMAT_VERSION = 1
+MAX_FEEDBACK_DELAY = 100_000
 MAX_UE_PROCESSES = 128
 MAX_COEFFICIENTS = 2**18
 MAX_EXHAUSTIVE_SETS = 1_000_000
@@ -49,6 +49,8 @@ def _finite_snr(snr_db: object) -> object:
 
 
 class Record(Section, title="under record"):
+    """What a run stores beside its records and its summary."""
+
     estimates: bool = False
     iq_slots: Annotated[Whole, Field(ge=0, le=10**6)] = 0
 
@@ -69,7 +71,7 @@ class Config(Section, title="at the top level"):
     bandwidth_hz: Hertz = 3.84e6
     symbol_rate_hz: Hertz = 15_000
     symbols_per_slot: Annotated[Whole, Field(ge=1, le=10**9)] = 20
-    feedback_delay: Annotated[Whole, Field(ge=1, le=100_000)] = 1
+    feedback_delay: Annotated[Whole, Field(ge=1, le=MAX_FEEDBACK_DELAY)] = 1
     feedback_bits: Annotated[Whole, Field(ge=2, le=32)] | None = None
     drops: Annotated[Whole, Field(ge=1, le=10**6)] = 1
     warmup_slots: Annotated[Whole, Field(ge=0, le=10**12)] = 1000
@@ -167,43 +169,51 @@ class Config(Section, title="at the top level"):
 
     @property
     def slots_per_drop(self) -> int:
+        """The number of slots in each drop, warm-up included."""
         return self.warmup_slots + self.slots
 
     @property
     def slot_s(self) -> float:
+        """The length of a slot in seconds. At waveform level it includes the cyclic prefixes."""
         if self.air == "waveform":
             return self.frame.samples / self.sample_rate_hz
         return self.symbols_per_slot / self.symbol_rate_hz
 
     @property
     def pace_s(self) -> float:
+        """The seconds of wall-clock time that a slot is given in real time."""
         return self.slot_s if self.pace_ms is None else self.pace_ms / 1000
 
     @property
     def report_lag(self) -> int:
-        """In real time, reports may use up a longer feedback delay, unless they are needed slot by slot."""
+        """The number of further slots that a report may take to arrive.
+
+        In real time, reports may use up a longer feedback delay, unless they are needed slot by slot.
+        """
         is_plain = self.air == "channel" and self.sounding == "downlink" and not self.record.estimates
         return self.feedback_delay - 1 if self.clock == "real-time" and is_plain else 0
 
     @property
     def sample_rate_hz(self) -> float:
+        """The sample rate at waveform level."""
         return self.waveform.subcarriers * self.symbol_rate_hz
 
     @property
     def frame(self) -> Frame:
+        """The layout of the OFDM frame at waveform level."""
         users = sum(group.count for group in self.users)
         return _frame(
-            self.waveform.subcarriers,
-            self.symbols_per_slot,
-            self.antennas,
-            users,
-            self.subbands,
-            self.sounding == "uplink",
+            subcarriers=self.waveform.subcarriers,
+            symbols=self.symbols_per_slot,
+            antennas=self.antennas,
+            users=users,
+            subbands=self.subbands,
+            has_uplink=self.sounding == "uplink",
         )
 
     @property
     def has_outages(self) -> bool:
-        """A real codeword arrives whole or not at all, whatever `scheduler.rates` says."""
+        """Whether a codeword arrives whole or not at all, as a real one does whatever the rates."""
         return self.scheduler.rates == "outage" or self.air == "waveform"
 
     def plugins(self) -> list[Plugin]:
@@ -213,7 +223,19 @@ class Config(Section, title="at the top level"):
         return [part for part in named if isinstance(part, Plugin)]
 
     def to_yaml(self) -> str:
-        """Every key with its value, defaults included. Loading this gives an equal config."""
+        """Write every key with its value, defaults included. Loading this gives an equal config."""
         return yaml.safe_dump(
             self.model_dump(mode="json", by_alias=True), sort_keys=False, allow_unicode=True
         )
+
+
+# Keys that the first release did not have, with their defaults as text.
+_LATER_DEFAULTS = {("waveform.beam_tracking", "true")}
+
+
+def identifying_settings(config: Config) -> dict[str, str]:
+    """List, by dotted key, the values by which agents and stored sweeps recognise a config.
+
+    A key that the first release did not have is left out at its default, so that every release agrees.
+    """
+    return {key: text for key, text in config.flattened().items() if (key, text) not in _LATER_DEFAULTS}

@@ -21,7 +21,10 @@ class KeyProblemError(ValueError):
 
 
 class Section(BaseModel):
-    """A subclass's `title` says where the block goes, for a user who has put one of its keys elsewhere."""
+    """A block of the config, which cannot be changed and refuses unknown keys.
+
+    A subclass's `title` says where the block goes, for a user who has put one of its keys elsewhere.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
@@ -79,7 +82,7 @@ def _flatten(key: str, value: object) -> Iterator[tuple[str, str]]:
 
 
 def named_by(tag: str) -> BeforeValidator:
-    """For a block whose `tag` key picks its kind: lets `rls` stand for `{name: rls}`."""
+    """Make a validator that lets `rls` stand for `{name: rls}`, in a block whose `tag` key picks its kind."""
 
     def expand(block: object) -> object:
         if isinstance(block, str) or is_plugin(block):
@@ -95,7 +98,7 @@ def named_by(tag: str) -> BeforeValidator:
 
 
 def kind_or_plugin(tag: str) -> Discriminator:
-    """For a union of a block's built-in kinds, tagged "<built-in>", and the user's, tagged "<plugin>"."""
+    """Make the discriminator between a block's built-in kinds, "<built-in>", and the user's, "<plugin>"."""
 
     def kind(block: object) -> str:
         return plugin_or_built_in(block.get(tag) if isinstance(block, Mapping) else getattr(block, tag, None))

@@ -10,7 +10,8 @@ NUMBER = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
 def key_name(key: object) -> str:
-    """
+    """Give a key's standard spelling: lower case, with underscores.
+
     >>> key_name("Speed-KMH")
     'speed_kmh'
     """
@@ -18,7 +19,8 @@ def key_name(key: object) -> str:
 
 
 def choice_name(choice: object) -> object:
-    """
+    """Give a choice's standard spelling: lower case, with hyphens.
+
     >>> choice_name("Two_Class")
     'two-class'
     """
@@ -81,7 +83,8 @@ def as_text(value: object) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """
+    """Put a count before a noun, in the singular or the plural.
+
     >>> counted(1, "tone"), counted(1200, "tone")
     ('1 tone', '1,200 tones')
     """

@@ -1,14 +1,54 @@
-"""The `users` block."""
+"""The `users` block, with each user's `traffic`. Data is in bit per channel use, summed over slots."""
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Discriminator, Field
 
 from mimoloop.config.channels import AnyChannel, SinusoidsChannel
-from mimoloop.config.files import ExistingPath
 from mimoloop.config.predictors import AnyPredictor, PlainPredictor
-from mimoloop.config.section import AnySpelling, Decibels, Real, Section, Whole
-from mimoloop.config.traffic import AnyTraffic, InfiniteBacklog
+from mimoloop.config.section import AnySpelling, Decibels, Real, Section, Whole, named_by
+from mimoloop.config.user_files import ExistingPath
+
+MeanRate = Annotated[Real, Field(ge=0, le=1000)]
+MeanSlots = Annotated[Real, Field(ge=1, le=1e9)]
+
+
+class InfiniteBacklog(Section, title="in infinite traffic"):
+    """The traffic of a user that always has data waiting."""
+
+    model: Literal["infinite"] = "infinite"
+
+
+class ConstantTraffic(Section, title="in constant traffic"):
+    """Traffic that brings the same amount in every slot."""
+
+    model: Literal["constant"] = "constant"
+    rate: MeanRate
+
+
+class PoissonTraffic(Section, title="in poisson traffic"):
+    """Traffic that brings a Poisson number of packets in each slot."""
+
+    model: Literal["poisson"] = "poisson"
+    rate: MeanRate
+    packet: Annotated[Real, Field(ge=1e-6, le=1e6)] = 1
+
+
+class OnOffTraffic(Section, title="in on-off traffic"):
+    """Traffic that comes in bursts, with pauses between them."""
+
+    model: Literal["on-off"] = "on-off"
+    rate: MeanRate
+    on_slots: MeanSlots = 50
+    off_slots: MeanSlots = 150
+
+
+AnyTraffic = Annotated[
+    InfiniteBacklog | ConstantTraffic | PoissonTraffic | OnOffTraffic,
+    Discriminator("model"),
+    named_by("model"),
+]
+
 
 MAX_USERS = 1024
 
@@ -34,11 +74,12 @@ class UserGroup(Section, title="in an entry of users"):
         return not isinstance(self.traffic, InfiniteBacklog)
 
     def describe_predictor(self) -> str:
+        """Name the predictor, for a table."""
         name = self.predictor.name
         return name if isinstance(name, str) else name.short_name
 
     def describe_channel(self) -> str:
-        """A few words for a table."""
+        """Describe the channel in a few words, for a table."""
         return f"{self.channel}, {self.gain_db:+g} dB" if self.gain_db else str(self.channel)
 
 

@@ -27,6 +27,8 @@ _PLUTO_LIKE = {
 
 
 class Waveform(Section, title="under waveform"):
+    """The settings of the modem."""
+
     subcarriers: Annotated[Literal[128, 256], number()] = 256
     target_bler: Annotated[Real, Field(ge=1e-3, le=0.5)] = 0.1
     transmissions: Annotated[Whole, Field(ge=1, le=8)] = 4
@@ -34,6 +36,8 @@ class Waveform(Section, title="under waveform"):
 
 
 class Impairments(Section, title="under impairments"):
+    """The flaws of the simulated or emulated radios."""
+
     base: Annotated[Literal["none", "pluto-like"], AnySpelling] = "none"
     frequency_ppm: Annotated[float, number({"ppm": 1}), Field(ge=0, le=200)] = 0
     clock_ppm: Annotated[float, number({"ppm": 1}), Field(ge=0, le=200)] | None = None
@@ -57,6 +61,7 @@ AnyImpairments = Annotated[Impairments, BeforeValidator(_on_its_base), named_by(
 
 
 def check_frame(frame: Frame) -> None:
+    """Raise `KeyProblemError` if the antennas, users or subbands do not fit into the frame."""
     if frame.antennas > MOST_ANTENNAS:
         raise KeyProblemError(
             ("antennas",), f"a frame has pilots for at most {MOST_ANTENNAS}; use air: channel"

@@ -9,9 +9,8 @@ import yaml
 
 from mimoloop.config.section import KeyPath
 from mimoloop.config.spelling import key_name
+from mimoloop.config.user_files import encoding_of, read_limited
 from mimoloop.errors import ConfigError
-from mimoloop.limited_read import read_limited
-from mimoloop.text_encoding import encoding_of
 
 MAX_MIB = 1
 MAX_DEPTH = 20
@@ -35,11 +34,13 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
+    """Read a YAML file in any common encoding, or raise `ConfigError`."""
     raw = read_limited(path, MAX_MIB, "give the path of a YAML config")
     return parse_document(_decode(raw, path), str(path))
 
 
 def parse_document(text: str, source: str) -> Document:
+    """Parse YAML text, or raise `ConfigError` with the `source` and the line."""
     document = Document(source)
     try:
         root = yaml.compose(text, yaml.SafeLoader)

@@ -23,7 +23,7 @@ _DOCTYPE = """<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [
 
 
 class Board:
-    """One channel is a Pluto, two a Pluto rev C in mode 2r2t, and four an FMCOMMS5.
+    """An emulated board: with one channel a Pluto, with two a rev C in mode 2r2t, with four an FMCOMMS5.
 
     Attributes:
         status: The latched bits of `OVERFLOW` and `UNDERFLOW`, by device.
@@ -32,19 +32,20 @@ class Board:
     def __init__(self, radio: FrontEnd) -> None:
         self.radio = radio
         has_two_chips = radio.channels == 4
-        self._phys = ["ad9361-phy", "ad9361-phy-B"][: 1 + has_two_chips]
+        self._phys = ["ad9361-phy", "ad9361-phy-B"] if has_two_chips else ["ad9361-phy"]
         self.adc, self.dac = "cf-ad9361-A" if has_two_chips else "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"
         self.devices = [
             *self._phys,
             self.adc,
             self.dac,
-            *(["cf-ad9361-B", "cf-ad9361-dds-core-B"] * has_two_chips),
+            *(["cf-ad9361-B", "cf-ad9361-dds-core-B"] if has_two_chips else []),
         ]
         self._a_chip = radio.channels // len(self._phys)
         self.boot()
 
     def boot(self) -> None:
-        self.radio.fall_silent()
+        """Put every attribute to its value at power-on."""
+        self.radio.stop_cyclic()
         self.status = dict.fromkeys(self.devices, 0)
         self._values: dict[Address, str] = {
             (name, "DEBUG", "", "direct_reg_access"): "0" for name in self.devices
@@ -55,6 +56,7 @@ class Board:
             self._take_effect(address, value)
 
     def read(self, address: Address) -> str:
+        """Read an attribute as sysfs shows it, or raise `OSError`."""
         if address not in self._values:
             raise OSError(errno.ENOENT, "no such attribute")
         value = self._values[address]
@@ -63,6 +65,7 @@ class Board:
         return f"{float(value):.6f} dB" if address[3] == "hardwaregain" else value
 
     def write(self, address: Address, value: str) -> None:
+        """Check and set an attribute, and apply it to the front end, or raise `OSError`."""
         device, way, channel, name = address
         self.read(address)
         if name == "direct_reg_access":
@@ -74,19 +77,20 @@ class Board:
             self._values[device, each_way, channel, name] = value
         self._take_effect(address, value)
 
-    def wander(self) -> None:
-        """Automatic gain control sets a receiver's gain anew for each buffer."""
+    def run_gain_control(self) -> None:
+        """Draw a new gain for each receiver that is under automatic gain control."""
         for (device, way, channel, name), mode in self._values.items():
             if name == "gain_control_mode" and mode != "manual":
                 self._take_effect((device, way, channel, "hardwaregain"), str(self.radio.rng.uniform(20, 45)))
 
     def detune(self) -> None:
-        """As if another program had done it."""
+        """Move both oscillators by 5 MHz, as another program might."""
         for channel in ("altvoltage0", "altvoltage1"):
             address = (self._phys[0], "OUTPUT", channel, "frequency")
             self.write(address, str(int(self._values[address]) + 5_000_000))
 
     def describe(self) -> str:
+        """Write the XML that lists the board's devices, channels and attributes for libiio."""
         model = {1: "Pluto", 2: "Pluto rev C", 4: "FMCOMMS5"}[self.radio.channels]
         context = Element("context", name="network", description="mimoloop air")
         for name, value in (("hw_model", f"Emulated {model}"), ("fw_version", "none")):

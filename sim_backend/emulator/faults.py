@@ -1,4 +1,4 @@
-"""Trouble on demand, for rehearsals and tests."""
+"""Faults of an emulated radio on demand, for rehearsals and tests."""
 
 import time
 from collections.abc import Container, Iterable
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Fault(NamedTuple):
-    """It strikes the first transfer that it can, once `after` transfers have been made."""
+    """A fault of some `kind`, which hits the first transfer that it can once `after` have been made."""
 
     kind: str
     after: int
@@ -14,12 +14,14 @@ class Fault(NamedTuple):
 
 
 class Faults:
+    """The faults that one emulated radio still has to suffer."""
+
     def __init__(self, faults: Iterable[Fault]) -> None:
         self._waiting = sorted(faults, key=lambda fault: fault.after)
         self._transfers = 0
         self._outage, self._outage_ends = "", 0.0
 
-    def strike(self, possible: Container[str]) -> str | None:
+    def inject(self, possible: Container[str]) -> str | None:
         """Count a transfer, and return the kind of fault that hits it."""
         self._transfers += 1
         for fault in self._waiting:
@@ -34,7 +36,7 @@ class Faults:
         return None
 
     def is_cut_off(self) -> bool:
-        """Whether to hang up. During a silence, that is known only once it is over."""
+        """Tell whether the connection must be closed. During a silence, this waits until it is over."""
         if (left_s := self._outage_ends - time.monotonic()) > 0 and self._outage == "silence":
             time.sleep(left_s)
         return left_s > 0

@@ -20,12 +20,13 @@ _EPOCH = time.monotonic()
 
 
 def now() -> float:
+    """Give the seconds since the emulator started."""
     return time.monotonic() - _EPOCH
 
 
 @dataclass
-class _Stretch:
-    """From one sample of the transmitter's clock to another, `samples` go round and round."""
+class _Emission:
+    """Samples that are sent, repeatedly if need be, from one count of the transmitter's clock to another."""
 
     start: int
     end: float
@@ -33,7 +34,8 @@ class _Stretch:
 
 
 class FrontEnd:
-    """
+    """The analogue side of one emulated radio.
+
     Attributes:
         carriers_hz, gains_db, phases, skews_s: (2, channels), to receive and to transmit. A transmit gain is
             relative to full output.
@@ -50,7 +52,7 @@ class FrontEnd:
         is_reference: bool,
     ) -> None:
         self.channels, self.rng, self.faults = channels, rng, faults
-        self.drop_share = impairments.drop_share
+        self.sample_loss_share = impairments.sample_loss_share
         self.error = 0.0 if is_reference else rng.uniform(-1e-6, 1e-6) * impairments.frequency_ppm
         self.rate_hz = 30.72e6
         self.carriers_hz, self.gains_db = np.zeros((2, 2, channels))
@@ -61,18 +63,20 @@ class FrontEnd:
         self._impairments = impairments._replace(frequency_ppm=0, bits=None)
         self.mixers = [Converter(rng, self._impairments, channels, power) for power in (1e-3, 0.05)]
         self._oscillators: dict[float, Oscillator] = {}
-        self._on_air: deque[_Stretch] = deque()
+        self._on_air: deque[_Emission] = deque()
         self._lock = threading.Lock()
 
     def tune(self, way: int, channels: list[int], carrier_hz: float) -> None:
-        """A synthesiser locks at any phase."""
+        """Tune some channels. Each gets a random phase, as a synthesiser that locks does."""
         self.carriers_hz[way, channels] = carrier_hz
         self.phases[way, channels] = np.exp(2j * np.pi * self.rng.random(len(channels)))
 
     def position(self, at_s: float) -> float:
+        """Convert a time to a count of this radio's own sample clock."""
         return at_s * self.rate_hz * (1 + self.error)
 
     def phase_noise(self, count: int) -> ComplexArray:
+        """Draw the oscillator's phasors for the next `count` samples."""
         if self.rate_hz not in self._oscillators:
             self._oscillators[self.rate_hz] = Oscillator(self.rng, self._impairments, 0, self.rate_hz)
         return self._oscillators[self.rate_hz].mix_down(np.ones(count, complex))
@@ -85,30 +89,31 @@ class FrontEnd:
                 self._on_air[-1].end if at_s is None and self._on_air else self.position(at_s or now())
             )
             self._on_air.append(
-                _Stretch(start, math.inf if is_cyclic else start + samples.shape[1], converted)
+                _Emission(start, math.inf if is_cyclic else start + samples.shape[1], converted)
             )
             while self._on_air[0].end < self.position(now() - _HISTORY_S):
                 self._on_air.popleft()
 
-    def fall_silent(self) -> None:
+    def stop_cyclic(self) -> None:
         """End a cyclic buffer."""
         with self._lock:
-            for stretch in self._on_air:
-                if stretch.end == math.inf:
-                    stretch.end = int(self.position(now()))
+            for emission in self._on_air:
+                if emission.end == math.inf:
+                    emission.end = int(self.position(now()))
 
     def is_sending(self) -> bool:
+        """Tell whether any samples are on the air now, or queued for it."""
         with self._lock:
             return bool(self._on_air) and self._on_air[-1].end > self.position(now())
 
     def emitted(self, first: int, count: int) -> NDArray[np.complex64] | None:
         """What left the converters from sample `first` on, or None if nothing did."""
         with self._lock:
-            stretches = [one for one in self._on_air if one.end > first and one.start < first + count]
+            emissions = [one for one in self._on_air if one.end > first and one.start < first + count]
         samples = np.zeros((self.channels, count), np.complex64)
-        for one in stretches:
+        for one in emissions:
             start, end = max(one.start, first), int(min(one.end, first + count))
             samples[:, start - first : end - first] = one.samples.take(
                 (np.arange(start, end) - one.start) % one.samples.shape[1], axis=1
             )
-        return samples if stretches else None
+        return samples if emissions else None

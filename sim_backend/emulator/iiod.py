@@ -3,31 +3,51 @@
 import errno
 import socketserver
 import time
+from collections import deque
 
 import numpy as np
 
 from airlink.radio.iio_radio import MOST_BUFFER_BYTES
 from sim_backend.emulator.ad9361 import OVERFLOW, UNDERFLOW, Address, Board
-from sim_backend.emulator.ether import Ether
+from sim_backend.emulator.channel import EmulatedChannel
 from sim_backend.emulator.front_end import now
-from sim_backend.emulator.receive_queue import ReceiveQueue
+
+
+class ReceiveQueue:
+    """The kernel's queue of receive blocks, which is why a capture after a pause is stale.
+
+    Blocks are filled back to back from the moment the buffer opens, for as long as one is free.
+    """
+
+    def __init__(self, opened_s: float, block_s: float, blocks: int) -> None:
+        self._block_s = block_s
+        self._starts = deque(opened_s + index * block_s for index in range(blocks))
+
+    def take(self, now_s: float) -> tuple[float, bool]:
+        """When the oldest block began, and whether samples have been lost for want of a free one."""
+        full_s = self._starts[-1] + self._block_s
+        start_s = self._starts.popleft()
+        self._starts.append(max(full_s, now_s))
+        return start_s, now_s > full_s
+
 
 _LONGEST_LINE, _LONGEST_VALUE = 1024, 8192
 
 
 class _HangUpError(Exception):
-    pass
+    """The connection is to be closed."""
 
 
 class IiodSession(socketserver.StreamRequestHandler):
-    """A subclass for each radio sets `board` and `ether`."""
+    """Serves one connection of libiio. A subclass for each radio sets `board` and `air`."""
 
     board: Board
-    ether: Ether
+    air: EmulatedChannel
     kernel_buffers = 4
     disable_nagle_algorithm = True
 
     def handle(self) -> None:
+        """Answer commands until the client leaves or a fault cuts it off."""
         self._queue: ReceiveQueue | None = None
         self._mask, self._is_cyclic = "0", False
         try:
@@ -87,24 +107,25 @@ class IiodSession(socketserver.StreamRequestHandler):
 
     def _close_buffer(self) -> None:
         if self._is_cyclic:
-            self.board.radio.fall_silent()
+            self.board.radio.stop_cyclic()
         self._queue, self._is_cyclic = None, False
 
     def _read_buffer(self, size: int) -> None:
         if self._queue is None or size > MOST_BUFFER_BYTES:
             raise OSError(errno.EBADF, "no such buffer")
         radio, channels = self.board.radio, self._channels()
-        fault, count = self._strike("timeout", "short-read", "overflow"), size // 4 // len(channels)
+        fault, count = self._inject("timeout", "short-read", "overflow"), size // 4 // len(channels)
         start_s, has_overflowed = self._queue.take(now())
-        lost = count // 8 if fault == "overflow" or radio.rng.random() < radio.drop_share else 0
+        lost = count // 8 if fault == "overflow" or radio.rng.random() < radio.sample_loss_share else 0
         time.sleep(max(start_s + (count + lost) / radio.rate_hz - now(), 0))
-        self.board.wander()
+        self.board.run_gain_control()
         samples = np.delete(
-            self.ether.hear(radio, start_s, count + lost)[channels],
+            self.air.receive(radio, start_s, count + lost)[channels],
             np.s_[count // 2 : count // 2 + lost],
             axis=1,
         )
-        self.board.status[self.board.adc] |= OVERFLOW * bool(has_overflowed or lost)
+        if has_overflowed or lost:
+            self.board.status[self.board.adc] |= OVERFLOW
         data = (
             np.clip(np.rint(2048 * np.ascontiguousarray(samples.T).view(float)), -2048, 2047)
             .astype("<i2")
@@ -113,25 +134,26 @@ class IiodSession(socketserver.StreamRequestHandler):
         if fault == "short-read":
             data = data[: 16 * (len(data) // 48)]
         self.wfile.write(
-            b"%d\n%s\n%s%s" % (len(data), self._mask.encode(), data, b"0\n" * (len(data) < size))
+            b"%d\n%s\n%s%s" % (len(data), self._mask.encode(), data, b"0\n" if len(data) < size else b"")
         )
 
     def _write_buffer(self, size: int) -> None:
         if not 0 < size <= MOST_BUFFER_BYTES or not (channels := self._channels()):
             raise ValueError(size)
-        radio, was_underflow = self.board.radio, self._strike("timeout", "underflow") == "underflow"
+        radio, was_underflow = self.board.radio, self._inject("timeout", "underflow") == "underflow"
         self._send_code(0)
         # The DAC takes the top 12 bits.
         parts = (np.frombuffer(self.rfile.read(size), "<i2") >> 4) / 2048
         samples = np.zeros((radio.channels, len(parts) // 2 // len(channels)), complex)
         samples[channels] = parts.view(complex).reshape(-1, len(channels)).T
-        radio.fall_silent()
+        radio.stop_cyclic()
         radio.emit(samples, None if radio.is_sending() else now(), self._is_cyclic)
-        self.board.status[self.board.dac] |= UNDERFLOW * was_underflow
+        if was_underflow:
+            self.board.status[self.board.dac] |= UNDERFLOW
         self._send_code(size)
 
-    def _strike(self, *possible: str) -> str | None:
-        fault = self.board.radio.faults.strike(possible)
+    def _inject(self, *possible: str) -> str | None:
+        fault = self.board.radio.faults.inject(possible)
         if fault == "timeout":
             raise OSError(errno.ETIMEDOUT, "on demand")
         if fault == "retune":

@@ -6,25 +6,27 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sim_backend.emulator.ad9361 import Board
-from sim_backend.emulator.ether import Ether
+from sim_backend.emulator.channel import EmulatedChannel
 from sim_backend.emulator.front_end import FrontEnd
 from sim_backend.emulator.iiod import IiodSession
 from sim_backend.emulator.soapy_link import SoapySession
 
 
 class _Server(socketserver.ThreadingTCPServer):
+    """A thread for each connection, none of which delays the exit."""
+
     allow_reuse_address = daemon_threads = True
     block_on_close = False
     request_queue_size = 64
 
 
 @contextmanager
-def serve(radio: FrontEnd, ether: Ether, is_soapy: bool, host: str, port: int) -> Iterator[int]:
-    """Yield the port, which is a free one if 0 was asked for."""
+def serve(radio: FrontEnd, air: EmulatedChannel, is_soapy: bool, host: str, port: int) -> Iterator[int]:
+    """Serve one emulated radio from a thread, and yield its port, which is a free one if 0 was asked for."""
     session = (
-        type("Session", (SoapySession,), {"radio": radio, "ether": ether})
+        type("Session", (SoapySession,), {"radio": radio, "air": air})
         if is_soapy
-        else type("Session", (IiodSession,), {"board": Board(radio), "ether": ether})
+        else type("Session", (IiodSession,), {"board": Board(radio), "air": air})
     )
     try:
         server = _Server((host, port), session)

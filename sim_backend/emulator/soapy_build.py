@@ -15,6 +15,7 @@ _SOURCE = Path(__file__).with_name("soapy_module.cpp")
 
 @functools.cache
 def load_module() -> None:
+    """Load the emulated USRP into SoapySDR, after compiling it if the cache does not have it."""
     soapy = load_soapy()
     digest = hashlib.sha256(_SOURCE.read_bytes() + soapy.getABIVersion().encode()).hexdigest()[:16]
     module = Path(

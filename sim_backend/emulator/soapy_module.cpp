@@ -209,15 +209,15 @@ public:
         if (begins) {
             const double start = timed ? epoch_ + ns / 1e9 : now();
             // An untimed burst would leave the channels unaligned, so it goes nowhere.
-            dropping_ = timed ? start < std::max(now(), cursor_) : widths_[SOAPY_SDR_TX] > 1;
-            if (dropping_ && timed) statuses_.push_back(SOAPY_SDR_TIME_ERROR);
-            if (!dropping_) cursor_ = start;
-        } else if (!dropping_ && cursor_ < now()) {
+            discarding_ = timed ? start < std::max(now(), cursor_) : widths_[SOAPY_SDR_TX] > 1;
+            if (discarding_ && timed) statuses_.push_back(SOAPY_SDR_TIME_ERROR);
+            if (!discarding_) cursor_ = start;
+        } else if (!discarding_ && cursor_ < now()) {
             statuses_.push_back(SOAPY_SDR_UNDERFLOW);
             cursor_ = now();
             begins = true;
         }
-        if (!dropping_) {
+        if (!discarding_) {
             const double wait = cursor_ - FIFO_S - now();
             sleepFor(std::min(wait, wait_us / 1e6));
             if (wait > wait_us / 1e6) return SOAPY_SDR_TIMEOUT;
@@ -227,11 +227,11 @@ public:
             const char fault = air_.ask({begins ? 'B' : 'W', 0, 0, uint32_t(count), cursor_ - now()}, samples).fault;
             if (fault == 't') return SOAPY_SDR_TIMEOUT;
             if (fault) statuses_.push_back(fault == 'l' ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_UNDERFLOW);
-            dropping_ = fault == 'l';
+            discarding_ = fault == 'l';
             cursor_ += count / rate_;
         }
         in_burst_ = !ends;
-        if (ends && !dropping_) statuses_.push_back(0);
+        if (ends && !discarding_) statuses_.push_back(0);
         return count;
     }
 
@@ -265,7 +265,7 @@ private:
     std::thread::id writer_;
     std::deque<int> statuses_;
     double cursor_ = 0;
-    bool in_burst_ = false, dropping_ = false;
+    bool in_burst_ = false, discarding_ = false;
 };
 
 // SoapySDR caches devices by what is found, so each radio needs a serial of its own.

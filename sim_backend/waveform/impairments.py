@@ -14,7 +14,7 @@ _LOOP_BANDWIDTH_HZ = 50e3
 
 
 class Impairments(NamedTuple):
-    """docs/config.md defines them. None is perfect."""
+    """The flaws of the simulated radios, as docs/config.md defines them. The defaults are a perfect radio."""
 
     frequency_ppm: float = 0.0
     clock_ppm: float | None = None
@@ -26,11 +26,11 @@ class Impairments(NamedTuple):
     headroom_db: float = 18.0
     antenna_phase: bool = False
     antenna_skew_ns: float = 0.0
-    drop_share: float = 0.0
+    sample_loss_share: float = 0.0
 
 
 class Oscillator:
-    """A UE's, against the base station's. Errors are shares, and positive if the UE's is the faster."""
+    """A UE's oscillator, against the base station's. Errors are shares, positive if the UE's is faster."""
 
     def __init__(
         self, rng: np.random.Generator, impairments: Impairments, carrier_hz: float, rate_hz: float
@@ -46,20 +46,27 @@ class Oscillator:
         self._state = np.zeros(2)
 
     def mix_down(self, samples: ComplexArray) -> ComplexArray:
+        """Rotate the next samples by the frequency offset and the phase noise.
+
+        That noise is a random walk, plus jitter that is flat within the synthesiser's loop bandwidth.
+        """
         noisy = self._jitter or self._wander
-        kicks = (
+        noise = (
             self._rng.standard_normal((2, len(samples)), np.float32)
             if noisy
             else np.zeros((2, len(samples)), np.float32)
         )
         return _mix(
-            samples, kicks, self._state, -self._radians_a_sample, self._wander, self._jitter, self._memory
+            samples, noise, self._state, -self._radians_a_sample, self._wander, self._jitter, self._memory
         )
 
     def mix_up(self, samples: ComplexArray, start: float) -> ComplexArray:
-        """A burst too short for the phase to wander in, `start` samples after those that were mixed down."""
-        turns = self._radians_a_sample * (start + np.arange(len(samples))) - self._state[0]
-        return np.asarray(samples * np.exp(1j * turns))
+        """Rotate an uplink burst that begins `start` samples after those that were mixed down.
+
+        The burst is too short for the phase to wander in.
+        """
+        angles = self._radians_a_sample * (start + np.arange(len(samples))) - self._state[0]
+        return np.asarray(samples * np.exp(1j * angles))
 
 
 class Converter:
@@ -69,8 +76,8 @@ class Converter:
         self, rng: np.random.Generator, impairments: Impairments, channels: int, power: float
     ) -> None:
         def drawn(level_db: float | None) -> ComplexArray:
-            turns = np.exp(2j * np.pi * rng.random((channels, 1)))
-            return np.asarray(turns * (0.0 if level_db is None else 10 ** (level_db / 20)))
+            phasors = np.exp(2j * np.pi * rng.random((channels, 1)))
+            return np.asarray(phasors * (0.0 if level_db is None else 10 ** (level_db / 20)))
 
         self._image, self._dc = drawn(impairments.iq_image_db), drawn(impairments.dc_db) * math.sqrt(power)
         self._is_perfect = impairments.iq_image_db is impairments.dc_db is impairments.bits is None
@@ -78,7 +85,7 @@ class Converter:
         self._bits = impairments.bits
 
     def convert(self, samples: ComplexArray) -> ComplexArray:
-        """(channels, samples), in the same units after as before."""
+        """Turn x, (channels, samples), into x + image conj(x) + dc, and then round and clip it."""
         if self._is_perfect:
             return samples
         samples = np.ascontiguousarray(samples + self._image * samples.conj() + self._dc)
@@ -92,9 +99,9 @@ class Converter:
 @kernel
 def _mix(
     samples: ComplexArray,
-    kicks: NDArray[np.float32],
+    noise: NDArray[np.float32],
     state: FloatArray,
-    turning: float,
+    radians_a_sample: float,
     wander: float,
     jitter: float,
     memory: float,
@@ -103,8 +110,8 @@ def _mix(
     mixed = np.empty_like(samples)
     phase, offset = state[0] % (2 * math.pi), state[1]
     for index in range(len(samples)):
-        phase += turning + wander * kicks[0, index]
-        offset = memory * offset + jitter * kicks[1, index]
+        phase += radians_a_sample + wander * noise[0, index]
+        offset = memory * offset + jitter * noise[1, index]
         mixed[index] = samples[index] * complex(math.cos(phase + offset), math.sin(phase + offset))
     state[0], state[1] = phase, offset
     return mixed

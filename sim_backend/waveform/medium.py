@@ -22,8 +22,11 @@ from sim_backend.waveform.propagation import Propagation
 Streams = Callable[[Purpose], np.random.Generator]
 
 
-class Setting(NamedTuple):
-    """`power` and `uplink_power` are what a tone of unit power is sent with, at each end."""
+class MediumSettings(NamedTuple):
+    """What the simulated medium needs to know of a run.
+
+    `power` and `uplink_power` are what a tone of unit power is sent with, at each end, over the noise.
+    """
 
     frame: Frame
     carrier_hz: float
@@ -36,11 +39,11 @@ class Setting(NamedTuple):
 class UeSide:
     """All that lies between the base station's antennas and one UE's samples."""
 
-    def __init__(self, channel: Channel, gain: float, streams: Streams, setting: Setting) -> None:
+    def __init__(self, channel: Channel, gain: float, streams: Streams, setting: MediumSettings) -> None:
         frame, impairments = setting.frame, setting.impairments
         self.mean_power = gain * channel.gain
         self.amplitude = math.sqrt(gain)
-        self._noise, self._mishaps = streams(Purpose.PILOT_NOISE), streams(Purpose.PILOT_LOSS)
+        self._noise, self._sample_losses = streams(Purpose.PILOT_NOISE), streams(Purpose.PILOT_LOSS)
         hardware = streams(Purpose.HARDWARE)
         self._setting = setting
         self._before_pilots = (frame.sounding_symbol + 0.5) / frame.symbols
@@ -55,12 +58,16 @@ class UeSide:
         )
 
     def receive(self, slot: int, spectra: NDArray[np.complex64]) -> ComplexArray:
+        """Turn the FFT of each antenna's slot, (antennas, samples), into the samples that the UE gets."""
         arrived = self.amplitude * self._propagate(slot, spectra)
         arrived, self._lead_in = np.concatenate([np.zeros(self._lead_in), arrived]), 0
         noisy = self._oscillator.mix_down(arrived) + complex_normal(self._noise, len(arrived))
         samples: ComplexArray = self._receiver.convert(noisy[None])[0]
-        if self._mishaps.random() < self._setting.impairments.drop_share:
-            start, count = self._mishaps.integers(len(samples)), self._mishaps.integers(1, len(samples) // 4)
+        if self._sample_losses.random() < self._setting.impairments.sample_loss_share:
+            start, count = (
+                self._sample_losses.integers(len(samples)),
+                self._sample_losses.integers(1, len(samples) // 4),
+            )
             samples = np.delete(samples, np.s_[start : start + count])
         return samples
 
@@ -81,16 +88,21 @@ class UeSide:
 
 
 class SimulatedMedium:
+    """The `Medium` of a simulation: multipath, noise and impaired radios at both ends."""
+
     tunings = 0
 
-    def __init__(self, users: Sequence[UeSide], streams: Streams, setting: Setting) -> None:
+    def __init__(self, users: Sequence[UeSide], streams: Streams, setting: MediumSettings) -> None:
         frame, impairments, hardware = setting.frame, setting.impairments, streams(Purpose.HARDWARE)
         self.mean_powers = np.array([user.mean_power for user in users])
         self._users = users
         self._setting = setting
         self._slot = -1
         self._noise = streams(Purpose.UPLINK_NOISE)
-        phases = np.exp(2j * np.pi * hardware.random(frame.antennas) * impairments.antenna_phase)
+        # Drawn even if unused, so that the later draws stay the same.
+        phases = np.exp(2j * np.pi * hardware.random(frame.antennas))
+        if not impairments.antenna_phase:
+            phases = np.ones_like(phases)
         skews = (
             hardware.uniform(-1e-9, 1e-9, (2, frame.antennas)) * impairments.antenna_skew_ns * setting.rate_hz
         )
@@ -105,8 +117,9 @@ class SimulatedMedium:
         offsets = data_points(frame).offsets * frame.subband_tones / frame.subcarriers
         point_cycles = np.add.outer(offsets, middles).ravel()
         self._on_points = chain(phases, skews[0], point_cycles)
-        self._tone_turns, self._point_turns = (
-            [user.propagation.turns(cycles) for user in users] for cycles in (self._tone_cycles, point_cycles)
+        self._tone_phasors, self._point_phasors = (
+            [user.propagation.phasors(cycles) for user in users]
+            for cycles in (self._tone_cycles, point_cycles)
         )
         self._out = math.sqrt(setting.power) * chain(phases, skews[0], scipy.fft.fftfreq(frame.samples))
         self._in = chain(
@@ -118,11 +131,13 @@ class SimulatedMedium:
         self._receiver = Converter(hardware, impairments, frame.antennas, arriving)
 
     def send(self, samples: ComplexArray) -> list[ComplexArray]:
+        """Send one slot, (antennas, samples), and return the samples that each UE received."""
         self._slot += 1
         spectra = (scipy.fft.fft(self._transmitter.convert(samples)) * self._out).astype(np.complex64)
         return [user.receive(self._slot, spectra) for user in self._users]
 
     def listen(self, bursts: Sequence[ComplexArray | None]) -> ComplexArray:
+        """Carry each UE's uplink burst, and return their sum with noise, (antennas, samples)."""
         spectra = np.zeros(self._in.shape, complex)
         for user, burst in zip(self._users, bursts, strict=True):
             if burst is not None:
@@ -140,12 +155,16 @@ class SimulatedMedium:
         frame, points = self._setting.frame, data_points(self._setting.frame)
         instants = self._slot + np.append(0.0, points.instants)
         gains = [user.amplitude * user.propagation.paths.gains(instants) for user in self._users]
-        responses = np.array([one[0].T @ turns for one, turns in zip(gains, self._tone_turns, strict=True)])
+        responses = np.array(
+            [one[0].T @ phasors for one, phasors in zip(gains, self._tone_phasors, strict=True)]
+        )
         responses *= self._on_tones
         # Taking out the mean delay, as a UE does, keeps a subband's tones from cancelling.
         slopes = np.angle(np.sum(responses[..., 1:] * responses[..., :-1].conj(), axis=(1, 2)))
         responses *= np.exp(-1j * np.outer(slopes, self._tone_cycles * frame.subcarriers))[:, None]
         means = responses.reshape(frame.users, frame.antennas, frame.subbands, -1).mean(axis=3)
-        at_points = np.array([turns.T @ one[1:] for one, turns in zip(gains, self._point_turns, strict=True)])
+        at_points = np.array(
+            [phasors.T @ one[1:] for one, phasors in zip(gains, self._point_phasors, strict=True)]
+        )
         at_points = (at_points * self._on_points.T).reshape(frame.users, -1, frame.subbands, frame.antennas)
         return np.ascontiguousarray(means.conj().transpose(2, 0, 1)), at_points.conj().transpose(1, 2, 0, 3)

@@ -14,7 +14,8 @@ from sim_backend.channels.wavefronts import Wavefronts
 
 
 class Multipath(Protocol):
-    """
+    """A channel as a set of paths, each with a fixed delay and with gains that vary in time.
+
     Attributes:
         delays_s: (paths,).
         doppler: The largest Doppler shift within a slot, in cycles a slot.
@@ -24,24 +25,27 @@ class Multipath(Protocol):
     doppler: float
 
     def gains(self, instants: FloatArray) -> ComplexArray:
-        """(instants, paths, antennas), at times in slots. The pilots of slot t are at time t."""
+        """Give the gains, (instants, paths, antennas), at times in slots. Slot t has its pilots at time t."""
 
 
 def as_multipath(channel: Channel) -> Multipath:
-    """`channel` has one subband, at the carrier."""
+    """View a channel model that has one subband, at the carrier, as paths."""
     return _Continuous(channel) if isinstance(channel, Wavefronts) else _Blocks(channel)
 
 
 class _Continuous:
+    """Wavefronts of equal delay make one path, whose gains are known at any instant."""
+
     def __init__(self, channel: Wavefronts) -> None:
         self._channel = channel
         delays = np.zeros(len(channel.angles)) if channel.delays_s is None else channel.delays_s
         self.delays_s, paths = np.unique(delays, return_inverse=True)
         self.doppler = channel.step
-        self._amplitudes = (paths[:, None] == np.arange(len(self.delays_s)))[:, :, None] * channel.amplitudes
+        is_on_path = paths[:, None] == np.arange(len(self.delays_s))
+        self._amplitudes = np.where(is_on_path[:, :, None], channel.amplitudes, 0)
 
     def gains(self, instants: FloatArray) -> ComplexArray:
-        gains = self._channel.turns(instants) @ self._amplitudes.reshape(len(self._amplitudes), -1)
+        gains = self._channel.phasors(instants) @ self._amplitudes.reshape(len(self._amplitudes), -1)
         return np.asarray(gains.conj().reshape(len(instants), *self._amplitudes.shape[1:]))
 
 

@@ -21,7 +21,7 @@ _INTERPOLATION_ERROR = 1e-3
 
 
 class Propagation:
-    """For blocks of `length` samples, which last so many `slots`."""
+    """Applies y(t) = sum_p gain_p(t) . x(t - delay_p) to blocks of `length` samples, or so many `slots`."""
 
     def __init__(
         self, paths: Multipath, length: int, slots: float, rate_hz: float, clock_error: float
@@ -32,7 +32,7 @@ class Propagation:
         stretch, cycles = 1 + clock_error, scipy.fft.fftfreq(length)
         nodes = _chebyshev_nodes(math.pi * (paths.doppler * slots + abs(clock_error) * length / 2))
         instants = np.arange(max(math.ceil(length * stretch), length) + 1) / length
-        delays = self.turns(cycles) * np.exp(-2j * np.pi * _LEAD_SAMPLES * cycles)
+        delays = self.phasors(cycles) * np.exp(-2j * np.pi * _LEAD_SAMPLES * cycles)
         drifts = np.exp(2j * np.pi * np.outer(nodes * length * (1 / stretch - 1), cycles))
         self._node_slots = nodes * slots
         # Single precision halves the time, and its rounding is 130 dB down.
@@ -44,7 +44,7 @@ class Propagation:
     def carry(
         self, spectra: NDArray[np.complex64], start: float, late: float, to_antenna: int | None = None
     ) -> ComplexArray:
-        """From the FFT of each antenna's block to a few more samples than the block has.
+        """Turn the FFT of each antenna's block, (antennas, length), into a few more received samples.
 
         Args:
             start: The block's time in slots.
@@ -63,13 +63,13 @@ class Propagation:
         return np.asarray(np.sum(samples * self._weights, axis=0), complex)
 
     def response(self, at: float, cycles: FloatArray) -> ComplexArray:
-        """(antennas, frequencies), at a time in slots and at so many cycles a sample."""
-        return np.asarray(self.paths.gains(np.array([at]))[0].T @ self.turns(cycles))
+        """Give the response, (antennas, frequencies), at a time in slots and at so many cycles a sample."""
+        return np.asarray(self.paths.gains(np.array([at]))[0].T @ self.phasors(cycles))
 
-    def turns(self, cycles: FloatArray) -> ComplexArray:
+    def phasors(self, cycles: FloatArray) -> ComplexArray:
         """What each path's delay multiplies each frequency by, (paths, frequencies)."""
-        turns: ComplexArray = np.exp(-2j * np.pi * np.outer(self.paths.delays_s * self._rate_hz, cycles))
-        return turns
+        phasors: ComplexArray = np.exp(-2j * np.pi * np.outer(self.paths.delays_s * self._rate_hz, cycles))
+        return phasors
 
 
 def _chebyshev_nodes(radians: float) -> FloatArray:

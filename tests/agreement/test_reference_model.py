@@ -9,8 +9,8 @@ from benchmarks.agreement import settings_of
 from controller.space_time import space_time_rate
 from tests.reference import rows
 from tests.scenarios import nmse_db, paper_channel, predictions, rates, run_preset
+from ue_agent.predictors import Hold
 from ue_agent.predictors.esprit import BlockEsprit
-from ue_agent.predictors.hold import Hold
 from ue_agent.predictors.rls import Rls
 
 PREDICTORS = {

@@ -14,8 +14,7 @@ from airlink.fec.decoder import decode
 from airlink.fec.ldpc import choose_graph, encode, ldpc_code
 from airlink.fec.rate_matching import add_llrs, select_bits
 from airlink.fec.transport_block import CodedBlock, SoftBlock, block_format
-from airlink.modem.mcs import SCHEMES
-from airlink.modem.qam import demap, modulate
+from airlink.modem.qam import SCHEMES, demap, modulate
 
 VECTORS = json.loads((Path(__file__).parents[1] / "reference/ldpc_vectors.json").read_text())
 

@@ -1,4 +1,4 @@
-"""The paced hub, with peers that are late, wrong, loud or unknown. All are the test's own sockets."""
+"""The paced server, with peers that are late, wrong, loud or unknown. All are the test's own sockets."""
 
 import contextlib
 import math
@@ -13,19 +13,19 @@ from msgspec.structs import replace
 
 from airlink.link import PeerError
 from airlink.messages import Hello, Observation, Ping, Receipt, Report
-from airlink.network.gate import Terms
-from airlink.network.keys import KeyFileError, controller_keys, make_keys, ue_keys
-from airlink.network.paced_hub import GONE_AFTER_SLOTS, PacedHub
-from airlink.network.screening import flaw_in
-from airlink.network.spoke import Joining, serve
+from airlink.network.client import ClientSettings, serve
+from airlink.network.curve import KeyFileError, controller_keys, make_keys, ue_keys
+from airlink.network.real_time_server import GONE_AFTER_SLOTS, RealTimeServer
+from airlink.network.report_checks import discard_reason
+from airlink.network.report_socket import ServerSettings
 from airlink.wire import MessageError, decode, encode
 from controller.feedback import Feedback
 
 GOOD = Report(0, np.ones((1, 2), complex), 0.1, 1.0, 0.1, 0.1, 1.0, 1.0, 0.5, 0.0)
 
 
-def hub_for(users, period_s=0.2, keys=None, lag=0):
-    return PacedHub(Terms("127.0.0.1:0", users, (1, 2), {}, keys), period_s, lag)
+def server_for(users, period_s=0.2, keys=None, lag=0):
+    return RealTimeServer(ServerSettings("127.0.0.1:0", users, (1, 2), {}, keys), period_s, lag)
 
 
 def observations(users, slot):
@@ -41,11 +41,11 @@ class Prompt:
 def peer():
     context, sockets = zmq.Context(), []
 
-    def connect(hub, user, keys=None):
+    def connect(server, user, keys=None):
         sockets.append(socket := context.socket(zmq.DEALER))
         if keys:
             socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = keys
-        socket.connect(f"tcp://{hub.address}")
+        socket.connect(f"tcp://{server.address}")
         socket.send(encode(Hello(user, {})))
         return socket
 
@@ -53,13 +53,15 @@ def peer():
     context.destroy(linger=0)
 
 
-def serving(hub, user, keys=None):
-    thread = threading.Thread(target=serve, args=(Prompt(), Joining(user, hub.address, {}, 10, True, keys)))
+def serving(server, user, keys=None):
+    thread = threading.Thread(
+        target=serve, args=(Prompt(), ClientSettings(user, server.address, {}, 10, True, keys))
+    )
     thread.start()
     return thread
 
 
-def test_bad_messages_are_dropped_and_counted_and_the_good_one_gets_through(peer):
+def test_bad_messages_are_discarded_and_counted_and_the_good_one_gets_through(peer):
     bad = {
         "malformed": [b"", b"\x01\xc1", encode(Ping()), b"\x07"],
         "oversized": [bytes(300_000)],
@@ -78,36 +80,36 @@ def test_bad_messages_are_dropped_and_counted_and_the_good_one_gets_through(peer
             for field in ("channel", "variation")
         ],
     }
-    with hub_for(1) as hub:
-        socket = peer(hub, 0)
-        hub.admit(10)
-        hub.exchange(observations(1, 0))
+    with server_for(1) as server:
+        socket = peer(server, 0)
+        server.admit(10)
+        server.exchange(observations(1, 0))
         socket.send(encode(GOOD))
-        hub.exchange(observations(1, 1))
+        server.exchange(observations(1, 1))
         for frame in (frame for frames in bad.values() for frame in frames):
             socket.send(frame)
         socket.send(encode(replace(GOOD, slot=1, delivered=7.0)))
-        (report,) = [hub.exchange(observations(1, slot)) for slot in (2, 3)][-1]
+        (report,) = [server.exchange(observations(1, slot)) for slot in (2, 3)][-1]
     assert (report.slot, report.delivered) == (1, 7)
-    assert hub.drops == {kind: len(frames) for kind, frames in bad.items()}
+    assert server.discarded == {kind: len(frames) for kind, frames in bad.items()}
 
 
 def test_a_silent_ue_is_never_waited_for_and_is_soon_gone(peer):
-    with hub_for(2, period_s=0.02) as hub:
-        ue, mute = serving(hub, 0), peer(hub, 1)
-        hub.admit(10)
-        hub.exchange(observations(2, 0))
+    with server_for(2, period_s=0.02) as server:
+        ue, mute = serving(server, 0), peer(server, 1)
+        server.admit(10)
+        server.exchange(observations(2, 0))
         mute.send(encode(GOOD))
-        slots = [hub.exchange(observations(2, slot)) for slot in range(1, GONE_AFTER_SLOTS + 5)]
+        slots = [server.exchange(observations(2, slot)) for slot in range(1, GONE_AFTER_SLOTS + 5)]
     ue.join()
     assert (slots[10][1].slot, slots[-1][1]) == (0, None)
     assert slots[-1][0].slot > GONE_AFTER_SLOTS - 5
 
 
 def test_a_flood_starves_no_one(peer):
-    with hub_for(2, period_s=0.03) as hub:
-        ue, loud, is_over = serving(hub, 0), peer(hub, 1), threading.Event()
-        hub.admit(10)
+    with server_for(2, period_s=0.03) as server:
+        ue, loud, is_over = serving(server, 0), peer(server, 1), threading.Event()
+        server.admit(10)
         loud.sndtimeo = 50
 
         def flood():
@@ -117,21 +119,21 @@ def test_a_flood_starves_no_one(peer):
 
         (flooder := threading.Thread(target=flood)).start()
         ages = [
-            slot - (report.slot if (report := hub.exchange(observations(2, slot))[0]) else -9)
+            slot - (report.slot if (report := server.exchange(observations(2, slot))[0]) else -9)
             for slot in range(40)
         ]
         is_over.set()
         flooder.join()
     ue.join()
-    assert (np.median(ages), hub.drops["malformed"] > 1000) == (0, True)
+    assert (np.median(ages), server.discarded["malformed"] > 1000) == (0, True)
 
 
 def test_a_longer_feedback_delay_gives_reports_that_much_time(peer):
-    with hub_for(1, period_s=0.05, lag=2) as hub:
-        slow, found = peer(hub, 0), []
-        hub.admit(10)
+    with server_for(1, period_s=0.05, lag=2) as server:
+        slow, found = peer(server, 0), []
+        server.admit(10)
         for slot in range(8):
-            found += hub.exchange(observations(1, slot))
+            found += server.exchange(observations(1, slot))
             slow.send(encode(replace(GOOD, slot=max(slot - 1, 0))))
     assert [report.slot for report in found[3:]] == [1, 2, 3, 4, 5]
 
@@ -145,16 +147,16 @@ def keys(tmp_path):
 def test_an_unknown_key_gets_nothing_and_no_ue_can_pass_for_another(keys, peer, tmp_path):
     make_keys(tmp_path / "other", 2)
     unknown = ue_keys(tmp_path / "other", 1)._replace(controller=ue_keys(keys, 0).controller)
-    with hub_for(2, 0.05, controller_keys(keys, 2)) as hub:
-        outsiders = [peer(hub, 1, unknown), peer(hub, 1, ue_keys(keys, 2)), peer(hub, 1)]
-        impostor, ue = peer(hub, 1, ue_keys(keys, 0)), serving(hub, 0, ue_keys(keys, 0))
+    with server_for(2, 0.05, controller_keys(keys, 2)) as server:
+        outsiders = [peer(server, 1, unknown), peer(server, 1, ue_keys(keys, 2)), peer(server, 1)]
+        impostor, ue = peer(server, 1, ue_keys(keys, 0)), serving(server, 0, ue_keys(keys, 0))
         with pytest.raises(PeerError, match=r"^UE 1 did not connect .* unknown key was turned away"):
-            hub.admit(1)
+            server.admit(1)
         for slot in range(5):
             impostor.send(encode(replace(GOOD, slot=max(slot - 1, 0))))
-            reports = hub.exchange(observations(2, slot))
+            reports = server.exchange(observations(2, slot))
     ue.join()
-    assert (reports[0].slot >= 2, reports[1], hub.drops["impostor"]) == (True, None, 1)
+    assert (reports[0].slot >= 2, reports[1], server.discarded["impostor"]) == (True, None, 1)
     assert "not that of UE 1" in decode(impostor.recv()).error
     assert [outsider.poll(20) for outsider in outsiders] == [0, 0, 0]
 
@@ -188,7 +190,7 @@ def test_any_bytes_are_a_message_that_can_be_screened_or_a_message_error(frame):
         message = decode(frame)
     except MessageError:
         return
-    assert not isinstance(message, Report) or flaw_in(message, (1, 2), 0) in (
+    assert not isinstance(message, Report) or discard_reason(message, (1, 2), 0) in (
         None,
         "not_finite",
         "wrong_shape",
@@ -205,6 +207,6 @@ def test_any_bytes_are_a_message_that_can_be_screened_or_a_message_error(frame):
 def test_whatever_passes_the_screen_gives_finite_csi(coefficient, figures, index, odd_one, age):
     figures[index] = odd_one
     report = Report(0, np.full((1, 2), coefficient), *figures)
-    if flaw_in(report, (1, 2), 0) is None:
+    if discard_reason(report, (1, 2), 0) is None:
         csi, credits = Feedback(1, 1, 2).gather([report], age)
-        assert all(np.isfinite(values).all() for values in (*csi[:7], csi.trusts, credits))
+        assert all(np.isfinite(values).all() for values in (*csi[:7], csi.shrinkages, credits))

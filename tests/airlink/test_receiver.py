@@ -13,7 +13,7 @@ from airlink.modem.allocation import Allocation
 from airlink.modem.frame import Frame
 from airlink.modem.grid import Grid
 from airlink.modem.header import Grant, Header, parse_header
-from airlink.modem.mcs import SCHEMES
+from airlink.modem.qam import SCHEMES
 from airlink.modem.receiver import Receiver
 from airlink.modem.transmitter import Transmitter
 from airlink.modem.uplink import UplinkPilot, UplinkReceiver

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from airlink.arrays import complex_normal, turned_to
+from airlink.arrays import complex_normal, phase_aligned
 from airlink.messages import Report
 from airlink.modem.frame import Frame
 from airlink.modem.grid import Grid
@@ -22,7 +22,7 @@ def test_zero_forcing_beams_become_those_of_each_node(users, antennas, rng):
     tracked = track_beams(channels, at_nodes, beams, np.ones((1, users), bool), 0.0)
     inverses = np.linalg.pinv(at_nodes.conj()).swapaxes(2, 3)
     expected = inverses / np.linalg.norm(inverses, axis=3, keepdims=True)
-    np.testing.assert_allclose(tracked, turned_to(tracked, expected), atol=1e-6)
+    np.testing.assert_allclose(tracked, phase_aligned(tracked, expected), atol=1e-6)
 
 
 def test_any_beams_stay_as_they_are_while_only_each_users_phase_changes(rng):

@@ -7,10 +7,10 @@ from airlink.arrays import complex_normal, from_db
 from airlink.messages import Report
 from benchmarks import plain_numpy
 from controller.csi import Csi
-from controller.expected_rate.log_moments import log_disturbance, log_gamma, log_rician
+from controller.expected_rate.log_moments import log_gamma, log_interference, log_rician
 from controller.expected_rate.outer_loop import OuterLoop
 from controller.expected_rate.policy import ExpectedRate
-from controller.expected_rate.prospects import beam_prospect, rate_rule, space_time_prospect
+from controller.expected_rate.user_rate import expected_beam_rate, expected_space_time_rate, rate_rule
 from controller.policies import Mismatched
 from controller.space_time import space_time_rate
 from sim_backend.reception import receive
@@ -66,32 +66,32 @@ def test_the_tables_agree_with_monte_carlo(share, rng):
     assert log_rician(share) == cumulants(np.log(rician))
     assert log_gamma(share) == cumulants(np.log(gamma))
     for leak in (0.02, 1.3, 70):
-        assert log_disturbance(leak, share) == cumulants(np.log((1 + leak * gamma) / (1 + leak)))
+        assert log_interference(leak, share) == cumulants(np.log((1 + leak * gamma) / (1 + leak)))
 
 
 @pytest.mark.parametrize(("leak", "shape"), [(0, 1), (0.05, 2), (1, 1), (30, 2.5)])
 @pytest.mark.parametrize(("signal", "error"), [(0.5, 0.2), (25, 0.03), (25, 5), (1000, 10), (10, 30)])
-def test_prospects_agree_with_monte_carlo(signal, error, leak, shape, rng):
+def test_expected_rates_agree_with_monte_carlo(signal, error, leak, shape, rng):
     received = np.abs(np.sqrt(signal) + np.sqrt(error) * complex_normal(rng, DRAWS)) ** 2
     information = np.log2(1 + received / (1 + leak * rng.gamma(shape, 1 / shape, DRAWS)))
 
-    def prospect(outage, target=None):
-        return beam_prospect(
+    def expected(outage, target=None):
+        return expected_beam_rate(
             float(signal), float(error), float(leak), 1 / shape, 0.0, rate_rule(outage, target)
         )
 
-    assert prospect(False)[1] == pytest.approx(information.mean(), rel=0.04)
-    rate, promised = prospect(True)
+    assert expected(False)[1] == pytest.approx(information.mean(), rel=0.04)
+    rate, promised = expected(True)
     delivered = rate * np.mean(information >= rate)
     assert delivered > 0.975 * best_goodput(information)
     assert promised == pytest.approx(delivered, rel=0.06, abs=0.002)
-    assert np.mean(information < prospect(True, 0.1)[0]) == pytest.approx(0.1, rel=0.25)
+    assert np.mean(information < expected(True, 0.1)[0]) == pytest.approx(0.1, rel=0.25)
 
 
 @pytest.mark.parametrize("outage", [False, True])
 @pytest.mark.parametrize(("snr", "antennas"), [(1.0, 2), (100.0, 4), (1000.0, 1)])
-def test_space_time_prospects_agree_with_eq_22(snr, antennas, outage):
-    goodput = space_time_prospect(snr, snr**2 / antennas, 0.0, rate_rule(outage, None))[1]
+def test_space_time_expected_rates_agree_with_eq_22(snr, antennas, outage):
+    goodput = expected_space_time_rate(snr, snr**2 / antennas, 0.0, rate_rule(outage, None))[1]
     assert goodput == pytest.approx(space_time_rate(snr, antennas, outage).goodput, rel=0.02)
 
 

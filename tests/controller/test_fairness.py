@@ -13,7 +13,7 @@ def test_queues_follow_eq_8_and_15_whatever_was_expected(rng):
     for _ in range(200):
         np.testing.assert_allclose(queues.weights(), expected)
         delivered = rng.exponential(3, 3) * rng.integers(0, 2, 3)
-        queues.book(rng.exponential(3, 3))
+        queues.record_plan(rng.exponential(3, 3))
         queues.acknowledge(delivered)
         arrivals = [min(20 / queue, 4) if queue else 4 for queue in expected]
         expected = np.maximum(expected - delivered, 0) + arrivals
@@ -21,8 +21,8 @@ def test_queues_follow_eq_8_and_15_whatever_was_expected(rng):
 
 def test_slots_in_flight_count_at_their_expected_rate_until_acknowledged():
     queues = Queues(MaxMin(np.ones(2)), QueueTuning(1e9, np.full(2, 5.0), np.ones(2)), {})
-    queues.book(np.zeros(2))
-    queues.book(np.array([3.0, 0.0]))
+    queues.record_plan(np.zeros(2))
+    queues.record_plan(np.array([3.0, 0.0]))
     queues.acknowledge(np.zeros(2))
     np.testing.assert_array_equal(queues.weights(), [7, 10])
     queues.acknowledge(np.zeros(2))
@@ -41,7 +41,7 @@ def test_real_arrivals_are_unknown_until_their_slot_has_passed():
         MaxMin(np.ones(1)), QueueTuning(1e9, np.full(1, 5.0), np.ones(1)), {0: itertools.count(1.0)}
     )
     for _ in range(3):
-        queues.book(np.zeros(2))
+        queues.record_plan(np.zeros(2))
     assert queues.weights() == pytest.approx([0, 15])
     assert queues.acknowledge(np.zeros(2)).arrivals == pytest.approx([1, 5])
     assert queues.weights() == pytest.approx([1, 15])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mimoloop
-from mimoloop.wiring.loop import run_drop
-from mimoloop.wiring.transport import in_process_link
+from mimoloop.running.loop import run_drop
+from mimoloop.running.transport import in_process_link
 from tests.scenarios import rayleigh_users, run_preset
 
 
@@ -57,7 +57,7 @@ def test_lost_acknowledgements_leave_a_queue_exact():
     slots = run(
         users, lambda slot: "lost" if slot % 7 in (3, 4) and slot < 290 else "on time", 300, rates="outage"
     )
-    assert slots[-1].ledger.queues == pytest.approx(20 * 299 - delivered(slots[:-1]).sum(axis=0))
+    assert slots[-1].queue_state.queues == pytest.approx(20 * 299 - delivered(slots[:-1]).sum(axis=0))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from airlink.arrays import complex_normal, from_db
 from airlink.messages import Receipt
 from airlink.modem.allocation import Allocation
-from airlink.modem.mcs import SCHEMES
+from airlink.modem.qam import SCHEMES
 from benchmarks.thresholds import is_decoded
 from controller.mac.harq import Harq
 from controller.mac.link_adaptation import THRESHOLDS, Choice, Margin, choose_scheme
@@ -59,7 +59,7 @@ def test_a_file_arrives_whatever_is_lost(content, seed, transmissions):
     slot = 0
     for turn in range(70):
         slot += int(rng.choice([1, 2, 70], p=[0.6, 0.3, 0.1]))
-        load = harq.load(
+        load = harq.next_blocks(
             slot, Allocation(0, [0], [], int(rng.choice([96, 960]))), Choice(int(rng.integers(9)), 2.0)
         )
         heard, new, repeat = rng.random(3) < (0.6 if turn < 20 else 1)

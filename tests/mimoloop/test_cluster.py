@@ -52,6 +52,7 @@ def cluster(tmp_path):
             yield address, client, scheduler, workers
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(cluster, tmp_path):
     address, client, _, workers = cluster
     (tmp_path / "own.py").write_text("import numpy as np\ndef fair(rates):\n    return np.log(rates).sum()\n")
@@ -95,7 +96,7 @@ def test_a_scheduler_that_dies_is_named_and_the_finished_runs_are_kept(cluster, 
 
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
-    monkeypatch.setattr("mimoloop.sweeps.dask_pool._CONNECT_S", 1)
+    monkeypatch.setattr("mimoloop.jobs.sweeps.dask_pool._CONNECT_S", 1)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"

@@ -9,8 +9,8 @@ import pytest
 import mimoloop
 from airlink.arrays import complex_normal
 from airlink.link import InProcessLink
-from mimoloop.wiring.agents import build_agent
-from mimoloop.wiring.loop import run_drop
+from mimoloop.running.loop import run_drop
+from mimoloop.running.wiring.agents import build_agent
 from tests.scenarios import rayleigh_users, run_preset, simulate, stored_records
 
 TWO_USERS = {"carrier_hz": 2.44e9, "scheduler.policy": "mismatched", "warmup_slots": 1000, "slots": 400}
@@ -70,6 +70,7 @@ def test_fast_users_on_separated_angles_get_deep_nulls(keys, most_nmse_db, least
         assert user.null_depth_db > least_null_db
 
 
+@pytest.mark.slow
 def test_constant_beams_cost_a_quarter_of_the_feedback_and_their_error_is_reported():
     keys = separated(75, impairments="none", warmup_slots=450, slots=100, feedback_bits=10)
     tracked, constant = (
@@ -119,6 +120,7 @@ def test_beams_hold_still_on_a_trace_that_has_one_value_a_slot(sounding, rng, tm
     assert max(user.nmse_db for user in summary.users) < -28
 
 
+@pytest.mark.slow
 def test_the_papers_fig_5_holds_in_decoded_bits():
     summary = run_preset("paper-fig5-waveform", {"warmup_slots": 600, "slots": 200})
     assert summary.sum_rate > 9

@@ -15,6 +15,7 @@ import sigmf
 import mimoloop
 from airlink.modem.receiver import Receiver
 from tests.mimoloop.test_processes import announced_ue_command
+from tests.scenarios import stored_records
 
 RELEASE = "8fd573b"
 ROOT = Path(__file__).parents[2]
@@ -43,11 +44,28 @@ def test_a_config_gives_the_numbers_that_it_gave(stored):
     assert now.sum_rate == pytest.approx(before.sum_rate, rel=0.02)
 
 
-def test_a_sweep_is_resumed_with_all_its_runs(stored, command):
-    runs = {path: path.read_bytes() for path in (stored / "sweep/runs").iterdir()}
-    flags = ["--vary", "snr_db=10,20", "--repeats", "2", "--out", stored / "sweep"]
-    assert command("sweep", stored / "small.yaml", *flags)[0] == 0
-    assert {path: path.read_bytes() for path in (stored / "sweep/runs").iterdir()} == runs
+@pytest.mark.parametrize("name", ["channel-run", "waveform-run", "radio-run"])
+def test_load_run_gives_every_stored_dataset(name, stored):
+    run, datasets = mimoloop.load_run(stored / name), stored_records(stored / name)
+    labelled = run.to_xarray()
+    for dataset, values in datasets.items():
+        np.testing.assert_array_equal(labelled[dataset], values)
+    rates = run.to_pandas().query("scored").groupby("user").served.mean()
+    assert rates.tolist() == pytest.approx([user.rate for user in run.summary.users])
+
+
+def test_a_sweep_keeps_all_its_runs_and_tables_but_is_run_again(stored, command):
+    folder = stored / "sweep"
+    runs = {path: path.read_bytes() for path in (folder / "runs").iterdir()}
+    tables = {path.name: path.read_bytes() for path in folder.glob("*.csv")}
+    flags = ["--vary", "snr_db=10,20", "--repeats", "2", "--out", folder, "--json"]
+    status, output, errors = command("sweep", stored / "small.yaml", *flags)
+    assert (status, json.loads(output)["reused"]) == (0, 0)
+    assert "held 4 runs made by other source code" in errors
+    assert {path: path.read_bytes() for path in runs} == runs
+    assert {path.name: path.read_bytes() for path in folder.glob("earlier/unknown/*.csv")} == tables
+    header = (folder / "runs.csv").read_text().splitlines()[0].replace(",streams_per_subband", "")
+    assert header == tables["runs.csv"].decode().splitlines()[0]
 
 
 def test_recorded_frames_are_still_read(stored):

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import mimoloop
-from mimoloop.report.curves import read_curves
+from mimoloop.data.storage.stored_run import open_run
+from mimoloop.pages.time_plots import read_curves
 from tests.scenarios import rates, rayleigh_users, simulate, stored_records
 
 NAME = "<script>alert('x')</script> $a^$"
@@ -80,7 +81,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(folder):
 
 
 def test_the_plotted_running_average_ends_at_the_rate(folder):
-    ends = read_curves(folder / "records.h5", bins=100).running_rates()[-1]
+    ends = read_curves(open_run(folder), bins=100).running_rates()[-1]
     assert ends == pytest.approx([user["rate"] for user in stored_summary(folder)["users"]])
 
 
@@ -112,7 +113,7 @@ def test_a_disk_that_fills_up_leaves_the_slots_so_far(tmp_path, monkeypatch):
         return SimpleNamespace(free=2_500_000 - sum(path.stat().st_size for path in folder.glob(".*")))
 
     monkeypatch.setattr("shutil.disk_usage", disk_usage)
-    monkeypatch.setattr("mimoloop.results.keeper._EVERY_S", 0.02)
+    monkeypatch.setattr("mimoloop.running.record_writer._EVERY_S", 0.02)
     with pytest.raises(mimoloop.RunError, match="is full"):
         simulate(1, tmp_path, warmup_slots=0, slots=10**7)
     summary = stored_summary(tmp_path)

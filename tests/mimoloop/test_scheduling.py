@@ -105,7 +105,7 @@ def test_exact_csi_never_has_an_outage(policy):
     ],
 )
 def test_edge_cases_serve_everyone_within_the_power_budget(scenario, policy, mode, tmp_path, monkeypatch):
-    monkeypatch.setattr("mimoloop.report.run_page.render_page", lambda *run: "")
+    monkeypatch.setattr("mimoloop.pages.run_page.render_page", lambda *run: "")
     scheduler = {"policy": policy, "rates": mode}
     summary = simulate(**scenario, out=tmp_path, warmup_slots=500, slots=700, scheduler=scheduler)
     assert all(user.activity > 0.05 for user in summary.users)

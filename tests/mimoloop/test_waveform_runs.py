@@ -9,9 +9,9 @@ from airlink.air import Transmission
 from airlink.arrays import from_db
 from airlink.modem.receiver import Receiver
 from controller.zero_forcing import plan_zero_forcing
-from mimoloop.wiring.transport import in_process_link
-from mimoloop.wiring.waveform import build_medium, build_waveform_air
-from mimoloop.wiring.world import build_air
+from mimoloop.running.transport import in_process_link
+from mimoloop.running.wiring.waveform import build_medium, build_waveform_air
+from mimoloop.running.wiring.world import build_air
 from tests.scenarios import rates, run_preset, simulate, stored_records
 
 SHORT = {"warmup_slots": 150, "slots": 150}
@@ -78,7 +78,7 @@ def held(config, transmit, slots=60):
     sent = Transmission.silence(config.subbands, len(config.each_user), config.antennas)
     for _ in range(slots):
         reports = link.exchange(air.carry(sent))
-        air.hear(reports)
+        air.take_reports(reports)
         exchanges.append(air.exchange)
         sent = transmit(medium.truth()[0])
     return medium.truth()[0], sent, reports, exchanges[10:]

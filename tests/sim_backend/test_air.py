@@ -6,7 +6,7 @@ import pytest
 from airlink.air import Transmission
 from airlink.arrays import complex_normal
 from sim_backend.channel_air import ChannelAir
-from sim_backend.channels.rayleigh import Rayleigh
+from sim_backend.channels.block_fading import Rayleigh
 from sim_backend.reception import receive
 from sim_backend.simulated_user import SimulatedUser
 from sim_backend.streams import Purpose, stream

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from sim_backend.channels.rayleigh import Rayleigh
-from sim_backend.channels.sinusoids import PAPER_ANGLES, sinusoids
+from sim_backend.channels.block_fading import Rayleigh
+from sim_backend.channels.wavefronts import PAPER_ANGLES, sinusoids
 
 MODELS = [
     pytest.param(lambda rng, antennas: sinusoids(rng, 2, antennas, [1, 2, 3], 0.24, 100.0), id="drifting"),

@@ -113,14 +113,14 @@ def test_frequency_correlation_is_the_transform_of_the_delay_profile(rng):
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_mean_power_is_one_whatever_the_array(name, antennas, rng):
     array = sector(antennas, pattern=True, frequencies_hz=(-1e6, 1e6))
-    drops = [array.drop_user(rng, SCENARIOS[name], 0.25, Placement(), True).generate(100) for _ in range(300)]
+    drops = [array.draw_user(rng, SCENARIOS[name], 0.25, Placement(), True).generate(100) for _ in range(300)]
     assert np.mean(np.abs(drops) ** 2) == pytest.approx(1, rel=0.05)
 
 
 @pytest.mark.parametrize(("direction", "shift"), [(0, 0.2), (90, 0), (180, -0.2)])
 def test_the_direct_ray_has_its_k_factor_and_follows_the_heading(direction, shift, rng):
     placement = Placement(distance_m=1, bearing_deg=30, direction_deg=direction)
-    channel = sector(2).drop_user(rng, SCENARIOS["urban-micro"], 0.2, placement, True).generate(20_000)[:, 0]
+    channel = sector(2).draw_user(rng, SCENARIOS["urban-micro"], 0.2, placement, True).generate(20_000)[:, 0]
     direct = np.exp(-2j * np.pi * shift * np.arange(20_000)) @ channel / 20_000
     assert np.abs(direct) ** 2 == pytest.approx(1 / (1 + 10**-1.297), rel=0.08)
     assert direct[1] / direct[0] == pytest.approx(1j, abs=0.08)
@@ -129,7 +129,7 @@ def test_the_direct_ray_has_its_k_factor_and_follows_the_heading(direction, shif
 @pytest.mark.parametrize(("distance_m", "chance"), [(60, 0.8), (240, 0.2), (310, 0)])
 def test_line_of_sight_grows_rare_with_distance(distance_m, chance, rng):
     drops = [
-        sector().drop_user(rng, SCENARIOS["urban-micro"], 0, Placement(distance_m), True) for _ in range(1500)
+        sector().draw_user(rng, SCENARIOS["urban-micro"], 0, Placement(distance_m), True) for _ in range(1500)
     ]
     assert np.mean([len(drop.angles) == 121 for drop in drops]) == pytest.approx(chance, abs=0.035)
 
@@ -137,7 +137,7 @@ def test_line_of_sight_grows_rare_with_distance(distance_m, chance, rng):
 def gains_db(rng, name, placement, pattern=False):
     array = sector(pattern=pattern, path_loss=True)
     return 10 * np.log10(
-        [array.drop_user(rng, SCENARIOS[name], 0, placement, False).gain for _ in range(3000)]
+        [array.draw_user(rng, SCENARIOS[name], 0, placement, False).gain for _ in range(3000)]
     )
 
 
@@ -158,7 +158,7 @@ def test_users_are_dropped_uniformly_over_the_area(rng):
 
 def test_generating_in_pieces_equals_one_call():
     whole, pieces = (
-        sector(4).drop_user(np.random.default_rng(1), SCENARIOS["urban-micro"], 0.2, Placement(), True)
+        sector(4).draw_user(np.random.default_rng(1), SCENARIOS["urban-micro"], 0.2, Placement(), True)
         for _ in "ab"
     )
     np.testing.assert_allclose(

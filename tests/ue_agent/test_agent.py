@@ -7,9 +7,9 @@ from tests.scenarios import paper_channel
 from ue_agent.agent import UeAgent
 from ue_agent.csi import ConstantCsi
 from ue_agent.error_tracker import WINDOW_SLOTS, ErrorTracker
+from ue_agent.predictors import Hold
 from ue_agent.predictors.auto import Auto
 from ue_agent.predictors.esprit import BlockEsprit
-from ue_agent.predictors.hold import Hold
 from ue_agent.predictors.rls import Rls
 
 

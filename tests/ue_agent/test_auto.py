@@ -4,8 +4,7 @@ import pytest
 from airlink.arrays import complex_normal
 from sim_backend.channels.scm.scenarios import SCENARIOS
 from sim_backend.channels.scm.sector import Placement, Sector
-from sim_backend.channels.sinusoids import PAPER_ANGLES, sinusoids
-from sim_backend.channels.wavefronts import wavelengths
+from sim_backend.channels.wavefronts import PAPER_ANGLES, sinusoids, wavelengths
 from tests.reference import rows
 from tests.scenarios import nmse_db, paper_channel, predictions, step_at, with_estimates
 from ue_agent.predictors.auto import Auto
@@ -35,7 +34,7 @@ def test_auto_is_near_the_wiener_filter_of_200_taps(row, rng):
 
 def scm(speed_kmh):
     sector = Sector(4, 0.5, True, np.zeros(1), False, 35, 500)
-    return lambda rng: sector.drop_user(
+    return lambda rng: sector.draw_user(
         rng, SCENARIOS["urban-macro-15"], step_at(speed_kmh), Placement(), False
     )
 

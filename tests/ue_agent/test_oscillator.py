@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from airlink.arrays import complex_normal, turned_to
-from mimoloop.validation.alignment import Method, align
+from airlink.arrays import complex_normal, phase_aligned
+from mimoloop.jobs.validation.alignment import Method, align
 from tests.scenarios import nmse_db, paper_channel, predictions, with_estimates
 from ue_agent.oscillator.corrected import CorrectedPredictor
 from ue_agent.oscillator.error_filter import error_filter, minimum_phase
@@ -33,7 +33,7 @@ def corrected(predictor, delay, subbands=1):
 
 def error_db(predictor, estimates, channel, delay, start=1000):
     true = channel[start + delay :]
-    return nmse_db(turned_to(true, predictions(predictor, estimates)[start:-delay]), true)
+    return nmse_db(phase_aligned(true, predictions(predictor, estimates)[start:-delay]), true)
 
 
 @pytest.mark.parametrize("free", [3, 12, 30])

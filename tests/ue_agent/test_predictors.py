@@ -3,17 +3,17 @@ import pytest
 
 from airlink.arrays import complex_normal
 from tests.scenarios import nmse_db, paper_channel, predictions
+from ue_agent.predictors import Hold
 from ue_agent.predictors.auto import Auto
 from ue_agent.predictors.esprit import BlockEsprit, doppler_shifts
-from ue_agent.predictors.hold import Hold
 from ue_agent.predictors.rls import Rls
 from ue_agent.predictors.signal_subspace import signal_subspace
-from ue_agent.predictors.subspace import Subspace, Tones
+from ue_agent.predictors.subspace import Sinusoids, Subspace
 
 LEARNERS = [
     pytest.param(lambda delay: BlockEsprit(delay, 50), id="esprit"),
     pytest.param(lambda delay: Subspace(delay, 20, 100), id="subspace"),
-    pytest.param(lambda delay: Tones(delay, 20, 100), id="tones"),
+    pytest.param(lambda delay: Sinusoids(delay, 20, 100), id="tones"),
     pytest.param(Auto, id="auto"),
     pytest.param(lambda delay: Rls(delay, 8, 0.99), id="rls"),
 ]

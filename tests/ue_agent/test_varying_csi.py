@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from airlink.arrays import complex_normal, turned_to
+from airlink.arrays import complex_normal, phase_aligned
 from airlink.messages import Sounding
 from airlink.modem.frame import Frame
 from airlink.modem.variation import channel_at, data_points, uplink_instant
@@ -35,7 +35,7 @@ def report_on_moving_paths(rng, is_uplink=False, **settings):
     predicted, true = np.array(predicted), np.array(true)
     along = np.abs(np.vecdot(predicted, true)) ** 2 / np.vecdot(predicted, predicted).real
     across = np.mean(np.vecdot(true, true).real - along)
-    return nmse_db(turned_to(true, predicted), true), 10 * np.log10(error.error_across / across)
+    return nmse_db(phase_aligned(true, predicted), true), 10 * np.log10(error.error_across / across)
 
 
 @pytest.mark.parametrize("is_uplink", [False, True])

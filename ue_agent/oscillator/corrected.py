@@ -46,6 +46,7 @@ class CorrectedPredictor:
         self._must_catch_up = catches_up
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
+        """Take the estimate of one slot, (subbands, antennas), and predict up to a phase."""
         return self.step_layers(estimate[None])
 
     def step_layers(self, layers: ComplexArray) -> ComplexArray:
@@ -84,5 +85,5 @@ class CorrectedPredictor:
 
 
 def _rotated_onto(reference: ComplexArray, vector: ComplexArray) -> ComplexArray:
-    """`turned_to` for one vector, which is several times as quick."""
+    """`phase_aligned` for one vector, which is several times as quick."""
     return vector * cmath.rect(1, cmath.phase(np.vdot(vector, reference)))

@@ -22,6 +22,7 @@ Targets = Callable[[ComplexArray], ComplexArray]
 
 
 def the_slot_itself(series: ComplexArray) -> ComplexArray:
+    """Give the `Targets` of plain prediction: the weight 1 on the slot to predict."""
     return np.ones((1, 1), complex)
 
 
@@ -48,7 +49,7 @@ class Forecast:
         self._tracker_fits = 0
 
     def step(self) -> ComplexArray | None:
-        """After the tracker's step: the predictions, (outputs, layers, signals), if there is a filter yet."""
+        """Predict, (outputs, layers, signals), or return None without a filter. Call it after the tracker."""
         tracker = self._tracker
         if tracker.fits > self._tracker_fits and self._fit is None:
             self._tracker_fits, series = tracker.fits, tracker.history(tracker.slots)[:, 0]

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from airlink.arrays import ComplexArray, FloatArray, IntArray
-from airlink.turn_fit import fit_turns
+from airlink.linear_phase import fit_linear_phase
 from ue_agent.oscillator.error_filter import error_filter, minimum_phase
 from ue_agent.oscillator.phase_equations import PhaseModel, phase_model, phase_step
 
@@ -32,7 +32,7 @@ _SPECTRUM_BINS = 512
 
 
 class JointFit(NamedTuple):
-    """The outcome of `fit_jointly`.
+    """The oscillator's phases and the channel's model, as fitted together to a stretch of estimates.
 
     Attributes:
         components: (signals, components). The strongest directions of the estimates, which the model is of.
@@ -47,7 +47,7 @@ class JointFit(NamedTuple):
 
 
 class _Candidate(NamedTuple):
-    """`cost` is the negative log-evidence for each slot and signal."""
+    """A trial set of phases. `cost` is its negative log-evidence for each slot and signal."""
 
     phases: FloatArray
     step_variance: float
@@ -190,7 +190,7 @@ def _principal_components(measured: ComplexArray) -> ComplexArray:
 def _with_frequency_of(old: FloatArray, new: FloatArray) -> FloatArray:
     """A frequency offset fits as well in the channel as in the phases, but a predictor must see no change."""
     change = np.exp(1j * (new - old)[-_ANCHOR_SLOTS:])
-    line = fit_turns(change[None], np.arange(len(change)))[0]
+    line = fit_linear_phase(change[None], np.arange(len(change)))[0]
     return np.asarray(new - (line[1] - line[0]) * np.arange(len(new)))
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from airlink.arrays import ComplexArray, IntArray
-from airlink.turn_fit import fit_turns
+from airlink.linear_phase import fit_linear_phase
 
-# A jump misses the prediction by this many times the usual energy, and a rotation removes most of that.
+# A jump leaves a prediction error of this many times the usual energy, and a rotation removes most of that.
 _JUMP_RATIO, _JUMP_SHARE = 20, 0.75
 _MEMORY_SLOTS = 32
 # The mean share of the phase in the slopes, at which jitter is taken to end and to begin. Without it, 1/2.
@@ -36,7 +36,7 @@ class JumpRemover:
         self._rotations = np.ones((len(positions), 1), complex)
         # By how much the model's prediction has lately matched better than the last estimate.
         self._lead = 0.0
-        self._usual_miss, self._predictions = 0.0, 0
+        self._usual_error, self._predictions = 0.0, 0
         self._jitter_share, self._checks, self._slots = 0.0, 0, 0
 
     def step(
@@ -62,7 +62,7 @@ class JumpRemover:
     def _detect_jitter(self, estimate: ComplexArray, last: ComplexArray) -> None:
         """Fading tilts the gain over the band as much as the phase. Jitter tilts only the phase."""
         overlaps, powers = np.vecdot(last, estimate), np.vecdot(last, last).real + 1e-300
-        angles = fit_turns(overlaps[None], self._positions)[0]
+        angles = fit_linear_phase(overlaps[None], self._positions)[0]
         step = (angles[1] - angles[0]) / (self._positions[1] - self._positions[0])
         phase_slope = math.remainder(step, math.tau)
         offsets = self._positions - powers @ self._positions / powers.sum()
@@ -80,27 +80,27 @@ class JumpRemover:
     def _undo_jitter(self, estimate: ComplexArray, last: ComplexArray, expected: ComplexArray) -> None:
         guides = np.array([last, expected])
         overlaps = np.vecdot(guides, estimate)
-        angles = fit_turns(overlaps, self._positions)
+        angles = fit_linear_phase(overlaps, self._positions)
         matches = (overlaps * np.exp(-1j * angles)).real.sum(axis=1)
         of_last, of_expected = matches / (np.linalg.norm(guides, axis=(1, 2)) + 1e-300)
         lead = (of_expected - of_last) / (of_expected + of_last + 1e-300)
         self._lead += (lead - self._lead) / _MEMORY_SLOTS
-        chosen = angles[int(self._lead > 0)]
+        chosen = angles[1] if self._lead > 0 else angles[0]
         self._rotations = self._rotations * np.exp(-1j * (chosen - chosen[len(chosen) // 2]))[:, None]
 
     def _undo_a_jump(self, estimate: ComplexArray, expected: ComplexArray) -> None:
         difference = estimate - expected
-        miss, most = float(np.vdot(difference, difference).real), _JUMP_RATIO * self._usual_miss
-        if miss > most and self._predictions >= _MEMORY_SLOTS:
+        error, most = float(np.vdot(difference, difference).real), _JUMP_RATIO * self._usual_error
+        if error > most and self._predictions >= _MEMORY_SLOTS:
             overlaps = np.vecdot(expected, estimate)
-            angles = fit_turns(overlaps[None], self._positions)[0]
+            angles = fit_linear_phase(overlaps[None], self._positions)[0]
             energy = (np.vdot(estimate, estimate) + np.vdot(expected, expected)).real
             after_phase = energy - 2 * abs(overlaps.sum())
             after_slope = energy - 2 * (overlaps @ np.exp(-1j * angles)).real
-            if after_slope < (1 - _JUMP_SHARE) * miss:
+            if after_slope < (1 - _JUMP_SHARE) * error:
                 is_timing = after_slope < (1 - _JUMP_SHARE) * after_phase
                 jump = angles[:, None] if is_timing else np.angle(overlaps.sum())
                 self._rotations = self._rotations * np.exp(-1j * jump)
-            miss = most or miss
+            error = most or error
         self._predictions += 1
-        self._usual_miss += (miss - self._usual_miss) / min(self._predictions, _MEMORY_SLOTS)
+        self._usual_error += (error - self._usual_error) / min(self._predictions, _MEMORY_SLOTS)

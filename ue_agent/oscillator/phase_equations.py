@@ -20,7 +20,7 @@ from airlink.kernel import inner_kernel, inner_product, kernel, squared_magnitud
 
 
 class PhaseModel(NamedTuple):
-    """The constants of the cost.
+    """The model of the channel and of the phase noise, which gives the constants of this module's cost.
 
     Attributes:
         error_filter: a, (order,), with the newest sample's tap first.
@@ -38,7 +38,7 @@ class PhaseModel(NamedTuple):
 
 
 class PhaseStep(NamedTuple):
-    """A step towards the least cost.
+    """One Gauss-Newton step of the phases towards the least cost.
 
     Attributes:
         changes: In radians, of the phases that were free.

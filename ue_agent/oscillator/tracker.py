@@ -13,7 +13,7 @@ from ue_agent.oscillator.jumps import JumpRemover
 from ue_agent.oscillator.phase_equations import PhaseModel, phase_step
 from ue_agent.predictors import is_missing
 from ue_agent.predictors.deferral import Defer, at_once
-from ue_agent.predictors.gap_filler import stand_in
+from ue_agent.predictors.gap_filler import substitute_estimate
 
 MEMORY_SLOTS = 800
 FIRST_FIT_SLOTS = 24
@@ -59,10 +59,12 @@ class OscillatorTracker:
 
     @property
     def has_phase_noise(self) -> bool:
+        """Whether the last fit found phase noise."""
         return self._model is not None and self._model.step_variance > 0
 
     @property
     def has_jitter(self) -> bool:
+        """Whether the timing is taken to be new in every slot."""
         return self._jumps.has_jitter
 
     @property
@@ -89,7 +91,7 @@ class OscillatorTracker:
             expected[0] = expected[0] @ self._components @ self._components.conj().T
         if missing:
             guess = self._measured[slot - 1] if expected is None else expected
-            self._measured[slot] = stand_in(guess, self._last_heard)
+            self._measured[slot] = substitute_estimate(guess, self._last_heard)
         else:
             last, guide = (
                 None if one is None else one[0].reshape(layers.shape[1:])

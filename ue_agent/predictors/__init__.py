@@ -1,4 +1,4 @@
-"""Channel predictors."""
+"""What every channel predictor does, and the simplest one."""
 
 import cmath
 from typing import Protocol
@@ -17,5 +17,13 @@ class Predictor(Protocol):
 
 
 def is_missing(estimate: ComplexArray) -> bool:
-    """A slot whose pilots were lost has NaN for its estimate."""
+    """Tell whether an estimate stands for lost pilots, in which case it is NaN."""
     return cmath.isnan(estimate.item(0))
+
+
+class Hold:
+    """The baseline, h[t + delay] = h[t]: the channel stays as it was last measured."""
+
+    def step(self, estimate: ComplexArray) -> ComplexArray:
+        """Return the estimate itself."""
+        return estimate

@@ -8,12 +8,12 @@ from airlink.arrays import ComplexArray
 from ue_agent.predictors import is_missing
 from ue_agent.predictors.blend import BLOCK_SLOTS, Blend
 from ue_agent.predictors.deferral import Defer, at_once
-from ue_agent.predictors.gap_filler import stand_in
+from ue_agent.predictors.gap_filler import substitute_estimate
 from ue_agent.predictors.rls import Rls
 from ue_agent.predictors.subspace import Subspace
 
 _MEMBERS = 5
-# A change shows as a jump in the long filter's miss beyond all that it had over the watched blocks. One that
+# A change shows as a jump in the long filter's error beyond all that it had over the watched blocks. One that
 # noise hides shows later, when the long filter lags behind a shorter one block after block.
 _WATCHED_BLOCKS = 16
 _JUMP = 4
@@ -34,31 +34,32 @@ class Auto:
 
     def __init__(self, delay: int, defer: Defer = at_once) -> None:
         self._delay = delay
-        self._long = Subspace(delay, order=200, memory=1200, with_tones=True, defer=defer)
+        self._long = Subspace(delay, order=200, memory=1200, with_sinusoids=True, defer=defer)
         self._medium = Subspace(delay, order=64, memory=256, defer=defer)
         self._steady, self._quick = Rls(delay, 32, 0.999), Rls(delay, 6, 0.99)
         self._blend = Blend(_MEMBERS)
         self._pending: deque[tuple[ComplexArray, ...]] = deque()
-        self._misses: deque[list[float]] = deque(maxlen=_WATCHED_BLOCKS)
+        self._errors: deque[list[float]] = deque(maxlen=_WATCHED_BLOCKS)
         self._missing = 0
         self._last_heard: ComplexArray | None = None
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
+        """Score the members' predictions that are due, update each member, and blend their new ones."""
         shape, estimate = estimate.shape, estimate.ravel()
         if not self._pending:
             self._pending.extend(
                 (one, *one) for one in np.zeros((self._delay, _MEMBERS, len(estimate)), complex)
             )
         # The predictions that fall due now are scored, and then make room for the new ones.
-        members, long, tones, medium, steady, quick = self._pending[0]
+        members, long, sinusoids, medium, steady, quick = self._pending[0]
         self._pending.rotate(-1)
         if missing := is_missing(estimate):
             self._missing += 1
-            estimate = stand_in(self._blend.mix(members, estimate.shape), self._last_heard)
+            estimate = substitute_estimate(self._blend.mix(members, estimate.shape), self._last_heard)
         else:
             self._last_heard = estimate
-            if (misses := self._blend.score(members, estimate)) is not None:
-                self._watch_for_a_change(misses)
+            if (errors := self._blend.score(members, estimate)) is not None:
+                self._watch_for_a_change(errors)
         self._steady.step_into(estimate, steady)
         self._quick.step_into(estimate, quick)
         # RLS stands in for a filter that has just restarted, whose weight takes a feedback delay to fall.
@@ -66,27 +67,27 @@ class Auto:
             long[:] = steady
         if not self._medium.step_into(estimate, medium, missing):
             medium[:] = steady
-        extrapolated = self._long.tones()
-        tones[:] = long if extrapolated is None else extrapolated
+        extrapolated = self._long.sinusoids()
+        sinusoids[:] = long if extrapolated is None else extrapolated
         return self._blend.mix(members, shape)
 
-    def _watch_for_a_change(self, misses: list[float]) -> None:
+    def _watch_for_a_change(self, errors: list[float]) -> None:
         """After a turn or a change of speed, the past would mislead the filters for their whole memory."""
-        # A long gap raises the misses too, but leaves the past valid.
+        # A long gap raises the errors too, but leaves the past valid.
         if self._missing < BLOCK_SLOTS:
-            self._misses.append(misses)
+            self._errors.append(errors)
         self._missing = 0
-        if len(self._misses) < _WATCHED_BLOCKS:
+        if len(self._errors) < _WATCHED_BLOCKS:
             return
-        long = [min(block[:2]) for block in self._misses]
+        long = [min(block[:2]) for block in self._errors]
         lagging = [
-            all(long[age] > _LAG * self._misses[age][member] for age in range(-_LAG_BLOCKS, 0))
+            all(long[age] > _LAG * self._errors[age][member] for age in range(-_LAG_BLOCKS, 0))
             for member in range(2, _MEMBERS)
         ]
         if long[-1] > _JUMP * max(long[:-1]):
             self._long.restart()
             self._medium.restart()
-            self._misses.clear()
+            self._errors.clear()
         elif any(lagging):
             self._long.restart(keep=_LAG_BLOCKS * BLOCK_SLOTS)
-            self._misses.clear()
+            self._errors.clear()

@@ -11,25 +11,30 @@ _BLOCKS = 8
 
 
 class Blend:
-    """Non-negative weights that sum to at most one. What is left over goes to predicting zero."""
+    """Mixes several predictions p_i as sum_i w_i p_i, with the w that had the least recent squared error.
+
+    The weights are not negative, and sum to at most one. What is left over goes to predicting zero.
+    """
 
     def __init__(self, members: int) -> None:
         self._weights = np.zeros(members, complex)
-        # For each block, the inner products of the members' misses.
+        # For each block, the inner products of the members' errors.
         self._products = np.zeros((_BLOCKS, members + 1, members + 1))
         self._newest = self._products[0]
         self._slots = 0
 
     @property
     def has_weights(self) -> bool:
+        """Whether a first block of slots has been scored."""
         return self._slots >= BLOCK_SLOTS
 
     def mix(self, predictions: ComplexArray, shape: tuple[int, ...]) -> ComplexArray:
+        """Weight and sum the predictions, (members, signals), into an array of this shape."""
         mixed: ComplexArray = self._weights.dot(predictions).reshape(shape)
         return mixed
 
     def score(self, predictions: ComplexArray, estimate: ComplexArray) -> list[float] | None:
-        """Compare (members, signals) with (signals,). At a block's end, return each member's squared miss."""
+        """Compare (members, signals) with the estimate, and at a block's end return each squared error."""
         _add_products(self._newest, predictions, estimate)
         self._slots += 1
         if self._slots % BLOCK_SLOTS:
@@ -37,10 +42,10 @@ class Blend:
         with_zero = np.empty(len(self._newest))
         _minimise(self._products.sum(axis=0), with_zero)
         self._weights[:] = with_zero[:-1]
-        misses: list[float] = self._newest.diagonal()[:-1].tolist()
+        errors: list[float] = self._newest.diagonal()[:-1].tolist()
         self._newest = self._products[self._slots // BLOCK_SLOTS % _BLOCKS]
         self._newest[:] = 0
-        return misses
+        return errors
 
 
 @inner_kernel
@@ -48,10 +53,10 @@ def _add_products(products: FloatArray, predictions: ComplexArray, estimate: Com
     members = len(predictions)
     for signal in range(len(estimate)):
         for row in range(members + 1):
-            miss = (predictions[row, signal] if row < members else 0) - estimate[signal]
+            error = (predictions[row, signal] if row < members else 0) - estimate[signal]
             for column in range(members + 1):
                 other = (predictions[column, signal] if column < members else 0) - estimate[signal]
-                products[row, column] += miss.real * other.real + miss.imag * other.imag
+                products[row, column] += error.real * other.real + error.imag * other.imag
 
 
 @kernel
@@ -64,13 +69,13 @@ def _minimise(products: FloatArray, weights: FloatArray) -> None:
             best = member
     weights[best] = 1
     for _ in range(10):
-        for giver in range(size):
-            for taker in range(giver):
-                curvature = products[giver, giver] + products[taker, taker] - 2 * products[giver, taker]
+        for source in range(size):
+            for target in range(source):
+                curvature = products[source, source] + products[target, target] - 2 * products[source, target]
                 if curvature > 0:
                     slope = 0.0
                     for member in range(size):
-                        slope += (products[giver, member] - products[taker, member]) * weights[member]
-                    moved = min(max(slope / curvature, -weights[taker]), weights[giver])
-                    weights[giver] -= moved
-                    weights[taker] += moved
+                        slope += (products[source, member] - products[target, member]) * weights[member]
+                    moved = min(max(slope / curvature, -weights[target]), weights[source])
+                    weights[source] -= moved
+                    weights[target] += moved

@@ -8,11 +8,12 @@ Defer: TypeAlias = Callable[[Callable[[], Any]], Future[Any]]
 
 
 def at_once(work: Callable[[], Any]) -> Future[Any]:
+    """Do the work now, and return its result as a finished future."""
     future: Future[Any] = Future()
     future.set_result(work())
     return future
 
 
-def reach(defer: Defer) -> int:
+def intervals_to_cover(defer: Defer) -> int:
     """How many intervals between fits a forecast must cover, since the next may come late."""
     return 1 if defer is at_once else 2

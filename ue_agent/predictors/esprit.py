@@ -1,4 +1,4 @@
-"""Block ESPRIT: fit a sum of sinusoids (eq. 23) to a block of pilots, and extrapolate it."""
+"""Block ESPRIT: fit h[t] = sum_r a_r exp(2j pi f_r t) to a block of pilots, and extrapolate it (eq. 23)."""
 
 import functools
 from concurrent.futures import Future
@@ -6,7 +6,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray
-from ue_agent.predictors.deferral import Defer, at_once, reach
+from ue_agent.predictors.deferral import Defer, at_once, intervals_to_cover
 from ue_agent.predictors.signal_subspace import signal_subspace
 
 # Of the normal equations. Up to here they lose under 6 of the 16 digits.
@@ -14,7 +14,7 @@ _MOST_CONDITION = 1e5
 
 
 class BlockEsprit:
-    """Refits every `block` slots, to the last `block` estimates. All antennas share the Doppler shifts."""
+    """Fits sinusoids to each `block` of estimates, and extrapolates. The antennas share Doppler shifts."""
 
     def __init__(self, delay: int, block: int, defer: Defer = at_once) -> None:
         self._delay = delay
@@ -26,12 +26,16 @@ class BlockEsprit:
         self._slot = self._fit_slot = self._forecast_slot = 0
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
+        """Take an estimate, (subbands, antennas), and predict from the last complete block, or else zero."""
         self._slot += 1
         self._estimates.append(estimate)
         if len(self._estimates) == self._block:
             if self._fit is None:
                 work = functools.partial(
-                    _forecast, np.array(self._estimates), self._delay, self._block * reach(self._defer)
+                    _forecast,
+                    np.array(self._estimates),
+                    self._delay,
+                    self._block * intervals_to_cover(self._defer),
                 )
                 self._fit, self._fit_slot = self._defer(work), self._slot
             self._estimates = []
@@ -52,8 +56,8 @@ def doppler_shifts(series: ComplexArray) -> FloatArray:
     Uses windows of half the series, forward-backward averaging and the MDL model order.
 
     >>> slots = np.arange(40)[:, None]
-    >>> tones = np.exp(2j * np.pi * 0.1 * slots) + np.exp(2j * np.pi * -0.25 * slots)
-    >>> np.sort(doppler_shifts(tones)).round(6)
+    >>> sinusoids = np.exp(2j * np.pi * 0.1 * slots) + np.exp(2j * np.pi * -0.25 * slots)
+    >>> np.sort(doppler_shifts(sinusoids)).round(6)
     array([-0.25,  0.1 ])
     """
     return shifts_of(signal_subspace(series, 2 * (len(series) // 4))[1])

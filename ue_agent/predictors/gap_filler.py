@@ -10,8 +10,8 @@ from ue_agent.predictors import Predictor, is_missing
 _MOST_GROWTH = 10
 
 
-def stand_in(prediction: ComplexArray, last_heard: ComplexArray | None) -> ComplexArray:
-    """For a missing estimate. It is bounded, since a filter that is fed its own output can run away."""
+def substitute_estimate(prediction: ComplexArray, last_heard: ComplexArray | None) -> ComplexArray:
+    """Stand a prediction in for a missing estimate, bounded since a filter fed its own output can diverge."""
     if last_heard is None:
         return np.zeros_like(prediction)
     size, most = float(np.linalg.norm(prediction)), _MOST_GROWTH * float(np.linalg.norm(last_heard))
@@ -27,8 +27,9 @@ class GapFiller:
         self._last_heard: ComplexArray | None = None
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
+        """Take an estimate, (subbands, antennas), which may be missing, and predict."""
         if is_missing(estimate):
-            estimate = stand_in(self._pending[0] if self._pending else estimate, self._last_heard)
+            estimate = substitute_estimate(self._pending[0] if self._pending else estimate, self._last_heard)
         else:
             self._last_heard = estimate
         self._pending.append(self._predictor.step(estimate))

@@ -19,7 +19,9 @@ _STANDING_RIDGE = 1e-12
 
 
 class Rls:
-    """One filter of `order` taps for all antennas and subbands, trained to look `delay` slots ahead.
+    """Predicts h[t + delay] = sum_i w_i h[t - i], with one filter of `order` taps for all coefficients.
+
+    The taps minimise the sum over past slots n of forgetting^(t - n) |h[n] - sum_i w_i h[n - delay - i]|^2.
 
     Args:
         forgetting: The factor by which a past slot's weight falls in each slot.
@@ -34,12 +36,13 @@ class Rls:
         self._factor = np.zeros((order, order + 1), complex)
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
+        """Learn from an estimate, (subbands, antennas), and predict."""
         prediction = np.empty(estimate.shape, complex)
         self.step_into(estimate.ravel(), prediction.ravel())
         return prediction
 
     def step_into(self, estimate: ComplexArray, prediction: ComplexArray) -> None:
-        """Both are (signals,)."""
+        """Do as `step` does, but write the prediction into a given array. Both are (signals,)."""
         if self._slot == 0:
             self._history = np.zeros((len(self._factor) + self._delay, len(estimate)), complex)
         _step(self._factor, self._history, self._slot, self._delay, self._forgetting, estimate, prediction)
@@ -93,18 +96,18 @@ def _learn(factor: ComplexArray, history: ComplexArray, slot: int, delay: int, f
 
 
 @inner_kernel
-def _absorb(factor: ComplexArray, equations: ComplexArray, fade: float) -> None:
+def _absorb(factor: ComplexArray, equations: ComplexArray, decay: float) -> None:
     """Fade the factor, and fold in the equations, (columns, rows), by one Householder reflection a column."""
     order, columns = factor.shape
     for pivot in range(order):
-        diagonal, leads = fade * factor[pivot, pivot].real, equations[pivot]
+        diagonal, leads = decay * factor[pivot, pivot].real, equations[pivot]
         norm = math.sqrt(diagonal * diagonal + inner_product(leads, leads).real)
         if norm == 0:
             continue
         factor[pivot, pivot] = norm
         inverse_norm, inverse_lead = 1 / norm, 1 / (norm + diagonal)
         for column in range(pivot + 1, columns):
-            old, rest = _times(fade, factor[pivot, column]), equations[column]
+            old, rest = _times(decay, factor[pivot, column]), equations[column]
             new = factor[pivot, column] = _times(
                 inverse_norm, _times(diagonal, old) + inner_product(leads, rest)
             )

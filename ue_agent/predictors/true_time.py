@@ -40,6 +40,7 @@ class InTrueTime:
         self._predictions: list[ComplexArray] = []
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
+        """Take an estimate, (subbands, antennas), at the clock's time, and predict one loop delay on."""
         now = self._clock()
         self._times.append(now)
         if not is_missing(estimate):

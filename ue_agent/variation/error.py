@@ -1,4 +1,4 @@
-"""A UE's estimate of how far its report misses the channel within a subband and a slot."""
+"""A UE's estimate of its report's error within a subband and a slot."""
 
 import statistics
 from collections import deque
@@ -40,7 +40,7 @@ class VariationError:
         self._blocks: deque[float] = deque(maxlen=WINDOW_SLOTS // BLOCK_SLOTS)
 
     def step(self, sounding: Sounding, sent: ComplexArray) -> None:
-        """Call it after the tracker's step.
+        """Take one slot's sounding and report, after the tracker's step, and update `excess`.
 
         Args:
             sent: (5, subbands, antennas). The new prediction for the pilots, and then the report's channel

@@ -63,4 +63,4 @@ def _unwrapped_frequencies(powers: FloatArray) -> FloatArray:
     # A cut after bin k moves all bins up to k one cycle higher.
     means = weights @ frequencies + np.cumsum(weights)
     squares = np.cumsum(weights * (2 * frequencies + 1))
-    return np.asarray(frequencies + (np.arange(_BINS) <= np.argmin(squares - means**2)))
+    return np.where(np.arange(_BINS) <= np.argmin(squares - means**2), frequencies + 1, frequencies)

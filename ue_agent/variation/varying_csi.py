@@ -23,7 +23,8 @@ from ue_agent.variation.interpolator import REACH_SLOTS, SlotInterpolator
 
 
 class CsiSettings(NamedTuple):
-    """
+    """How a UE at waveform level predicts and reports.
+
     Attributes:
         is_paced: The slots follow each other without a pause, so their soundings show the motion within one.
         holds_still: The simulated channel has one value a slot, so there is no such motion.
@@ -71,6 +72,7 @@ class VaryingCsi:
         self._variation_error = VariationError(tracker, self._interpolator, instants, delay)
 
     def step(self, sounding: Sounding, estimate_noise: float) -> PredictedCsi:
+        """Predict the channel and its variation, quantise both, and update the measure of their error."""
         if sounding.slope is None:
             sounding = replace(sounding, slope=0 * sounding.channel, blur_beyond_slope=sounding.blur)
         prediction = self._predictor.step_layers(np.array([sounding.channel, sounding.slope]))
@@ -82,13 +84,13 @@ class VaryingCsi:
             rounded = quantise(sent[1:].reshape(-1, sent.shape[2]), bits).reshape(sent[1:].shape)
             sent[0] += rounded[0] - sent[1]
             sent[1:] = rounded
-        variance, trust, along, across = self._errors.step(sounding.channel, sent[0], estimate_noise)
+        variance, shrinkage, along, across = self._errors.step(sounding.channel, sent[0], estimate_noise)
         self._variation_error.step(sounding, sent)
         excess = self._variation_error.excess
         return (
             sent[1],
             sent[2:].reshape(-1, sent.shape[2]) if self._settings.reports_variation else None,
-            PredictionError(variance + excess, trust, along, across + excess),
+            PredictionError(variance + excess, shrinkage, along, across + excess),
         )
 
     def _targets(self, series: ComplexArray) -> ComplexArray:

@@ -19,7 +19,9 @@ _SUBPATHS = 20
 
 
 class Rays(NamedTuple):
-    """All arrays are (rays,). Angles are measured from the line between the base station and the user.
+    """The rays from the base station to one user.
+
+    All arrays are (rays,). Angles are measured from the line between the two.
 
     Attributes:
         powers: They sum to one.
@@ -45,7 +47,7 @@ class Rays(NamedTuple):
 
 
 def draw_rays(rng: np.random.Generator, scenario: Macrocell | Microcell) -> Rays:
-    """Six paths of twenty sub-paths each, in the order of their delays."""
+    """Draw six paths of twenty sub-paths each, in the order of their delays."""
     for_delays, for_angles, shadowing = _MIXING @ rng.standard_normal(3)
     if isinstance(scenario, Macrocell):
         delays, powers, departures = _macro_paths(rng, scenario, for_delays, for_angles)

@@ -32,6 +32,7 @@ class Propagation(NamedTuple):
     shadowing_db: float
 
     def loss_db(self, distance_m: float) -> float:
+        """Give the path loss at a distance: the loss at 1 m, plus so much for each decade."""
         return self.loss_at_1_m_db + self.loss_per_decade_db * float(np.log10(distance_m))
 
 
@@ -43,10 +44,13 @@ class Spread(NamedTuple):
     ratio: float
 
     def at(self, x: float) -> float:
+        """Give the spread for a standard normal draw x."""
         return float(10 ** (self.mu + self.epsilon * x))
 
 
 class Macrocell(NamedTuple):
+    """A scenario whose base station is above the rooftops, with log-normal spreads of delay and angle."""
+
     delay_spread_s: Spread
     angle_spread_deg: Spread
     propagation: Propagation
@@ -55,6 +59,8 @@ class Macrocell(NamedTuple):
 
 
 class Microcell(NamedTuple):
+    """A scenario whose base station is at rooftop height, with uniform delays and angles."""
+
     longest_delay_s: float = 1.2e-6
     widest_departure_deg: float = 40.0
     propagation: Propagation = Propagation(34.53, 38, 10)

@@ -56,7 +56,7 @@ class Sector:
     nearest_m: float
     radius_m: float
 
-    def drop_user(
+    def draw_user(
         self,
         rng: np.random.Generator,
         scenario: Macrocell | Microcell,
@@ -91,7 +91,14 @@ class Sector:
         step: float,
         gain: float,
     ) -> Wavefronts:
-        """Give the rays random phases, and sum them (TR 25.996, Section 5.4)."""
+        """Give the rays random phases, and sum them (TR 25.996, Section 5.4).
+
+        On antenna m, at the frequency f and in slot t, a ray of power P adds
+
+            sqrt(P) exp(2j pi (phase - f delay + m spacing sin(departure) + t step cos(arrival - direction))),
+
+        where `step` is the wavelengths that the user moves in a slot.
+        """
         departures_deg = bearing_deg + rays.departures_deg
         powers = rays.powers * sector_pattern(departures_deg) if self.has_pattern else rays.powers
         powers = powers * gain if self.path_loss else powers / powers.sum()

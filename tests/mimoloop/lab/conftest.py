@@ -4,9 +4,9 @@ from types import SimpleNamespace
 import pytest
 
 import mimoloop
-from mimoloop.lab.permit import Permit
-from mimoloop.wiring.emulator import emulated_radios
-from mimoloop.wiring.radios import open_radio
+from mimoloop.running.radio_access import RadioAccess
+from mimoloop.running.wiring.emulator import emulated_radios
+from mimoloop.running.wiring.radios import open_radio
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def emulate(radio_libraries):
             ports, radios = stack.enter_context(emulated_radios(config, [0] * len(config.radio.roles)))
 
             def open_one(role, config=config, transmits=True):
-                return stack.enter_context(open_radio(config, role, Permit(transmits, ports)))
+                return stack.enter_context(open_radio(config, role, RadioAccess(transmits, ports)))
 
             return SimpleNamespace(config=config, ports=ports, radios=radios, open=open_one)
 

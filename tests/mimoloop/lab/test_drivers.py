@@ -12,10 +12,10 @@ import mimoloop
 from airlink.messages import Pilots, Samples
 from airlink.radio import libraries
 from airlink.radio.interface import RadioError, SettingError
-from mimoloop.lab.bench import new_receiver, pilot_frame
-from mimoloop.lab.doctor import examine
-from mimoloop.lab.permit import Permit
-from mimoloop.wiring.agents import open_agent
+from mimoloop.jobs.lab.doctor import examine
+from mimoloop.jobs.lab.pilots import new_receiver, pilot_frame
+from mimoloop.running.radio_access import RadioAccess
+from mimoloop.running.wiring.agents import open_agent
 from sim_backend.emulator.front_end import TX
 
 BASE = "base-station"
@@ -55,7 +55,7 @@ def test_each_capture_has_the_newest_frame_and_closing_mutes(preset, emulate):
     assert (air.radios[0].carriers_hz == 2.44e9).all()
     sender.send(30 * pilot_frame(air.config, 7))
     eventually(lambda: numbers_heard(air, receiver) == {7})
-    assert sender.mishaps["overloads"] == 1
+    assert sender.events["overloads"] == 1
     sender.close()
     gc.collect()
     eventually(lambda: is_muted(air.radios[0]), 1)
@@ -137,7 +137,7 @@ def test_external_clock_and_time_are_set(emulate):
 
 
 @pytest.mark.parametrize(
-    ("preset", "at", "kind", "mishap"),
+    ("preset", "at", "kind", "event"),
     [
         *(
             ("pluto-2x2", 0, kind, f"{kind}s".replace("-", "_"))
@@ -156,11 +156,11 @@ def test_external_clock_and_time_are_set(emulate):
         *((preset, 0, kind, "reopenings") for preset in PRESETS[::2] for kind in ("disconnect", "silence")),
     ],
 )
-def test_a_fault_is_counted_and_survived(preset, at, kind, mishap, emulate, monkeypatch):
+def test_a_fault_is_counted_and_survived(preset, at, kind, event, emulate, monkeypatch):
     for name, value in (
         ("supervised._CHECK_EVERY_S", 0.05),
         ("iio_radio._TIMEOUT_MS", 400),
-        ("soapy_radio._PATIENCE_S", 0.4),
+        ("soapy_radio._TIMEOUT_S", 0.4),
     ):
         monkeypatch.setattr(f"airlink.radio.{name}", value)
     air = emulate(preset, {"radio.faults": [{"at": at, "kind": kind, "after": 1, "lasts_s": 0.5}]})
@@ -171,10 +171,10 @@ def test_a_fault_is_counted_and_survived(preset, at, kind, mishap, emulate, monk
         return numbers_heard(air, radios[0]) == {number}
 
     eventually(
-        lambda: [is_heard(), is_heard(), is_heard()][-1] and (mishap is None or radios[at].mishaps[mishap])
+        lambda: [is_heard(), is_heard(), is_heard()][-1] and (event is None or radios[at].events[event])
     )
     eventually(is_heard)
-    assert radios[at].tunings == 1 + (mishap in ("retunes", "reopenings"))
+    assert radios[at].tunings == 1 + (event in ("retunes", "reopenings"))
 
 
 @pytest.mark.parametrize("preset", PRESETS[::2])
@@ -191,7 +191,7 @@ def test_a_ue_forgets_its_channel_at_a_retune_and_leaves_the_air_when_the_contro
     monkeypatch.setattr("ue_agent.radio_terminal._LONGEST_PILOTS_S", 0.05)
     air = emulate("pluto-2x2", {"sounding": "uplink", "users.0.predictor": "hold"})
     sender = air.open(BASE)
-    with open_agent(air.config, 0, Permit(True, air.ports)) as agent:
+    with open_agent(air.config, 0, RadioAccess(True, air.ports)) as agent:
 
         def error_share(slot, tunings):
             sender.send(pilot_frame(air.config, slot))
@@ -200,7 +200,7 @@ def test_a_ue_forgets_its_channel_at_a_retune_and_leaves_the_air_when_the_contro
 
         assert [error_share(slot, 1) for slot in range(22)][-1] < 0.1
         assert error_share(22, 2) > 0.9
-        agent.obey(Pilots(on=True))
+        agent.set_pilots(Pilots(on=True))
         assert air.radios[1].is_sending()
         time.sleep(0.06)
         agent.idle()

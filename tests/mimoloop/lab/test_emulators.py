@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from airlink.radio import libraries
-from mimoloop.wiring.radios import emulated_uri
+from mimoloop.running.wiring.radios import emulated_uri
 from sim_backend.emulator.soapy_build import load_module
 
 RATE_HZ = 1_920_000

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import mimoloop
-from mimoloop.lab.doctor import examine
-from mimoloop.lab.over_the_air import check_over_the_air
-from mimoloop.lab.sounder import sound
-from mimoloop.wiring.emulator import emulated_radios
+from mimoloop.jobs.lab.doctor import examine
+from mimoloop.jobs.lab.over_the_air import check_over_the_air
+from mimoloop.jobs.lab.sounder import sound
+from mimoloop.running.wiring.emulator import emulated_radios
 from tests.mimoloop.lab.test_drivers import BASE, eventually, is_muted
 from tests.scenarios import stored_records
 

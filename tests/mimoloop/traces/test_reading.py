@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import mimoloop
 from airlink.arrays import complex_normal
-from mimoloop.traces.hints import Hints
-from mimoloop.traces.reading import read_trace
+from mimoloop.data.traces.hints import Hints
+from mimoloop.data.traces.reading import read_trace
 from tests.mimoloop.traces import savers
 from tests.mimoloop.traces.savers import RATE_HZ, SAVERS, npy, pairs, rows, text
 from tests.scenarios import paper_channel

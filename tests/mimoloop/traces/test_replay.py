@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import mimoloop
-from mimoloop.sweeps.task import run_id
-from mimoloop.wiring.replay import build_replay
+from mimoloop.jobs.sweeps.task import run_id
+from mimoloop.running.wiring.replay import build_replay
 from tests.scenarios import paper_channel, rates, simulate, stored_records
 
 SHORT = {"warmup_slots": 300, "slots": 300}

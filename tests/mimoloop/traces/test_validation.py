@@ -9,12 +9,12 @@ from scipy.signal import lfilter
 
 import mimoloop
 from airlink.arrays import complex_normal, from_db
-from mimoloop.validation.alignment import Method, align
-from mimoloop.validation.causal import FixedMean, predictions
-from mimoloop.validation.coherence import judge_coherence
-from mimoloop.validation.scoring import nmse_with_margin
-from mimoloop.validation.tracking import track
-from mimoloop.wiring.agents import build_predictor
+from mimoloop.data.traces.coherence import judge_coherence
+from mimoloop.jobs.validation.alignment import Method, align
+from mimoloop.jobs.validation.causal import FixedMean, predictions
+from mimoloop.jobs.validation.scoring import nmse_with_margin
+from mimoloop.jobs.validation.tracking import track
+from mimoloop.running.wiring.predictors import build_predictor
 from tests.scenarios import paper_channel
 
 RECORDINGS = Path(__file__).parents[4] / "shared/channels"

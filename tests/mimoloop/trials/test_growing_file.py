@@ -4,8 +4,9 @@ import h5py
 import numpy as np
 import pytest
 
-from mimoloop.results import growing_file
-from mimoloop.results.growing_file import GrowingFile
+from mimoloop.data.results.records import Dataset
+from mimoloop.data.storage import growing_file
+from mimoloop.data.storage.growing_file import GrowingFile
 
 
 def stored(path):
@@ -30,7 +31,7 @@ def test_the_file_is_whole_at_every_step_of_an_append_and_after_one_that_fails(
         extend(dataset, length, values)
 
     path = tmp_path / "rows.h5"
-    file = GrowingFile(path)
+    file = GrowingFile(path, lambda name: Dataset(("slot",)))
     monkeypatch.setattr(growing_file, "_extend", extend)
     monkeypatch.setattr(os, "link", os.link if has_links else no_links)
     for start in (0, 2, 4):

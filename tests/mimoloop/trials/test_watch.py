@@ -32,6 +32,7 @@ def rendered(url, profile):
     return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
 
 
+@pytest.mark.slow
 def test_the_page_follows_a_running_trial_and_keeps_its_name_as_text(launch, tmp_path):
     require(shutil.which("chromium"), "chromium")
     keys = ["clock=real-time", "pace_ms=40", "slots=1000000", "users.0.predictor=hold", f"name='{NAME}'"]

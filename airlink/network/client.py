@@ -1,0 +1,156 @@
+"""A UE's end of the transport: one DEALER socket to the controller."""
+
+import secrets
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import zmq
+
+from airlink.link import Agent, PeerError, RadioAgent, describe
+from airlink.messages import Hello, Message, Observation, Pilots, Samples, Stimulus, Stop
+from airlink.network.curve import UeKeys
+from airlink.network.sockets import AT_ONCE, POLL_S, QUEUE_MESSAGES, enable_keepalive
+from airlink.wire import MessageError, decode, encode
+
+_MOST_BYTES = 2**24
+_POLLS_A_HELLO = 10
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+_REQUESTS = (Observation, Samples, Pilots)
+
+
+class ClientSettings(NamedTuple):
+    """What a UE needs to join a controller.
+
+    Attributes:
+        address: The controller's "host:port".
+        timeout_s: How long it may take to answer at first, and in real time how long it may be out of reach.
+        most_behind: How many messages may wait in real time.
+    """
+
+    user: int
+    address: str
+    shared_config: Mapping[str, str]
+    timeout_s: float
+    is_real_time: bool = False
+    keys: UeKeys | None = None
+    most_behind: int = 30
+
+
+def serve(agent: Agent, settings: ClientSettings, check: Callable[[], None] = lambda: None) -> None:
+    """Join the controller and answer its slots until the run ends. `check` may raise to leave.
+
+    Raises:
+        PeerError: The controller did not answer, refused this UE, failed or died.
+    """
+    context = zmq.Context()
+    try:
+        # Kept in a name, so that its sockets are closed below and not by the garbage collector.
+        client = _FeedbackClient(context.socket(zmq.DEALER), agent, settings, check)
+        client.serve()
+    finally:
+        context.destroy(linger=200)
+
+
+class _FeedbackClient:
+    """Answers the controller's messages on one DEALER socket, and notices when the controller is gone."""
+
+    def __init__(
+        self, socket: zmq.SyncSocket, agent: Agent, settings: ClientSettings, check: Callable[[], None]
+    ) -> None:
+        self._socket = socket
+        self._agent = agent
+        self._settings = settings
+        self._check = check
+        self._controller = f"the controller at {settings.address}"
+        self._has_answered = False
+        self._inbox: deque[bytes] = deque()
+        # The id in the name lets the controller name a UE whose messages it cannot read.
+        socket.routing_id = f"ue-{settings.user}/{secrets.token_hex(8)}".encode()
+        socket.rcvtimeo, socket.maxmsgsize, socket.sndhwm = round(1000 * POLL_S), _MOST_BYTES, QUEUE_MESSAGES
+        enable_keepalive(socket, settings.is_real_time)
+        if keys := settings.keys:
+            socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = keys
+        self._disconnections = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        socket.connect(f"tcp://{settings.address}")
+
+    def serve(self) -> None:
+        # A DEALER holds this back until the connection stands, so either end may start first.
+        self._say_hello()
+        while not isinstance(message := self._next_message(), Stop):
+            if isinstance(message, _REQUESTS):
+                self._answer(message)
+                self._check()
+            else:
+                self._idle()
+        if message.error is not None:
+            raise PeerError(f"{self._controller} sent UE {self._settings.user} away: {message.error}")
+
+    def _next_message(self) -> Message:
+        quiet_polls = 0
+        while not self._inbox:
+            try:
+                self._inbox.append(self._socket.recv())
+            except zmq.Again:
+                quiet_polls += 1
+                self._handle_silence(quiet_polls)
+        self._has_answered = True
+        if self._settings.is_real_time:
+            self._catch_up()
+        try:
+            return decode(self._inbox.popleft())
+        except MessageError as error:
+            raise PeerError(f"{self._controller} {error}") from error
+
+    def _catch_up(self) -> None:
+        """A UE that is far behind skips to the newest slot, since so late a report would be of no use."""
+        while int(self._socket.get(_EVENTS)) & _READABLE:
+            self._inbox.append(self._socket.recv())
+            if len(self._inbox) > self._settings.most_behind:
+                self._inbox = deque([self._inbox[-1]])
+
+    def _handle_silence(self, quiet_polls: int) -> None:
+        settings = self._settings
+        self._idle()
+        if self._has_answered and not settings.is_real_time:
+            # A controller that is connected may take as long as it likes: it could be in a debugger.
+            if self._disconnections.poll(0) and not self._socket.poll(0):
+                raise PeerError(f"{self._controller} died or lost its connection")
+        elif quiet_polls * POLL_S >= settings.timeout_s:
+            cure = (
+                "check the network"
+                if self._has_answered
+                else "start it, check the keys"
+                if settings.keys
+                else "start it"
+            )
+            raise PeerError(
+                f"{self._controller} did not answer within {settings.timeout_s:g} s; "
+                f"{cure}, or raise network.timeout_s"
+            )
+        elif quiet_polls % _POLLS_A_HELLO == 0:
+            self._say_hello()
+
+    def _idle(self) -> None:
+        self._check()
+        if isinstance(self._agent, RadioAgent):
+            self._agent.idle()
+
+    def _answer(self, request: Stimulus | Pilots) -> None:
+        try:
+            if isinstance(request, Pilots) and isinstance(self._agent, RadioAgent):
+                self._agent.set_pilots(request)
+            self._send(request if isinstance(request, Pilots) else self._agent.respond(request))
+        except Exception as error:
+            self._send(Stop(describe(error)))
+            raise
+
+    def _say_hello(self) -> None:
+        self._send(Hello(self._settings.user, dict(self._settings.shared_config)))
+
+    def _send(self, message: Message) -> None:
+        try:
+            self._socket.send(encode(message), AT_ONCE)
+        except zmq.Again:
+            # The link is down or full, and a report that waited for it would be too old.
+            return

@@ -1,0 +1,72 @@
+"""The channel models that runs use, as arrays."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from airlink.arrays import ComplexArray
+from mimoloop.arguments import as_whole
+from mimoloop.config.loading import load_user
+from mimoloop.errors import RunWarning, as_run_errors
+from mimoloop.running.wiring.replay import replay_warnings
+from mimoloop.running.wiring.world import build_channel
+
+__all__ = ["generate"]
+
+_TOP_LEVEL_KEYS = ("carrier_hz", "bandwidth_hz", "symbol_rate_hz", "symbols_per_slot", "cell")
+_MOST_SLOTS = 10**9
+# The phasors of all rays are held for this many slots at a time.
+_CHUNK_SLOTS = 4096
+
+
+def generate(
+    model: str | Mapping[str, Any] | Callable[..., Any],
+    slots: int,
+    *,
+    users: int = 1,
+    antennas: int = 4,
+    subbands: int = 1,
+    seed: int = 1,
+    **keys: Any,
+) -> ComplexArray:
+    """Draw channels of any model, (slots, subbands, users, antennas).
+
+    They are the true channels of the first drop of a run with these settings, at channel level. A user with
+    the channel `h` receives `h.conj() @ x`. Without path loss, a coefficient has a mean power of 1.
+
+    Args:
+        model: As a user's `channel` in a config: "rayleigh", "sinusoids", "scm", "trace", a dict, or a
+            plug-in.
+        keys: The model's own keys, such as `speed_kmh`, `scenario` or `path`. Also the config's
+            `carrier_hz`, `bandwidth_hz`, `symbol_rate_hz`, `symbols_per_slot` and `cell`. By default the
+            carrier is at 2.6 GHz, and a slot lasts 4/3 ms.
+
+    Raises:
+        ConfigError: A key or its value is wrong. It is a `ValueError`.
+
+    A pedestrian's channel hardly changes from one slot to the next, but that of a car does:
+
+    >>> for speed_kmh in (3, 120):
+    ...     h = generate("scm", 200, users=50, speed_kmh=speed_kmh)
+    ...     print(h.shape, f"correlation {abs(np.vdot(h[:-1], h[1:]) / np.vdot(h, h)):.1f}")
+    (200, 1, 50, 4) correlation 1.0
+    (200, 1, 50, 4) correlation 0.1
+    """
+    slots = as_whole("slots", slots, 1, _MOST_SLOTS)
+    top_level = {key: keys.pop(key) for key in _TOP_LEVEL_KEYS if key in keys}
+    block = {**(model if isinstance(model, Mapping) else {"model": model}), **keys}
+    # A config must be longer than its feedback delay.
+    length = {"warmup_slots": 0, "slots": max(slots, 2)}
+    sizes = {"antennas": antennas, "subbands": subbands, "seed": seed}
+    config = load_user("channel", block, "generate", users, **sizes, **length, **top_level)
+    for warning in replay_warnings(config):
+        warnings.warn(warning, RunWarning, stacklevel=2)
+    channels = np.empty((slots, config.subbands, len(config.each_user), config.antennas), complex)
+    with as_run_errors():
+        for user in range(channels.shape[2]):
+            channel = build_channel(config, user, drop=0)
+            for chunk in np.split(channels[:, :, user], range(_CHUNK_SLOTS, slots, _CHUNK_SLOTS)):
+                chunk[:] = channel.generate(len(chunk))
+    return channels

@@ -1,0 +1,118 @@
+"""From slots to records. Only here do the controller's decisions meet the simulator's truth."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from airlink.arrays import ComplexArray, FloatArray, phase_aligned
+from airlink.link import SlotTiming
+from controller.base_station import Decision
+from controller.csi import ABSENT
+from controller.fairness import QueueState
+from controller.mac.waveform_air import Exchange
+from mimoloop.config.schema import Config
+from mimoloop.data.metrics.modem import modem_records
+from mimoloop.data.results.records import Arrays, ModemRecords, Records, TimingRecords
+from sim_backend.channel_air import Truth
+
+
+class Slot(NamedTuple):
+    """All that is known of a slot that has passed.
+
+    `exchange` is set at waveform level, and `timing` if the slot went by the wall clock.
+    """
+
+    decision: Decision
+    queue_state: QueueState
+    truth: Truth
+    exchange: Exchange | None = None
+    timing: SlotTiming | None = None
+
+
+def _records(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) -> Records:
+    """Turn consecutive slots of one drop into records."""
+    decisions, queue_states, truths, *_ = zip(*slots, strict=True)
+    sent = [decision.transmission for decision in decisions]
+    known = [decision.csi for decision in decisions]
+    numbers = first_slot + np.arange(len(slots))
+    noise = np.array([csi.noise_variances for csi in known])
+    predictions = np.array([csi.channels for csi in known]) * np.sqrt(noise)[:, None, :, None]
+    channels = np.array([truth.channels for truth in truths])
+    if config.air == "waveform":
+        # A UE's oscillator hides the phase of each subband, and no beam depends on it.
+        predictions = phase_aligned(channels, predictions)
+    excess = np.array([truth.excess_error for truth in truths]).reshape(len(slots), -1)
+    delivered = np.array([truth.delivered for truth in truths])
+    queues = np.array([queue_state.queues for queue_state in queue_states])
+    # What a real queue cannot fill of a codeword is padding.
+    available = np.where([user.has_traffic for user in config.each_user], queues, np.inf)
+    on_time = np.zeros(len(config.each_user), int)
+    ages = np.array([on_time if csi.ages is None else csi.ages for csi in known])
+    return Records(
+        drop=np.full(len(slots), drop),
+        slot=numbers,
+        scored=numbers >= config.warmup_slots,
+        power=np.array([transmission.powers for transmission in sent]),
+        space_time=np.array([transmission.space_time for transmission in sent]),
+        codeword_rate=np.array([transmission.rates for transmission in sent]),
+        mutual_information=np.array([truth.mutual_information for truth in truths]),
+        delivered=delivered,
+        queue=queues,
+        arrivals=np.array([queue_state.arrivals for queue_state in queue_states]),
+        served=np.minimum(delivered.mean(axis=1), available),
+        predictable=np.array([decision.predictable for decision in decisions]),
+        channel_power=_mean_power(channels),
+        squared_error=np.maximum(_mean_power(predictions - channels) + excess, 0),
+        csi_age=np.where(ages == ABSENT, np.nan, ages + config.feedback_delay),
+        late=ages > 0,
+        reported_channel_power=np.array([csi.channel_powers for csi in known]) * noise,
+        reported_error_variance=np.array([csi.error_variances for csi in known]) * noise,
+    )
+
+
+def _mean_power(channels: ComplexArray) -> FloatArray:
+    powers: FloatArray = (channels.real**2 + channels.imag**2).mean(axis=(1, 3))
+    return powers
+
+
+class RecordBatch(NamedTuple):
+    """The records of consecutive slots of one drop.
+
+    `modem` and `exchanges` are there at waveform level, and `timing` under the wall clock.
+    """
+
+    records: Records
+    modem: ModemRecords | None
+    exchanges: list[Exchange]
+    timing: TimingRecords | None
+
+    def datasets(self) -> Arrays:
+        """Collect all arrays under their names in records.h5."""
+        parts = (self.records, self.modem, self.timing)
+        return {name: values for part in parts if part for name, values in part._asdict().items()}
+
+
+def score_slots(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) -> RecordBatch:
+    """Turn consecutive slots of one drop into a batch of records."""
+    records, timing = _records(slots, config, drop, first_slot), None
+    if slots[0].timing:
+        durations_s, latencies_s, overruns = np.array([slot.timing for slot in slots], float).T
+        timing = TimingRecords(durations_s, latencies_s, (overruns > 0) | records.late.any(axis=1))
+    exchanges = [slot.exchange for slot in slots if slot.exchange]
+    return RecordBatch(records, modem_records(exchanges, config) if exchanges else None, exchanges, timing)
+
+
+def join_batches(batches: Sequence[RecordBatch]) -> RecordBatch:
+    """Lay consecutive batches end to end."""
+    if len(batches) == 1:
+        return batches[0]
+    records, modems, exchanges, timings = zip(*batches, strict=True)
+    return RecordBatch(
+        _end_to_end(records), _end_to_end(modems), list(chain.from_iterable(exchanges)), _end_to_end(timings)
+    )
+
+
+def _end_to_end(parts: Sequence[Any]) -> Any:
+    return parts[0] and parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))

@@ -1,0 +1,1 @@
+"""What each kind of result holds: its fields, with their units. `metrics` computes them."""

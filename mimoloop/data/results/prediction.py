@@ -1,0 +1,72 @@
+"""The result of `predict`, which is also its prediction.json. docs/traces.md defines each figure."""
+
+import msgspec
+
+FORMAT_VERSION = 1
+
+
+class Score(msgspec.Struct, frozen=True, kw_only=True):
+    """One predictor at one horizon, against the recorded samples, with a 95% confidence interval."""
+
+    predictor: str
+    horizon: int
+    horizon_s: float
+    nmse_db: float
+    ci_low_db: float
+    ci_high_db: float
+
+
+class LinkVerdict(msgspec.Struct, frozen=True, kw_only=True):
+    """What the best scores mean for a user of a base station with these antennas, at this SNR."""
+
+    antennas: int
+    snr_db: float
+    break_even_db: float
+    predictable: bool
+    max_delay: int
+    max_delay_s: float
+    max_delay_is_lower_bound: bool
+
+
+class Aligned(msgspec.Struct, frozen=True, kw_only=True):
+    """Scores after each snapshot was fitted to the one before it. That uses the target, so it flatters."""
+
+    method: str
+    noise_floor_db: float
+    results: list[Score]
+    link: LinkVerdict
+
+
+class Tracked(Aligned, frozen=True, kw_only=True):
+    """Causal scores with the oscillator tracked as a UE does, up to a phase that no beam notices."""
+
+
+class Validation(msgspec.Struct, frozen=True, kw_only=True):
+    """The scores of some predictors on a recording, and whether they can be trusted.
+
+    `results` are always those of the samples as they were recorded. docs/traces.md defines each field.
+    """
+
+    format_version: int = FORMAT_VERSION
+    trace: str
+    snapshots: int
+    tones: int
+    links: int
+    rate_hz: float
+    bursts: int
+    noise_bursts: int
+    scored_snapshots: int
+    coherent: bool
+    coherence: str
+    evenly_sampled: bool | None
+    noise_floor_db: float
+    results: list[Score]
+    link: LinkVerdict
+    aligned: Aligned | None
+    tracked: Tracked | None = None
+    notes: list[str]
+    folder: str | None
+
+    def to_json(self) -> str:
+        """The text of prediction.json. A value that is not finite is null."""
+        return msgspec.json.format(msgspec.json.encode(self)).decode() + "\n"

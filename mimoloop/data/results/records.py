@@ -1,0 +1,81 @@
+"""The datasets of records.h5, each with its axes and its unit. docs/results.md defines them.
+
+To add one, declare it here and fill it in `mimoloop.data.metrics.scoring`. Storage, `Run.to_xarray` and
+`Run.to_pandas` follow the declaration.
+"""
+
+from typing import Annotated, Any, NamedTuple, TypeAlias, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+from airlink.arrays import BoolArray, FloatArray, IntArray
+
+FORMAT_VERSION = 1
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+
+
+class Dataset(NamedTuple):
+    """The names of a stored array's axes, and its unit. A ratio or a count has the unit "1"."""
+
+    axes: tuple[str, ...]
+    units: str = "1"
+
+
+_SLOT, _USER, _SUBBAND = ("slot",), ("slot", "user"), ("slot", "subband", "user")
+RATE_UNITS = "bit per channel use"
+
+
+class Records(NamedTuple):
+    """The datasets that every run has, for consecutive slots."""
+
+    drop: Annotated[IntArray, Dataset(_SLOT)]
+    slot: Annotated[IntArray, Dataset(_SLOT)]
+    scored: Annotated[BoolArray, Dataset(_SLOT)]
+    power: Annotated[FloatArray, Dataset(_SUBBAND, "noise power")]
+    space_time: Annotated[BoolArray, Dataset(_SUBBAND)]
+    codeword_rate: Annotated[FloatArray, Dataset(_SUBBAND, RATE_UNITS)]
+    mutual_information: Annotated[FloatArray, Dataset(_SUBBAND, RATE_UNITS)]
+    delivered: Annotated[FloatArray, Dataset(_SUBBAND, RATE_UNITS)]
+    queue: Annotated[FloatArray, Dataset(_USER, RATE_UNITS)]
+    arrivals: Annotated[FloatArray, Dataset(_USER, RATE_UNITS)]
+    served: Annotated[FloatArray, Dataset(_USER, RATE_UNITS)]
+    predictable: Annotated[BoolArray, Dataset(_USER)]
+    channel_power: Annotated[FloatArray, Dataset(_USER)]
+    squared_error: Annotated[FloatArray, Dataset(_USER)]
+    csi_age: Annotated[FloatArray, Dataset(_USER, "slots")]
+    late: Annotated[BoolArray, Dataset(_USER)]
+    reported_channel_power: Annotated[FloatArray, Dataset(_USER)]
+    reported_error_variance: Annotated[FloatArray, Dataset(_USER)]
+
+
+class ModemRecords(NamedTuple):
+    """The further datasets of a run at waveform level."""
+
+    frame_heard: Annotated[BoolArray, Dataset(_USER)]
+    frequency_offset_hz: Annotated[FloatArray, Dataset(_USER, "Hz")]
+    level_db: Annotated[FloatArray, Dataset(_USER, "dB")]
+    scheme: Annotated[IntArray, Dataset(_USER)]
+    block_sent: Annotated[BoolArray, Dataset(_USER)]
+    block_failed: Annotated[BoolArray, Dataset(_USER)]
+    retransmission: Annotated[BoolArray, Dataset(_USER)]
+    bits: Annotated[IntArray, Dataset(_USER, "bit")]
+    signal_power: Annotated[FloatArray, Dataset(_USER, "squared sample")]
+    leak_power: Annotated[FloatArray, Dataset(_USER, "squared sample")]
+    symbol_error: Annotated[FloatArray, Dataset(_USER)]
+    constellation: Annotated[NDArray[np.complex64], Dataset((*_USER, "symbol"))]
+
+
+class TimingRecords(NamedTuple):
+    """The further datasets of a run that goes by the wall clock."""
+
+    duration_s: Annotated[FloatArray, Dataset(_SLOT, "s")]
+    latency_s: Annotated[FloatArray, Dataset(_SLOT, "s")]
+    missed: Annotated[BoolArray, Dataset(_SLOT)]
+
+
+DATASETS: dict[str, Dataset] = {
+    name: hint.__metadata__[0]
+    for group in (Records, ModemRecords, TimingRecords)
+    for name, hint in get_type_hints(group, include_extras=True).items()
+}

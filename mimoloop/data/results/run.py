@@ -1,0 +1,93 @@
+"""A run in memory, and its views for xarray and pandas."""
+
+import importlib
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from mimoloop.config.schema import Config
+from mimoloop.data.results.summary import Summary
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+    from mimoloop.data.results.records import Arrays
+
+_COORDINATES = ("drop", "slot", "scored")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A run with its record of every slot, as `load_run` and `run(..., records=True)` return it.
+
+    Attributes:
+        config: What was run.
+        summary: The means over the scored slots.
+        records: The datasets of records.h5 by name, as NumPy arrays. The first axis holds the slots of all
+            drops end to end, warm-up included.
+
+    >>> import mimoloop
+    >>> config = mimoloop.load_config("paper-rayleigh", {"warmup_slots": 1000, "slots": 1000})
+    >>> run = mimoloop.run(config, records=True)
+    >>> run.to_xarray().power.dims
+    ('slot', 'subband', 'user')
+    >>> rates = run.to_pandas().query("scored").groupby("user").served.mean()
+    >>> bool(abs(rates.sum() - run.summary.sum_rate) < 1e-9)
+    True
+    """
+
+    config: Config = field(repr=False)
+    summary: Summary = field(repr=False)
+    records: "Arrays" = field(repr=False)
+
+    def __repr__(self) -> str:
+        slots, users = len(self.records.get("slot", ())), len(self.summary.users)
+        return f"<Run {self.summary.name!r}: {slots} slots, {users} users>"
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return the records with the axes `slot`, `subband` and `user`, and each with its `units`.
+
+        The coordinate `slot` starts again in each drop. `drop` and `scored` are coordinates along it too.
+        """
+        from mimoloop.data.results.records import DATASETS
+
+        variables = {
+            name: (DATASETS[name].axes, values, {"units": DATASETS[name].units})
+            for name, values in self.records.items()
+        }
+        coordinates = {name: variables.pop(name) for name in _COORDINATES if name in variables}
+        axes = {"subband": range(self.config.subbands), "user": range(len(self.summary.users))}
+        attributes = {"name": self.summary.name, "seed": self.summary.seed, "slot_s": self.config.slot_s}
+        dataset: xarray.Dataset = _import_extra("xarray").Dataset(variables, coordinates | axes, attributes)
+        return dataset
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return a table with a row for each slot and user, and a column for each dataset.
+
+        A dataset with a value for each subband gives its mean over the subbands. `constellation` is left out.
+        """
+        import numpy as np
+
+        from mimoloop.data.results.records import DATASETS
+
+        users, slots = len(self.summary.users), len(self.records.get("slot", ()))
+        columns = {"drop": np.zeros(0, int), "slot": np.zeros(0, int), "user": np.tile(range(users), slots)}
+        for name, values in self.records.items():
+            match DATASETS[name].axes:
+                case ("slot",):
+                    columns[name] = values.repeat(users)
+                case ("slot", "user"):
+                    columns[name] = values.ravel()
+                case ("slot", "subband", "user"):
+                    columns[name] = values.mean(axis=1).ravel()
+        table: pandas.DataFrame = _import_extra("pandas").DataFrame(columns)
+        return table
+
+
+def _import_extra(name: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"to_{name}() needs {name}; in the mimoloop checkout, run: pip install '.[analysis]'", name=name
+        ) from error

@@ -1,0 +1,64 @@
+"""Writing a run folder: config.yaml, records.h5, summary.json, and what else the config records."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from airlink.air import Medium
+from airlink.link import Link, TappedLink
+from mimoloop.config.schema import Config
+from mimoloop.data.results.records import DATASETS, FORMAT_VERSION, Arrays
+from mimoloop.data.results.summary import Summary
+from mimoloop.data.storage.estimates import ESTIMATES_FILE, EstimateRecorder
+from mimoloop.data.storage.folders import claim, release
+from mimoloop.data.storage.growing_file import GrowingFile
+from mimoloop.data.storage.iq import IqRecorder
+from mimoloop.data.storage.stored_run import StoredRun
+
+
+class RunFolder:
+    """Claims a new or empty folder, and fills it."""
+
+    def __init__(self, path: Path, config: Config) -> None:
+        self.path = path
+        self._config = config
+        self._records = GrowingFile(path / "records.h5", DATASETS.__getitem__, format_version=FORMAT_VERSION)
+        self._estimates = EstimateRecorder(path / ESTIMATES_FILE, config) if config.record.estimates else None
+        claim(path, "config.yaml", config.to_yaml())
+
+    def recording_link(self, link: Link) -> Link:
+        """Wrap a link so that the UEs' estimates are stored, if the config says so."""
+        return TappedLink(link, self._estimates.take_reports) if self._estimates else link
+
+    def recording_medium(self, medium: Medium) -> Medium:
+        """Wrap a medium so that its first samples are stored, if the config says so."""
+        return IqRecorder(medium, self.path / "iq", self._config) if self._config.record.iq_slots else medium
+
+    def append(self, records: Arrays) -> None:
+        """Append a batch of records, and the estimates that have come since the last."""
+        self._records.append(records)
+        if self._estimates:
+            self._estimates.flush()
+
+    def write_summary(self, summary: Summary) -> None:
+        """Replace summary.json in one step, so that it is whole whenever the run is killed."""
+        staged = self.path / ".summary.json"
+        staged.write_text(summary.to_json(), encoding="utf-8")
+        staged.replace(self.path / "summary.json")
+
+    def finish(self, summary: Summary, received: Mapping[str, bytes]) -> StoredRun:
+        """Close the records, and write the summary and the `received` files, which are given by path."""
+        self._records.close()
+        if self._estimates:
+            self._estimates.close()
+        self.write_summary(summary)
+        for name, content in received.items():
+            path = self.path / "received" / name
+            path.parent.mkdir(parents=True)
+            path.write_bytes(content)
+        return StoredRun(self.path, self._config, summary)
+
+    def abandon(self) -> None:
+        """Remove the folder of a run that never carried a slot."""
+        self._records.close()
+        (self.path / "summary.json").unlink(missing_ok=True)
+        release(self.path, "config.yaml")

@@ -1,0 +1,100 @@
+"""Reading a run folder. Nothing in it is imported or executed."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from mimoloop.config.loading import load_stored
+from mimoloop.config.schema import Config
+from mimoloop.data.results.records import DATASETS, FORMAT_VERSION, Arrays, Records
+from mimoloop.data.results.run import Run
+from mimoloop.data.results.summary import Summary
+from mimoloop.errors import ConfigError
+
+_READ_BYTES = 2**18
+
+
+class StoredRun(NamedTuple):
+    """A run folder, whose records stay on disk until they are asked for."""
+
+    folder: Path
+    config: Config
+    summary: Summary
+
+    @property
+    def records_path(self) -> Path:
+        """The path of records.h5, which a run that was killed before its first slot does not have."""
+        return self.folder / "records.h5"
+
+    def count_slots(self) -> int:
+        """Count the stored slots, warm-up included. Raises `ValueError` for a file of a later format."""
+        with self._open() as file:
+            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise ValueError(f"it has format version {version}; upgrade mimoloop")
+            return len(file["slot"])
+
+    def record_blocks(self) -> Iterator[Records]:
+        """Read the records in blocks, so that memory does not grow with the run's length.
+
+        A dataset that is newer than the file is NaN.
+        """
+        with self._open() as file:
+            step, slots = max(1, _READ_BYTES // file["power"][:1].nbytes), len(file["slot"])
+            for start in range(0, slots, step):
+                block = _read(file, Records._fields, slice(start, min(start + step, slots)))
+                sizes = dict(zip(DATASETS["power"].axes, block["power"].shape, strict=True))
+                for name in set(Records._fields) - set(block):
+                    block[name] = np.full([sizes[axis] for axis in DATASETS[name].axes], np.nan)
+                yield Records(**block)
+
+    def load(self) -> Run:
+        """Read all the records into memory."""
+        if not self.records_path.exists():
+            return Run(self.config, self.summary, {})
+        try:
+            with self._open() as file:
+                return Run(self.config, self.summary, _read(file, DATASETS, slice(len(file["slot"]))))
+        except (OSError, RuntimeError, KeyError) as error:
+            raise ConfigError(f"{self.records_path}: cannot be read: {error}") from error
+
+    def _open(self) -> h5py.File:
+        return h5py.File(self.records_path, "r", rdcc_nbytes=0, locking=False)
+
+
+def open_run(path: Path) -> StoredRun:
+    """Check a run folder, given it or a file in it, and read its config and its summary.
+
+    Raises:
+        ConfigError: It is no run folder, it is damaged, or a later mimoloop wrote it.
+    """
+    if not path.exists():
+        raise ConfigError(f"{path}: does not exist; give a folder that `mimoloop run` wrote")
+    folder = path.parent if path.is_file() else path
+    if (folder / "sweep.json").exists():
+        raise ConfigError(
+            f"{path}: is a sweep, which has its own page and results.csv; "
+            "give a folder that `mimoloop run` wrote"
+        )
+    for needed in ("config.yaml", "summary.json"):
+        if not (folder / needed).is_file():
+            raise ConfigError(f"{path}: has no {needed}; give a folder that `mimoloop run` wrote")
+    config, reading = load_stored(folder / "config.yaml"), folder / "summary.json"
+    try:
+        run = StoredRun(folder, config, Summary.from_json(reading.read_bytes()))
+        reading = run.records_path
+        if run.summary.slots or reading.exists():
+            run.count_slots()
+    except (OSError, ValueError, KeyError) as error:
+        raise ConfigError(f"{reading}: cannot be read: {error}") from error
+    return run
+
+
+def _read(file: h5py.File, names: Iterable[str], slots: slice) -> Arrays:
+    """Booleans are stored as bytes."""
+    stored = {name: file[name][slots] for name in names if name in file}
+    return {
+        name: values.astype(bool) if values.dtype == np.uint8 else values for name, values in stored.items()
+    }

@@ -1,0 +1,85 @@
+"""What a file holds before it is interpreted, and the one shape that every recording is then given."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+from numpy.typing import NDArray
+
+from airlink.arrays import ComplexArray, FloatArray, IntArray
+from mimoloop.data.traces.hints import MAX_COEFFICIENTS
+
+
+class Variable(NamedTuple):
+    """A numeric array, which is loaded only if it is chosen."""
+
+    shape: tuple[int, ...]
+    is_complex: bool
+    load: Callable[[], NDArray[Any]]
+
+    @classmethod
+    def holding(cls, values: NDArray[Any]) -> Self:
+        """Wrap an array that is already in memory."""
+        return cls(values.shape, values.dtype.kind == "c", lambda: values)
+
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return math.prod(self.shape)
+
+    def __str__(self) -> str:
+        return f"{' x '.join(map(str, self.shape)) or 1} {'complex' if self.is_complex else 'real'}"
+
+
+class Stamps(NamedTuple):
+    """The time of each snapshot, in units of `unit_s` seconds. That is NaN if the unit is unknown."""
+
+    values: FloatArray
+    unit_s: float
+
+
+@dataclass
+class Contents:
+    """The variables of a file, and whatever its format says about them."""
+
+    format: str
+    variables: dict[str, Variable]
+    axes: str | None = None
+    rate_hz: float | None = None
+    stamps: Stamps | None = None
+    tone_positions: IntArray | None = None
+    segment: int | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def check_size(coefficients: float) -> None:
+    """Raise `TraceError` for a recording that is too large to load."""
+    if coefficients > MAX_COEFFICIENTS:
+        raise TraceError(
+            f"is too large, with over {MAX_COEFFICIENTS:,} coefficients; save a part, or fewer tones"
+        )
+
+
+class TraceError(ValueError):
+    """What is wrong with a recording, worded to follow its path."""
+
+
+class Trace(NamedTuple):
+    """A channel recording in its standard shape, whatever file it came from.
+
+    Attributes:
+        samples: (snapshots, tones, receivers, antennas), on an arbitrary scale. NaN is a missing value.
+        tone_positions: (tones,), in subcarrier spacings.
+        rate_hz: Snapshots a second, or NaN if that is unknown.
+        evenly_sampled: None if the file does not tell.
+        segment: The snapshots in each burst, if it was recorded in bursts.
+        notes: What was inferred, masked or left out, for the user to check.
+    """
+
+    samples: ComplexArray
+    tone_positions: IntArray
+    rate_hz: float
+    evenly_sampled: bool | None
+    segment: int | None
+    notes: list[str]

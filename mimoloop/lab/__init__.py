@@ -1,1 +1,0 @@
-"""Work on radios beside a run: the permission to transmit, checking a set-up, and sounding a channel."""

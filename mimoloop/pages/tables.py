@@ -1,0 +1,163 @@
+"""Results as text cells, for the terminal and the pages alike."""
+
+import math
+from collections.abc import Container
+from typing import Any, NamedTuple
+
+from mimoloop.config.spelling import as_text
+from mimoloop.data.results.summary import Shown, Summary, Swept, Theorem2, UserSummary, marked_metrics
+from mimoloop.data.results.sweep import SweepResult
+
+SWEEP_METRICS = {name: mark.title for name, mark in marked_metrics(Summary, Swept) if mark.title}
+_USER_COLUMNS = marked_metrics(UserSummary, Shown)
+# Only some kinds of run have these.
+_OPTIONAL = {name for name, mark in marked_metrics(Summary, Swept) if mark.needs}
+
+
+class Table(NamedTuple):
+    """A table of text cells. `text_columns` holds the indices of the columns that are not numbers."""
+
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: Container[int] = ()
+    legend: str = ""
+
+
+def headlines(summary: Summary, complete: bool = False) -> dict[str, str]:
+    """Give a run's main metrics by their headings. Only if `complete` are those that it lacks among them."""
+    return {
+        mark.heading: cell(getattr(summary, name) * mark.scale, mark.style)
+        for name, mark in marked_metrics(Summary, Shown)
+        if complete or name not in _OPTIONAL or math.isfinite(getattr(summary, name))
+    }
+
+
+def user_table(summary: Summary) -> Table:
+    """Tabulate each user's rate, modes and prediction error."""
+    rows = [[str(user.id), user.channel, user.predictor, *_cells("users", user)] for user in summary.users]
+    return Table(
+        ["UE", "Channel", "Predictor", *_headings("users")],
+        rows,
+        (1, 2),
+        "Rate is in bit per channel use. STC (space-time coded) and Outage are shares of the active slots. "
+        "NMSE is the prediction error in dB, true and as the UE reported it.",
+    )
+
+
+def modem_table(summary: Summary) -> Table:
+    """Tabulate each user's goodput and the quality of its link. There are no rows at channel level."""
+    files = {None: "-", True: "intact", False: "NOT intact"}
+    rows = [
+        [str(user.id), *_cells("modem", user), files[user.file_intact]]
+        for user in summary.users
+        if math.isfinite(user.goodput_mbps)
+    ]
+    return Table(
+        ["UE", *_headings("modem"), "File"],
+        rows,
+        legend="Goodput counts blocks that passed their CRC. BLER is that of first transmissions. "
+        "EVM is in dB, and so is null depth: the UE's own beam over the others'.",
+    )
+
+
+def timing_table(summary: Summary) -> Table:
+    """Tabulate the latency and the age of the CSI. There are no rows for a run that measured neither."""
+    spreads = {"Latency (ms)": summary.latency_ms, "CSI age (slots)": summary.csi_age_slots}
+    rows = [
+        [name, *(f"{value:.3g}" for value in (one.median, one.p99, one.worst))]
+        for name, one in spreads.items()
+        if one
+    ]
+    misses = (
+        ""
+        if summary.deadline_misses is None
+        else f"{summary.deadline_misses:,} slots ({summary.missed_share:.2%}) missed a deadline. "
+    )
+    discarded = ", ".join(
+        f"{count:,} {kind.replace('_', ' ')}" for kind, count in summary.dropped_messages.items() if count
+    )
+    return Table(
+        ["", "Median", "99th percentile", "Worst"],
+        rows,
+        (0,),
+        f"{misses}Messages discarded: {discarded or 'none'}.",
+    )
+
+
+def radio_event_table(summary: Summary) -> Table:
+    """Tabulate the events that each radio survived. There are no rows without radios."""
+    kinds = next(iter(summary.mishaps.values()), {})
+    return Table(
+        ["Radio", *(kind.replace("_", " ").capitalize() for kind in kinds)],
+        [[name, *map(str, counts.values())] for name, counts in summary.mishaps.items()],
+        (0,),
+        f"What the {summary.radios} radios survived.",
+    )
+
+
+def traffic_table(summary: Summary) -> Table:
+    """Tabulate the load, the backlog and the delay of each user that has traffic."""
+    rows = [
+        [str(user.id), *_cells("traffic", user)] for user in summary.users if math.isfinite(user.offered_rate)
+    ]
+    header = ["UE", *_headings("traffic")]
+    return Table(header, rows, legend="Means. One slot at a rate of 1 takes 1 off the backlog.")
+
+
+def theorem_table(theorem: Theorem2) -> Table:
+    """Tabulate the paper's bounds beside what was measured."""
+    rows = [
+        ["(12) Utility, and the most that its optimum can be", theorem.utility, theorem.optimum_bound],
+        ["(14) Sum of rate times weighted queue", theorem.weighted_queues, theorem.weighted_queues_bound],
+    ]
+    caveat = " Their proof assumes independent slots, an exact search and a delay of 1, unlike this run."
+    return Table(
+        ["", "Measured", "Bound"],
+        [[str(row[0]), *(cell(value, ".5g") for value in row[1:])] for row in rows],
+        (0,),
+        f"The paper's bounds, with C = {theorem.c:.4g} and C/V = {theorem.utility_gap_bound:.3g}."
+        + ("" if theorem.covered else caveat),
+    )
+
+
+def sweep_table(result: SweepResult) -> Table:
+    """Tabulate the main metrics of each point, with their confidence intervals."""
+    points: dict[tuple[str, ...], dict[str, Any]] = {}
+    for row in result.rows:
+        if row["user"] == "all" and row["metric"] in SWEEP_METRICS:
+            points.setdefault(tuple(as_text(row[key]) for key in result.keys), {})[row["metric"]] = row
+    metrics = [metric for metric in SWEEP_METRICS if any(metric in rows for rows in points.values())]
+    return Table(
+        [*result.keys, *(SWEEP_METRICS[metric] for metric in metrics), "Runs"],
+        [
+            [*labels, *(_interval(rows.get(metric)) for metric in metrics), str(rows["sum_rate"]["repeats"])]
+            for labels, rows in points.items()
+        ],
+        range(len(result.keys)),
+        "Means over the repeats, with 95% confidence intervals. Rates are in bit per channel use.",
+    )
+
+
+def _headings(table: str) -> list[str]:
+    return [mark.heading for _, mark in _USER_COLUMNS if mark.table == table]
+
+
+def _cells(table: str, user: UserSummary) -> list[str]:
+    exact = ("nmse_db", "reported_nmse_db") if user.predictor == "perfect" else ()
+    return [
+        "exact" if name in exact else cell(getattr(user, name) * mark.scale, mark.style)
+        for name, mark in _USER_COLUMNS
+        if mark.table == table
+    ]
+
+
+def _interval(row: dict[str, Any] | None) -> str:
+    if row is None:
+        return "-"
+    margin = row["ci_high"] - row["mean"]
+    return cell(row["mean"], "#.4g") + (f" \N{PLUS-MINUS SIGN} {margin:.2g}" if math.isfinite(margin) else "")
+
+
+def cell(value: Any, style: str) -> str:
+    """Format a number, or give "-" if it is not finite."""
+    return format(value, style) if math.isfinite(value) else "-"

@@ -1,0 +1,144 @@
+"""The base station's decisions, one at a time: beams, powers, users and space-time rates.
+
+A user with the channel `h` receives `h.conj() @ x` plus noise of unit power, so a transmit power is also an
+SNR. Powers and gains are ratios, not decibels. Here 2 antennas serve the best pair of 3 users at 20 dB:
+
+>>> import numpy as np
+>>> from mimoloop import precoding
+>>> channels = np.array([[1, 0], [0.9, 0.1], [0.2j, 0.8]])
+>>> served = precoding.select_users(channels, power=100)
+>>> beams, gains = precoding.zero_forcing(channels[served])
+>>> powers = precoding.waterfill(gains, power=100)
+>>> served, np.log2(1 + powers * gains).round(2)
+(array([0, 2]), array([5.59, 5.04]))
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import mimoloop.running  # noqa: F401 (it finds our `controller`, whatever the user's script is called)
+from airlink.arrays import ComplexArray, FloatArray, IntArray
+from controller import space_time, waterfilling
+from controller.factorisation import INDEPENDENCE
+from controller.zero_forcing import plan_zero_forcing, zero_forcing_beams
+from mimoloop.arguments import as_array, as_non_negative, as_positive
+from mimoloop.config.schema import MAX_EXHAUSTIVE_SETS
+
+__all__ = ["select_users", "space_time_rate", "waterfill", "zero_forcing"]
+
+
+def zero_forcing(channels: ArrayLike) -> tuple[ComplexArray, FloatArray]:
+    """Steer a unit-norm beam at each user, with nulls at the others.
+
+    With the rows h_k^H stacked as H, beam v_k is column k of H^H (H H^H)^-1, scaled to unit norm.
+
+    Args:
+        channels: (..., users, antennas). Each index of the leading axes is a set of users of its own.
+
+    Returns:
+        The beams, (..., users, antennas), and each user's power gain |h_k^H v_k|^2, (..., users).
+
+    Raises:
+        ValueError: There are more users than antennas, or their channels are linearly dependent.
+
+    >>> channels = np.array([[1, 0], [1, 1]])
+    >>> beams, gains = zero_forcing(channels)
+    >>> (abs(channels.conj() @ beams.T) ** 2).round(6)
+    array([[0.5, 0. ],
+           [0. , 1. ]])
+    >>> gains
+    array([0.5, 1. ])
+    """
+    sets = as_array("channels", channels, complex, "..., users, antennas")
+    users, antennas = sets.shape[-2:]
+    if users > antennas:
+        raise ValueError(
+            f"zero-forcing serves at most one user an antenna, but channels has {users} users on "
+            f"{antennas}; choose some with select_users()"
+        )
+    beams, costs = np.empty_like(sets), np.empty(sets.shape[:-1])
+    for index in np.ndindex(sets.shape[:-2]):
+        beams[index], costs[index] = zero_forcing_beams(sets[index])
+        # Written so that NaN fails.
+        if not np.all(INDEPENDENCE * np.vecdot(sets[index], sets[index]).real * costs[index] < 1):
+            where = f"channels[{', '.join(map(str, index))}]" if index else "channels"
+            raise ValueError(
+                f"{where} has users that are linearly dependent or zero, so no beams separate them"
+            )
+    return beams, 1 / costs
+
+
+def waterfill(gains: ArrayLike, power: float, weights: ArrayLike = 1.0) -> FloatArray:
+    """Share out the `power` P so as to maximise sum_k w_k log2(1 + g_k p_k).
+
+    The solution is p_k = max(0, w_k level - 1 / g_k), at the level where the p_k sum to P.
+
+    Args:
+        gains: g, (users,). Each user's power gain over the noise.
+        weights: w, (users,).
+
+    Returns:
+        The powers p, (users,). A user that is too weak gets none:
+
+    >>> waterfill([1, 1 / 2, 1 / 9], power=5)
+    array([3., 2., 0.])
+    """
+    shape = as_array("gains", gains, float, "users").shape
+    with np.errstate(divide="ignore"):
+        costs = 1 / as_non_negative("gains", gains, shape)
+    return waterfilling.waterfill(
+        costs, as_non_negative("weights", weights, shape), as_positive("power", power)
+    )
+
+
+def select_users(
+    channels: ArrayLike, power: float, weights: ArrayLike = 1.0, exhaustive: bool = False
+) -> IntArray:
+    """Choose the users whose zero-forcing beams, with waterfilling, give the largest weighted sum rate.
+
+    Args:
+        channels: (users, antennas), taken as exact.
+        weights: (users,). A user of zero weight is never chosen.
+        exhaustive: Try every set. Otherwise users are added greedily, for as long as the rate rises.
+
+    Returns:
+        The indices of the chosen users, in rising order. At a low SNR one user alone is best:
+
+    >>> channels = [[1, 0], [0.7, 0.7]]
+    >>> select_users(channels, power=1), select_users(channels, power=100)
+    (array([0]), array([0, 1]))
+    """
+    values = as_array("channels", channels, complex, "users, antennas")
+    users, antennas = values.shape
+    if exhaustive and sum(math.comb(users, size + 1) for size in range(antennas)) > MAX_EXHAUSTIVE_SETS:
+        raise ValueError(
+            f"{users} users on {antennas} antennas make more than {MAX_EXHAUSTIVE_SETS:,} sets to try; "
+            "leave out exhaustive"
+        )
+    user_weights, budget = as_non_negative("weights", weights, (users,)), as_positive("power", power)
+    _, powers, _ = plan_zero_forcing(values[None], user_weights, budget, bool(exhaustive))
+    return np.flatnonzero(powers[0])
+
+
+def space_time_rate(snr: float, diversity: float, outage: bool = False) -> tuple[float, float]:
+    """Give the rate of one user under an ideal space-time code, which needs no CSI at the base station.
+
+    The user's SNR X is Gamma distributed. Without `outage` the rate is E[log2(1 + X)]. With it, the rate r
+    maximises the goodput r P(log2(1 + X) >= r), since a codeword arrives whole or not at all.
+
+    Args:
+        snr: The mean of X.
+        diversity: The shape of X: the number of antennas, if they fade independently (Rayleigh).
+
+    Returns:
+        The rate and the goodput, in bit per channel use. More antennas make fades rarer:
+
+    >>> [round(space_time_rate(100, antennas, outage=True)[1], 2) for antennas in (1, 4)]
+    [3.67, 4.94]
+    """
+    rate, goodput = space_time.space_time_rate(
+        as_positive("snr", snr), as_positive("diversity", diversity), outage
+    )
+    return rate, goodput

@@ -1,0 +1,120 @@
+"""The channel predictors that UEs run, to use on arrays of your own.
+
+Each is given one channel estimate a slot, and returns its prediction for `delay` slots later. Here a user
+moves at 75 km/h, and its estimates have an SNR of 20 dB:
+
+>>> import numpy as np
+>>> from mimoloop import channels, predictors
+>>> channel = channels.generate("sinusoids", 1000, speed_kmh=75)[:, 0, 0]
+>>> noise = np.random.default_rng(0).normal(0, 0.1 / np.sqrt(2), (*channel.shape, 2)) @ [1, 1j]
+>>> for predictor in (predictors.Hold(delay=2), predictors.Auto(delay=2)):
+...     predicted = np.array([predictor.step(estimate) for estimate in channel + noise])
+...     error = predicted[500:-2] - channel[502:]
+...     print(predictor, f"{10 * np.log10(np.mean(abs(error) ** 2) / np.mean(abs(channel) ** 2)):.0f} dB")
+Hold(delay=2) 1 dB
+Auto(delay=2) -33 dB
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from airlink.arrays import ComplexArray
+from mimoloop.arguments import as_array, as_whole
+from mimoloop.config.loading import load_user
+from mimoloop.config.schema import MAX_FEEDBACK_DELAY
+from mimoloop.running.wiring.predictors import build_predictor
+
+__all__ = ["Auto", "Esprit", "Hold", "Rls"]
+
+
+class _Predictor:
+    def __init__(self, name: str, delay: int, **options: float) -> None:
+        self._delay = as_whole("delay", delay, 1, MAX_FEEDBACK_DELAY)
+        self._options = options
+        user = load_user("predictor", {"name": name, **options}, type(self).__name__).users[0]
+        self._predictor = build_predictor(user, self._delay)
+        self._shape: tuple[int, ...] | None = None
+
+    def __repr__(self) -> str:
+        arguments = {"delay": self._delay, **self._options}
+        return f"{type(self).__name__}({', '.join(f'{key}={value}' for key, value in arguments.items())})"
+
+    @property
+    def delay(self) -> int:
+        """How many slots ahead it predicts."""
+        return self._delay
+
+    def step(self, estimate: ArrayLike) -> ComplexArray:
+        """Take the estimate of slot t, and return the prediction for slot t + `delay`, in the same shape.
+
+        A predictor that still knows too little returns zeros.
+
+        Args:
+            estimate: One user's channel, such as (subbands, antennas), in one shape for all slots. All its
+                coefficients share one Doppler spectrum. NaN anywhere marks a slot whose pilots were lost.
+        """
+        values = as_array("estimate", estimate, complex, allow="nan")
+        if self._shape not in (None, values.shape):
+            raise ValueError(f"estimate has the shape {values.shape}, but the earlier ones had {self._shape}")
+        self._shape = values.shape
+        if np.isnan(values).any():
+            values.fill(np.nan)
+        return self._predictor.step(values.reshape(1, -1)).reshape(values.shape).copy()
+
+
+class Auto(_Predictor):
+    """The default predictor, which needs no tuning.
+
+    It blends long and short linear filters and a fit of sinusoids, by their errors over the last slots.
+
+    >>> predictor = Auto(delay=3)
+    >>> for slot in range(200):
+    ...     prediction = predictor.step(np.exp(0.5j * slot))
+    >>> bool(np.isclose(prediction, np.exp(0.5j * (199 + 3))))
+    True
+    """
+
+    def __init__(self, delay: int = 1) -> None:
+        super().__init__("auto", delay)
+
+
+class Esprit(_Predictor):
+    """The paper's predictor: it fits h[t] = sum_r a_r exp(2j pi f_r t) to each `block` of slots by ESPRIT.
+
+    It extrapolates that fit over the next block, and so predicts zero until its first block is complete.
+
+    >>> predictor = Esprit(delay=1, block=20)
+    >>> predictions = [predictor.step(np.cos(0.3 * slot)) for slot in range(20)]
+    >>> bool(predictions[18] == 0), bool(np.isclose(predictions[19], np.cos(0.3 * 20)))
+    (True, True)
+    """
+
+    def __init__(self, delay: int = 1, block: int = 200) -> None:
+        super().__init__("esprit", delay, block=block)
+
+
+class Rls(_Predictor):
+    """The linear predictor h[t + delay] = sum_i w_i h[t - i], with `order` taps w.
+
+    Recursive least squares learns the taps. The weight of a past slot falls by `forgetting` in each slot.
+
+    >>> predictor = Rls(delay=2, order=2, forgetting=0.9)
+    >>> for slot in range(100):
+    ...     prediction = predictor.step([slot, 2 * slot])
+    >>> prediction.real.round(2)
+    array([101., 202.])
+    """
+
+    def __init__(self, delay: int = 1, order: int = 32, forgetting: float = 0.999) -> None:
+        super().__init__("rls", delay, order=order, forgetting=forgetting)
+
+
+class Hold(_Predictor):
+    """The baseline, h[t + delay] = h[t], which is what a base station without prediction uses.
+
+    >>> Hold(delay=4).step([1, 2j])
+    array([1.+0.j, 0.+2.j])
+    """
+
+    def __init__(self, delay: int = 1) -> None:
+        super().__init__("hold", delay)

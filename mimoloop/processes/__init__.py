@@ -1,1 +1,0 @@
-"""UE processes and signals."""

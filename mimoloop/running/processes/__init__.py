@@ -1,0 +1,1 @@
+"""The child processes of a run, and the signals and interpreter settings of every process."""

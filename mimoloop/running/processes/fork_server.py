@@ -1,0 +1,127 @@
+"""The UE processes of a run, and the fork server that starts them.
+
+The server loads the libraries and kernels once, and forks a process for each UE, which is several times as
+quick as an interpreter for each. It tells its parent how each UE ended.
+"""
+
+import gc
+import os
+import sys
+import tempfile
+from contextlib import suppress
+from typing import IO
+
+from airlink.link import PeerError
+from mimoloop.config.schema import Config
+from mimoloop.data.plugins.serialisation import pack
+from mimoloop.errors import ConfigError, RunError
+from mimoloop.running.processes.child import (
+    MUTING_S,
+    ChildProcess,
+    describe_end,
+    exit_with_parent,
+    parent_connection,
+)
+from mimoloop.running.processes.tuning import collect_garbage_seldom
+from mimoloop.running.radio_access import RadioAccess
+
+_LEAVING_S = 2.0
+
+
+class UeProcesses:
+    """Starts, watches and ends the UE processes of a run, through a fork server."""
+
+    def __init__(self) -> None:
+        self._fork_server: ChildProcess | None = None
+        self._grace_s = _LEAVING_S
+        self._users = 0
+        self._causes: dict[int, str | None] = {}
+
+    def start(self, config: Config, address: str, access: RadioAccess) -> None:
+        """Start a process for each UE, which joins the controller at `address`."""
+        self._grace_s += MUTING_S if config.radio else 0
+        self._users = len(config.each_user)
+        order = (pack(config), self._users, address, access)
+        self._fork_server = ChildProcess("mimoloop.running.processes.fork_server")
+        self._fork_server.send(order)
+
+    def check_alive(self, tolerated: int) -> None:
+        """Raise `PeerError` if more than the `tolerated` number of UEs have ended."""
+        if self._fork_server is None:
+            return
+        try:
+            while self._fork_server.connection.poll():
+                self._causes.update([self._fork_server.connection.recv()])
+        except (EOFError, OSError):
+            cause = self._fork_server.cause_of_death()
+            self._causes |= {user: cause for user in range(self._users) if user not in self._causes}
+        if len(self._causes) > tolerated:
+            user, cause = next(iter(self._causes.items()))
+            raise PeerError(f"UE {user} died {cause}")
+
+    def close(self) -> None:
+        """End all UEs, after time enough to mute their radios."""
+        if self._fork_server:
+            self._fork_server.close(self._grace_s)
+
+
+# The parent decides how long start-up may take.
+_START_TIMEOUT_S = 86_400
+
+
+def main() -> None:
+    """Be the fork server."""
+    collect_garbage_seldom()
+    parent = parent_connection()
+    packed_config, users, address, access = parent.recv()
+    # Elsewhere the system's BLAS may not survive a fork once it has been used.
+    if sys.platform == "linux":
+        _preload()
+    children: dict[int, tuple[int, IO[bytes]]] = {}
+    for user in range(users):
+        output: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115 (kept until the UE has ended)
+        if not (pid := os.fork()):
+            parent.close()
+            return _run_forked_ue(packed_config, user, address, access, output)
+        children[pid] = user, output
+    while children:
+        pid, status = os.wait()
+        user, output = children.pop(pid)
+        with output, suppress(OSError):
+            parent.send((user, describe_end(os.waitstatus_to_exitcode(status), output)))
+    # Taking the libraries down would only keep the parent waiting.
+    os._exit(0)
+
+
+def _preload() -> None:
+    import mimoloop.running.processes.ue  # noqa: F401
+    from mimoloop.running.wiring.agents import load_kernels
+
+    # Most of the time goes into the first kernel, whichever it is.
+    load_kernels(with_auto=False)
+    # Pages that garbage collection leaves alone stay shared.
+    gc.freeze()
+
+
+def _run_forked_ue(
+    packed_config: bytes, user: int, address: str, access: RadioAccess, output: IO[bytes]
+) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        os.dup2(output.fileno(), stream.fileno())
+    import numpy as np
+
+    from mimoloop.data.plugins.serialisation import unpack
+    from mimoloop.running.processes.ue import run_ue
+
+    # Plug-ins that use NumPy's global generator would otherwise all draw the same numbers.
+    np.random.seed()  # noqa: NPY002
+    config = unpack(packed_config)
+    exit_with_parent(MUTING_S if config.radio else 0)
+    try:
+        run_ue(config, user, address, _START_TIMEOUT_S, access)
+    except (ConfigError, RunError) as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main()

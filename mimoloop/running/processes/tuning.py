@@ -1,0 +1,67 @@
+"""The settings of the interpreter that make runs repeatable and quick: BLAS, garbage and thread switches."""
+
+import atexit
+import gc
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from threadpoolctl import threadpool_limits
+
+_lock = threading.Lock()
+_limit = ExitStack()
+_holders = 0
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Limit BLAS to one thread, since the rounding of a product depends on the number of threads.
+
+    The limit is the whole process's, so it stays until the last of the threads that asked for it is done.
+    """
+    # SciPy has a BLAS of its own, and a limit holds only for those that are loaded.
+    import scipy.linalg  # noqa: F401
+
+    global _holders
+    with _lock:
+        if _holders == 0:
+            _limit.enter_context(threadpool_limits(1))
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if _holders == 0:
+                _limit.close()
+
+
+def collect_garbage_seldom() -> None:
+    """Collect garbage less often, in a process that is ours alone. That saves a tenth of a short run."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
+@contextmanager
+def frozen_heap() -> Iterator[None]:
+    """Have garbage collection skip all objects that exist now, since one full pass lasts a hundred slots."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
+_SWITCH_S = 1e-4
+
+
+@contextmanager
+def short_thread_switches() -> Iterator[None]:
+    """Make other threads give way within 0.1 ms, so that none holds up a slot for long."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_S)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval)

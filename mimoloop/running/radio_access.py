@@ -1,0 +1,38 @@
+"""What may be done with a config's radios. It is never part of a config, so no file can switch one on."""
+
+from typing import NamedTuple
+
+from mimoloop.config.network import split_address
+from mimoloop.config.schema import Config
+from mimoloop.errors import ConfigError, require_posix
+
+
+class RadioAccess(NamedTuple):
+    """Whether radios may transmit, and the `ports` of any emulated ones, the base station's first."""
+
+    transmits: bool = False
+    ports: tuple[int, ...] = ()
+
+
+def check_flags(config: Config, transmit: bool, emulate: bool, needs_one: bool = True) -> None:
+    """Raise `ConfigError` unless `--transmit` and `--emulate` suit the config. Radios need one of them."""
+    if transmit and emulate:
+        raise ConfigError("--transmit uses real radios and --emulate does not; give one of them")
+    if config.radio is None and (transmit or emulate):
+        raise ConfigError(f"{config.name}: has no radio block, so it takes neither --transmit nor --emulate")
+    if emulate:
+        require_posix("--emulate")
+    if config.radio and needs_one and not (transmit or emulate):
+        raise ConfigError(
+            f"{config.name}: would radiate at {config.carrier_hz / 1e6:g} MHz; "
+            "add --transmit to allow that, or --emulate to rehearse"
+        )
+
+
+def fixed_ports(config: Config) -> tuple[int, ...]:
+    """Give the ports of an emulator that the user starts with `mimoloop air`, the base station's first."""
+    assert config.radio
+    first = split_address(config.radio.emulator)[1]
+    if not 0 < first < 65536 - len(config.radio.ues):
+        raise ConfigError("radio.emulator: needs a port from 1 up, with one more free after it for each UE")
+    return tuple(range(first, first + len(config.radio.roles)))

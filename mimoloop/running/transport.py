@@ -1,0 +1,66 @@
+"""The transport of a config, at the controller's end."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+from airlink.link import InProcessLink
+from airlink.network.lockstep_server import LockstepServer
+from airlink.network.real_time_server import RealTimeServer
+from mimoloop.config.schema import Config
+from mimoloop.running.processes.child import usable_cores
+from mimoloop.running.processes.fork_server import UeProcesses
+from mimoloop.running.radio_access import RadioAccess
+from mimoloop.running.wiring.agents import build_agent, open_agent
+from mimoloop.running.wiring.network import server_settings
+
+Transport = InProcessLink | LockstepServer | RealTimeServer
+
+
+def in_process_link(config: Config) -> InProcessLink:
+    """Build every UE's agent for a simulated air, behind a link that calls them directly."""
+    return InProcessLink([build_agent(config, user) for user in range(len(config.each_user))])
+
+
+@contextmanager
+def open_link(
+    config: Config,
+    access: RadioAccess,
+    while_waiting: Callable[[], None],
+    announce: Callable[[str], None] | None,
+) -> Iterator[Transport]:
+    """Connect to every UE or, in real time with UEs that the user starts, to the first.
+
+    Args:
+        while_waiting: Called while the UEs are quiet. It may raise to end the wait.
+        announce: If given, the user starts the UEs, and this is told the address that they must join.
+    """
+    users, network = len(config.each_user), config.network
+    if config.transport == "in-process" and announce is None:
+        with ExitStack() as agents:
+            yield InProcessLink(
+                [agents.enter_context(open_agent(config, user, access)) for user in range(users)]
+            )
+        return
+    is_real_time, tolerated = config.clock == "real-time", 0
+
+    def check() -> None:
+        while_waiting()
+        processes.check_alive(tolerated)
+
+    settings = server_settings(config)
+    server = (
+        RealTimeServer(settings, config.pace_s, config.report_lag, check)
+        if is_real_time
+        else LockstepServer(settings, network.timeout_s, check)
+    )
+    with closing(UeProcesses()) as processes, server:
+        if announce:
+            announce(server.address)
+            server.admit(network.timeout_s, 1 if is_real_time else users)
+        else:
+            processes.start(config, server.address, access)
+            # Interpreters that share a core start that much more slowly.
+            server.admit(network.timeout_s * math.ceil(users / (4 * usable_cores())))
+        tolerated = users - 1 if is_real_time else 0
+        yield server

@@ -1,0 +1,127 @@
+"""The UE agents of a config."""
+
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from airlink.arrays import complex_normal, from_db
+from airlink.link import Agent
+from airlink.messages import Observation, Sounding
+from airlink.modem.frame import Frame
+from mimoloop.config.schema import Config
+from mimoloop.config.users import UserGroup
+from mimoloop.running.radio_access import RadioAccess
+from mimoloop.running.wiring import pilot_power
+from mimoloop.running.wiring.predictors import build_predictor
+from ue_agent.agent import UeAgent
+from ue_agent.csi import ConstantCsi, CsiPredictor
+from ue_agent.predictors import Hold
+from ue_agent.predictors.auto import Auto
+from ue_agent.predictors.blend import BLOCK_SLOTS
+from ue_agent.predictors.deferral import Defer, at_once
+from ue_agent.predictors.signal_subspace import signal_subspace
+from ue_agent.predictors.true_time import InTrueTime
+
+if TYPE_CHECKING:
+    from ue_agent.terminal import Terminal
+
+_COMPILING_SLOTS = 60
+
+
+@contextmanager
+def open_agent(config: Config, index: int, access: RadioAccess, defer: Defer = at_once) -> Iterator[Agent]:
+    """Build a UE's agent, and keep its radio open meanwhile if it has one."""
+    if config.radio is None:
+        yield build_agent(config, index, defer)
+        return
+    from mimoloop.running.wiring.radios import open_radio
+    from ue_agent.radio_terminal import CaptureTime, RadioTerminal
+
+    capture_time = CaptureTime()
+    terminal = _terminal(config, index, defer, lambda: capture_time.seconds)
+    connect_timeout_s = config.network.timeout_s if access.ports else 0
+    with open_radio(config, index, access, connect_timeout_s) as radio:
+        yield RadioTerminal(terminal, radio, config.frame, capture_time)
+
+
+def build_agent(config: Config, index: int, defer: Defer = at_once) -> Agent:
+    """Build a UE's agent for a simulated air, at channel or at waveform level."""
+    if config.air == "waveform":
+        return _terminal(config, index, defer, None)
+    user, delay = config.each_user[index], config.feedback_delay
+    return _ue_agent(
+        config, user, lambda: ConstantCsi(build_predictor(user, delay, defer), delay, config.feedback_bits)
+    )
+
+
+def _terminal(config: Config, index: int, defer: Defer, clock: Callable[[], float] | None) -> "Terminal":
+    """With a `clock`, slots are of uneven length."""
+    from ue_agent.terminal import Terminal
+    from ue_agent.variation.varying_csi import CsiSettings, VaryingCsi
+
+    user, delay = config.each_user[index], config.feedback_delay
+    settings = CsiSettings(
+        config.frame,
+        delay,
+        config.feedback_bits,
+        is_paced=not clock,
+        holds_still=user.channel.model not in ("scm", "sinusoids"),
+        reports_variation=config.waveform.beam_tracking,
+        blends=user.predictor.name == "auto",
+    )
+
+    def new_csi(is_uplink: bool = False) -> CsiPredictor:
+        predictor = (
+            InTrueTime(functools.partial(build_predictor, user, defer=defer), delay, clock)
+            if clock and user.predictor.name != "hold"
+            else build_predictor(user, delay, defer)
+        )
+        return VaryingCsi(predictor, settings, is_uplink, defer)
+
+    _load_waveform_kernels()
+    agent, carrier = _ue_agent(config, user, new_csi), config.carrier_hz / config.symbol_rate_hz
+    return Terminal(
+        agent,
+        new_csi,
+        config.frame,
+        index,
+        carrier=carrier,
+        power=from_db(config.snr_db),
+        is_paced=not clock,
+        returns_payloads=user.file is not None,
+    )
+
+
+def _ue_agent(config: Config, user: UserGroup, new_csi: Callable[[], CsiPredictor]) -> UeAgent:
+    load_kernels(user.predictor.name in ("auto", "rls"))
+    return UeAgent(
+        new_csi,
+        pilot_power(config),
+        config.feedback_bits,
+        is_recorded=config.record.estimates,
+        has_uplink=config.sounding == "uplink",
+    )
+
+
+@functools.cache
+def load_kernels(with_auto: bool) -> None:
+    """Load an agent's kernels now, and not in its first slots. Those of `auto` include those of RLS."""
+    throwaway = UeAgent(lambda: ConstantCsi(Auto(1) if with_auto else Hold(), 1), 1.0)
+    estimates = complex_normal(np.random.default_rng(0), BLOCK_SLOTS, 1, 1)
+    for slot, estimate in enumerate(estimates):
+        throwaway.respond(Observation(0, slot, estimate, 1.0, 0.0))
+    signal_subspace(estimates[:, 0], 2)
+
+
+@functools.cache
+def _load_waveform_kernels() -> None:
+    """Those of the phase tracker, which only a channel with phase noise calls."""
+    from ue_agent.variation.varying_csi import CsiSettings, VaryingCsi
+
+    frame, rng = Frame(subcarriers=128, symbols=20, antennas=2, users=1, subbands=2), np.random.default_rng(0)
+    throwaway, channel = VaryingCsi(Hold(), CsiSettings(frame, 1, blends=True)), complex_normal(rng, 2, 2)
+    for phase in rng.random(_COMPILING_SLOTS):
+        throwaway.step(Sounding(channel * np.exp(1j * phase) + complex_normal(rng, 2, 2) / 100, 0.0), 0.0)

@@ -1,0 +1,66 @@
+"""What the two ends of the transport take from a config."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from airlink.modem.frame import UPLINK_SYMBOLS
+from airlink.network.client import ClientSettings
+from airlink.network.curve import KeyFileError, controller_keys, ue_keys
+from airlink.network.real_time_server import GONE_AFTER_SLOTS
+from airlink.network.report_socket import ServerSettings
+from mimoloop.config.schema import Config, identifying_settings
+from mimoloop.errors import ConfigError, require_posix
+
+_LOCAL_KEYS = ("name", "network", "transport", "radio")
+
+
+Keys = TypeVar("Keys")
+
+
+def server_settings(config: Config) -> ServerSettings:
+    """Collect what the controller's end of the transport needs, and read its keys."""
+    users = len(config.each_user)
+    return ServerSettings(
+        address=config.network.address,
+        users=users,
+        shape=(config.subbands, config.antennas),
+        shared_config=_shared_settings(config),
+        keys=_read_keys(config, lambda folder: controller_keys(folder, users)),
+        uplink_samples=UPLINK_SYMBOLS * config.frame.symbol_samples,
+    )
+
+
+def client_settings(config: Config, user: int, address: str, timeout_s: float) -> ClientSettings:
+    """Collect what a UE's end of the transport needs, and read its keys."""
+    return ClientSettings(
+        user=user,
+        address=address,
+        shared_config=_shared_settings(config),
+        timeout_s=timeout_s,
+        is_real_time=config.clock == "real-time",
+        keys=_read_keys(config, lambda folder: ue_keys(folder, user)),
+        # A radio can look only for the frame that is on the air now.
+        most_behind=1 if config.radio else GONE_AFTER_SLOTS + config.report_lag,
+    )
+
+
+def _read_keys(config: Config, read: Callable[[Path], Keys]) -> Keys | None:
+    if config.network.keys is None:
+        return None
+    # Only POSIX permissions show that a secret key is private.
+    require_posix("network.keys")
+    try:
+        return read(config.network.keys)
+    except KeyFileError as error:
+        raise ConfigError(str(error)) from error
+
+
+def _shared_settings(config: Config) -> dict[str, str]:
+    """By dotted key, all that both ends must agree on. Hosts may keep a file in different folders."""
+    return {
+        key: re.sub(r"^/.*/", "", value)
+        for key, value in identifying_settings(config).items()
+        if key.split(".")[0] not in _LOCAL_KEYS
+    }

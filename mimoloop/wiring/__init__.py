@@ -1,8 +1,0 @@
-"""From a config to the objects of a run. One module a role, so that a UE process loads only its own."""
-
-from airlink.arrays import from_db
-from mimoloop.config.schema import Config
-
-
-def pilot_power(config: Config) -> float:
-    return from_db(config.snr_db if config.pilot_snr_db is None else config.pilot_snr_db)
