@@ -15,6 +15,7 @@ from airlink.wire import MessageError, decode, encode
 
 _MOST_BYTES = 2**24
 _POLLS_A_HELLO = 10
+_LINGER_MS = 200
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 _REQUESTS = (Observation, Samples, Pilots)
 
@@ -44,12 +45,13 @@ def serve(agent: Agent, settings: ClientSettings, check: Callable[[], None] = la
         PeerError: The controller did not answer, refused this UE, failed or died.
     """
     context = zmq.Context()
+    context.setsockopt(zmq.LINGER, _LINGER_MS)
     try:
         # Kept in a name, so that its sockets are closed below and not by the garbage collector.
         client = _FeedbackClient(context.socket(zmq.DEALER), agent, settings, check)
         client.serve()
     finally:
-        context.destroy(linger=200)
+        context.destroy()
 
 
 class _FeedbackClient:

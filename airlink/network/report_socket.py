@@ -16,6 +16,7 @@ from airlink.network.sockets import AT_ONCE, MORE_AT_ONCE, POLL_S, QUEUE_MESSAGE
 from airlink.wire import MessageError, VersionError, decode, encode
 
 DISCARD_REASONS = ("malformed", "oversized", "replayed", "not_finite", "wrong_shape", "impostor", "stranger")
+_LINGER_MS = 500
 
 
 class ServerSettings(NamedTuple):
@@ -72,6 +73,9 @@ class ReportSocket:
         self._socket = socket = self._context.socket(zmq.ROUTER)
         # Sending to a peer that has gone then fails, which is how a death is seen.
         socket.router_mandatory = socket.router_handover = True
+        # Before the bind: a connection that breaks during the close keeps the linger that the bind had, and
+        # by default would wait for ever to deliver its last message.
+        socket.linger = _LINGER_MS
         socket.sndhwm = socket.rcvhwm = QUEUE_MESSAGES
         socket.rcvtimeo = round(1000 * POLL_S)
         # A peer that goes beyond this too is cut off by ZeroMQ, before the message is even read.
@@ -98,7 +102,7 @@ class ReportSocket:
             self._send_stop(peer, reason)
         if self._authenticator:
             self._authenticator.stop()
-        self._context.destroy(linger=500)
+        self._context.destroy()
 
     def begin_slot(self, drop: int, slot: int) -> None:
         """Accept reports up to this slot from now on."""

@@ -1,3 +1,5 @@
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -79,6 +81,28 @@ def test_a_ue_may_start_before_the_controller(start):
     with server_for(1, address=address) as server:
         server.admit(10)
         assert server.exchange(observations(1))[0].slot == 0
+
+
+@pytest.mark.slow
+def test_the_controller_closes_even_if_its_ues_vanish_at_that_moment():
+    def close_often():
+        for pause_s in np.linspace(0, 2e-4, 400):
+            with zmq.Context() as context, server_for(4) as server:
+                peers = [context.socket(zmq.DEALER) for _ in range(4)]
+                for user, peer in enumerate(peers):
+                    peer.connect(f"tcp://{server.address}")
+                    peer.send(encode(Hello(user, SETTINGS)))
+                server.admit(60)
+                for peer in peers:
+                    peer.close(linger=0)
+                until_s = time.perf_counter() + pause_s
+                while time.perf_counter() < until_s:
+                    pass
+        done.set()
+
+    done = threading.Event()
+    threading.Thread(target=close_often, daemon=True).start()
+    assert done.wait(120)
 
 
 def test_an_agent_that_raises_is_named_alike_on_both_transports(start):
