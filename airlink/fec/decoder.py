@@ -81,7 +81,7 @@ def _decode(
     in_use = np.zeros(padded, np.int16)
     in_use[:lifting] = -1
 
-    done, core_satisfied = 0, False
+    message, done, core_satisfied = np.empty(message_bits, np.uint8), 0, False
     while done < iterations:
         done += 1
         core_satisfied = satisfied = True
@@ -101,19 +101,24 @@ def _decode(
                 parity = _update(memory, first, end, lane, lifting, padded)
                 if any_negative(parity & load(in_use, lane)):
                     satisfied, core_satisfied = False, core_satisfied and row >= CORE_ROWS
-        if satisfied and stop_early:
-            break
+        # A belief of zero counts as a 0 in the checks, so they can hold while punctured bits are unknown.
+        if satisfied and stop_early and _decide(beliefs, places + origins, lifting, message):
+            return message, core_satisfied, done
+    _decide(beliefs, places + origins, lifting, message)
+    return message, core_satisfied, done
 
-    message = np.empty(message_bits, np.uint8)
-    for column in range(-(-message_bits // lifting)):
-        bits, believed = (
-            message[column * lifting : (column + 1) * lifting],
-            beliefs[places[column] + origins[column] :],
-        )
+
+@kernel
+def _decide(beliefs: Lanes, starts: IntArray, lifting: int, message: Bits) -> bool:
+    """Fill in the message from the columns that begin at `starts`, and tell whether every bit is known."""
+    is_unknown = False
+    for column in range(-(-len(message) // lifting)):
+        bits, believed = message[column * lifting : (column + 1) * lifting], beliefs[starts[column] :]
         for index in range(len(bits)):
             # No belief at all must not read as zeros, which would pass their CRC.
             bits[index] = believed[index] <= 0
-    return message, core_satisfied, done
+            is_unknown |= believed[index] == 0
+    return not is_unknown
 
 
 @kernel

@@ -138,6 +138,11 @@ def test_every_ldpc_code_that_can_be_made_returns_its_messages(size, rate):
     np.testing.assert_array_equal(code.decode(llrs), messages)
 
 
+@pytest.mark.parametrize(("size", "coded"), [(100, 126), (4000, 4320), (8448, 8900)])
+def test_the_all_zero_codeword_is_decoded_at_high_rates(size, coded, rng):
+    assert not phy.Ldpc(size, coded).decode(rng.normal(20, 2, coded)).any()
+
+
 def test_the_decoder_itself_refuses_a_wrong_number_of_llrs():
     with pytest.raises(ValueError, match="needs 5408 log-likelihood ratios, not 100"):
         decoder.decode(ldpc.ldpc_code(2, 1024), np.zeros(100))
