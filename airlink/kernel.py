@@ -74,7 +74,7 @@ def _dependency_digest(module: str) -> str:
 
 def _is_ours(name: str, module: str) -> bool:
     own_packages = (module.partition(".")[0], "airlink")
-    return name.partition(".")[0] in own_packages and hasattr(sys.modules.get(name), "__file__")
+    return name.partition(".")[0] in own_packages and bool(getattr(sys.modules.get(name), "__file__", None))
 
 
 @functools.cache

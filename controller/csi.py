@@ -1,8 +1,8 @@
 """The channel state information (CSI) that a decision rests on."""
 
+import struct
 from collections.abc import Sequence
-from itertools import chain
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,19 +13,9 @@ from airlink.link import PeerError
 from airlink.messages import VARIATION_TERMS, Report
 
 ABSENT = -1
-# The scalar fields of a `Report`, in the order in which `Csi` and `_normalise` name them.
-_STATISTICS = (
-    "error_variance",
-    "error_along",
-    "error_across",
-    "channel_power",
-    "channel_power_variance",
-    "noise_variance",
-    "delivered",
-    "trust",
-)
-_COUNT = len(_STATISTICS)
-_READ_STATISTICS, _ROWS = attrgetter(*_STATISTICS), itemgetter(*range(_COUNT))
+# A report has this many scalar statistics, which `Csi`, `_statistics_of` and `_normalise` name in one order.
+_COUNT = 8
+_PACK, _ROWS = struct.Struct(f"{_COUNT}d").pack, itemgetter(*range(_COUNT))
 
 
 class Csi(NamedTuple):
@@ -64,7 +54,7 @@ class Csi(NamedTuple):
             PeerError: A report is not finite, and so would corrupt the queues.
         """
         users, (subbands, antennas) = len(reports), reports[0].channel.shape
-        reported = np.fromiter(chain.from_iterable(map(_READ_STATISTICS, reports)), float, _COUNT * users)
+        reported = _statistics_of(reports)
         channels, statistics = np.empty((subbands, users, antennas), complex), np.empty((_COUNT, users))
         faulty_user = _normalise(
             np.array([report.channel for report in reports], complex), reported, channels, statistics
@@ -87,6 +77,24 @@ class Csi(NamedTuple):
     def for_kernel(self) -> Fields:
         """Give a kernel the fields, without the optional ones, so that it is compiled for one type only."""
         return (*self[:-2], None, None)
+
+
+def _statistics_of(reports: Sequence[Report]) -> FloatArray:
+    """User after user, (users * statistics,). Packing takes half as long as NumPy's own conversions."""
+    packed = [
+        _PACK(
+            report.error_variance,
+            report.error_along,
+            report.error_across,
+            report.channel_power,
+            report.channel_power_variance,
+            report.noise_variance,
+            report.delivered,
+            report.trust,
+        )
+        for report in reports
+    ]
+    return np.frombuffer(bytearray().join(packed))
 
 
 def _variations(reports: Sequence[Report], subbands: int, antennas: int) -> ComplexArray | None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from airlink.arrays import Bits
 
+_LARGEST = 1e100
 _KINDS = {complex: ("biufc", "numbers"), float: ("biuf", "real numbers")}
 
 
@@ -35,7 +36,10 @@ def as_array(name: str, values: ArrayLike, kind: type, axes: str = "...", allow:
         raise ValueError(f"{name} holds NaN")
     if allow != "inf" and np.isinf(given).any():
         raise ValueError(f"{name} holds infinity")
-    return np.array(given, kind, order="C")
+    array: NDArray[Any] = np.array(given, kind, order="C")
+    if allow != "inf" and (np.abs(array) > _LARGEST).any():
+        raise ValueError(f"{name} holds a value above {_LARGEST:g}, whose square could overflow")
+    return array
 
 
 def as_non_negative(name: str, values: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:

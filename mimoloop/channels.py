@@ -9,7 +9,8 @@ import numpy as np
 from airlink.arrays import ComplexArray
 from mimoloop.arguments import as_whole
 from mimoloop.config.loading import load_user
-from mimoloop.errors import RunWarning, as_run_errors
+from mimoloop.config.schema import Config
+from mimoloop.errors import ConfigError, RunWarning, as_run_errors
 from mimoloop.running.wiring.replay import replay_warnings
 from mimoloop.running.wiring.world import build_channel
 
@@ -56,6 +57,8 @@ def generate(
     """
     slots = as_whole("slots", slots, 1, _MOST_SLOTS)
     top_level = {key: keys.pop(key) for key in _TOP_LEVEL_KEYS if key in keys}
+    if others := [key for key in keys if key in Config.model_fields]:
+        raise ConfigError(f"generate: {others[0]}: is a key of a run, and has no effect on a channel")
     block = {**(model if isinstance(model, Mapping) else {"model": model}), **keys}
     # A config must be longer than its feedback delay.
     length = {"warmup_slots": 0, "slots": max(slots, 2)}

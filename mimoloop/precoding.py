@@ -85,12 +85,18 @@ def waterfill(gains: ArrayLike, power: float, weights: ArrayLike = 1.0) -> Float
     >>> waterfill([1, 1 / 2, 1 / 9], power=5)
     array([3., 2., 0.])
     """
-    shape = as_array("gains", gains, float, "users").shape
-    with np.errstate(divide="ignore"):
-        costs = 1 / as_non_negative("gains", gains, shape)
-    return waterfilling.waterfill(
-        costs, as_non_negative("weights", weights, shape), as_positive("power", power)
+    shape, budget = as_array("gains", gains, float, "users").shape, as_positive("power", power)
+    user_gains, user_weights = (
+        as_non_negative("gains", gains, shape),
+        as_non_negative("weights", weights, shape),
     )
+    with np.errstate(divide="ignore"):
+        powers = waterfilling.waterfill(1 / user_gains, user_weights, budget)
+    if (user_gains * user_weights).any() and not powers.sum() > 0.99 * budget:
+        raise ValueError(
+            "gains are so small that the power is lost in rounding; divide them by the noise power"
+        )
+    return powers
 
 
 def select_users(

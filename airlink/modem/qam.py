@@ -11,6 +11,14 @@ import numpy as np
 from airlink.arrays import Bits, ComplexArray, FloatArray
 from airlink.kernel import kernel
 
+_RATES_IN_1024 = {
+    2: (120, 193, 308, 449, 602),
+    4: (378, 434, 490, 553, 616, 658),
+    6: (466, 517, 567, 616, 666, 719, 772, 822, 873),
+    8: (682.5, 711, 754, 797, 841, 885, 916.5, 948),
+}
+NAMES = {2: "QPSK", 4: "16-QAM", 6: "64-QAM", 8: "256-QAM"}
+
 
 class Scheme(NamedTuple):
     """A modulation and coding scheme (MCS)."""
@@ -19,16 +27,7 @@ class Scheme(NamedTuple):
     code_rate: float
 
 
-_RATES_IN_1024 = {
-    2: (120, 193, 308, 449, 602),
-    4: (378, 434, 490, 553, 616, 658),
-    6: (466, 517, 567, 616, 666, 719, 772, 822, 873),
-    8: (682.5, 711, 754, 797, 841, 885, 916.5, 948),
-}
 SCHEMES = [Scheme(bits, rate / 1024) for bits, rates in _RATES_IN_1024.items() for rate in rates]
-
-
-NAMES = {2: "QPSK", 4: "16-QAM", 6: "64-QAM", 8: "256-QAM"}
 
 
 @kernel

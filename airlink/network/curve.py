@@ -13,6 +13,7 @@ import zmq.auth
 from zmq.auth.thread import ThreadAuthenticator
 
 CONTROLLER = "controller"
+_DOMAIN = "mimoloop"
 
 
 class KeyFileError(ValueError):
@@ -86,9 +87,6 @@ def _read(path: Path) -> tuple[bytes, bytes | None]:
             f"{path}: is missing or is not a key; copy it from where `mimoloop keys` ran"
         ) from error
     return public, secret
-
-
-_DOMAIN = "mimoloop"
 
 
 class CurveAuthenticator:

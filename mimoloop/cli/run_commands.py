@@ -3,6 +3,7 @@
 import shlex
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -140,13 +141,18 @@ def _run(
     check_flags(config, transmit, emulate)
     from mimoloop.running.runner import Options, execute
 
-    out = out or fresh_folder(config.name)
+    folder = out or fresh_folder(config.name)
     if config.radio or config.clock == "real-time":
-        print(f"To follow it: mimoloop watch {shlex.quote(str(out))}", file=sys.stderr)
-    summary = execute(
-        config,
-        out,
-        Options(progress=True, transmit=transmit, emulate=emulate, announce=announce, on_stored=report_run),
+        print(f"To follow it: mimoloop watch {shlex.quote(str(folder))}", file=sys.stderr)
+    options = Options(
+        progress=True, transmit=transmit, emulate=emulate, announce=announce, on_stored=report_run
     )
+    try:
+        summary = execute(config, folder, options)
+    finally:
+        # A run that was refused leaves the folder that was made for it empty.
+        if out is None:
+            with suppress(OSError):
+                folder.rmdir()
     show_summary(summary, as_json)
     return summary

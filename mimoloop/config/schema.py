@@ -36,6 +36,8 @@ MAX_EXHAUSTIVE_SETS = 1_000_000
 _NOISELESS_DB = 300.0
 # A frame works out its layout once.
 _frame = functools.lru_cache(maxsize=16)(Frame)
+# Keys that the first release did not have, with their defaults as text.
+_LATER_DEFAULTS = {("waveform.beam_tracking", "true")}
 
 
 def _known_version(version: int) -> int:
@@ -227,10 +229,6 @@ class Config(Section, title="at the top level"):
         return yaml.safe_dump(
             self.model_dump(mode="json", by_alias=True), sort_keys=False, allow_unicode=True
         )
-
-
-# Keys that the first release did not have, with their defaults as text.
-_LATER_DEFAULTS = {("waveform.beam_tracking", "true")}
 
 
 def identifying_settings(config: Config) -> dict[str, str]:

@@ -11,6 +11,7 @@ from mimoloop.config.user_files import ExistingPath
 
 MeanRate = Annotated[Real, Field(ge=0, le=1000)]
 MeanSlots = Annotated[Real, Field(ge=1, le=1e9)]
+MAX_USERS = 1024
 
 
 class InfiniteBacklog(Section, title="in infinite traffic"):
@@ -48,9 +49,6 @@ AnyTraffic = Annotated[
     Discriminator("model"),
     named_by("model"),
 ]
-
-
-MAX_USERS = 1024
 
 
 class UserGroup(Section, title="in an entry of users"):

@@ -23,6 +23,9 @@ from mimoloop.pages.style import (
 )
 from mimoloop.pages.templating import render, write_report
 
+_MOST_SHADED = 50
+_LEGEND_COLUMNS = 7
+
 
 def write_prediction_page(folder: Path, study: Study) -> None:
     """Write a study's report.html into its folder."""
@@ -35,10 +38,6 @@ def write_prediction_page(folder: Path, study: Study) -> None:
     images = {name: data_uri(figure) for name, figure in plots.items()}
     page = render("prediction.html", validation=study.validation, wording=prediction_text, plots=images)
     write_report(folder, page)
-
-
-_MOST_SHADED = 50
-_LEGEND_COLUMNS = 7
 
 
 def _draw_spectrum(study: Study) -> Figure:

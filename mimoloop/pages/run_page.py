@@ -12,7 +12,6 @@ from mimoloop.pages import time_plots, user_plots
 from mimoloop.pages.comparison_page import render_comparison
 from mimoloop.pages.style import data_uri
 from mimoloop.pages.templating import render
-from mimoloop.pages.time_plots import read_curves
 
 
 def render_page(run: StoredRun) -> str:
@@ -20,7 +19,7 @@ def render_page(run: StoredRun) -> str:
     config, summary = run.config, run.summary
     if not run.records_path.exists():
         return render("empty_run.html", config=config, summary=summary)
-    curves = read_curves(run, bins=480)
+    curves = time_plots.read_curves(run, bins=480)
     smooth = curves.coarser(4 if len(curves.slots) > 100 else 1)
     figures = {
         "rates": user_plots.rates(summary),

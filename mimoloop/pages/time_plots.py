@@ -13,6 +13,8 @@ from mimoloop.data.metrics.means import mode_series, per_user_series
 from mimoloop.data.storage.stored_run import StoredRun
 from mimoloop.pages.style import MOST_IN_LEGEND, STC_COLOUR, ZFBF_COLOUR, legend_above, new_plot, user_colour
 
+_MOST_SHADED_DROPS = 50
+
 
 class Curves(NamedTuple):
     """A run's series, averaged over bins of slots.
@@ -57,9 +59,6 @@ def read_curves(run: StoredRun, bins: int) -> Curves:
     return Curves(
         np.cumsum(sizes) - sizes / 2, {name: total / sizes[:, None] for name, total in sums.items()}
     )
-
-
-_MOST_SHADED_DROPS = 50
 
 
 def running_averages(curves: Curves, config: Config) -> Figure:

@@ -12,6 +12,9 @@ from mimoloop.data.metrics.modem import latest_constellation
 from mimoloop.data.results.summary import Summary
 from mimoloop.pages.style import NEUTRAL_COLOUR, STC_COLOUR, ZFBF_COLOUR, legend_above, new_plot, user_colour
 
+_MOST_USERS, _COLUMNS = 8, 4
+_LAST_SLOTS, _MOST_SLOTS = 2000, 250
+
 
 def rates(summary: Summary) -> Figure:
     """Plot each user's mean rate."""
@@ -52,10 +55,6 @@ def _user_plot(y_label: str, summary: Summary) -> tuple[Figure, Axes]:
         MaxNLocator(10 if len(summary.users) <= 20 else 5, integer=True, min_n_ticks=1)
     )
     return figure, axes
-
-
-_MOST_USERS, _COLUMNS = 8, 4
-_LAST_SLOTS, _MOST_SLOTS = 2000, 250
 
 
 def constellations(records: Path) -> Figure:

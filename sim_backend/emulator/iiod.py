@@ -12,6 +12,8 @@ from sim_backend.emulator.ad9361 import OVERFLOW, UNDERFLOW, Address, Board
 from sim_backend.emulator.channel import EmulatedChannel
 from sim_backend.emulator.front_end import now
 
+_LONGEST_LINE, _LONGEST_VALUE = 1024, 8192
+
 
 class ReceiveQueue:
     """The kernel's queue of receive blocks, which is why a capture after a pause is stale.
@@ -29,9 +31,6 @@ class ReceiveQueue:
         start_s = self._starts.popleft()
         self._starts.append(max(full_s, now_s))
         return start_s, now_s > full_s
-
-
-_LONGEST_LINE, _LONGEST_VALUE = 1024, 8192
 
 
 class _HangUpError(Exception):

@@ -79,7 +79,7 @@ def test_in_process_runs_predict_and_report_need_no_posix(tmp_path):
 @pytest.mark.parametrize(
     "arguments",
     [
-        ["run", "paper-fig5", "--out", "out"],
+        ["run", "paper-fig5"],
         ["run", "pluto-2x2", "--emulate", "--out", "out"],
         ["sweep", "paper-rayleigh", "--out", "out"],
         ["paper", "--out", "out"],
@@ -92,4 +92,4 @@ def test_what_needs_posix_says_so_and_names_wsl(arguments, tmp_path):
     assert status == 2
     assert "needs a POSIX system" in errors
     assert "WSL" in errors
-    assert not (tmp_path / "out").exists()
+    assert not [*tmp_path.glob("out"), *tmp_path.glob("runs/*")]

@@ -54,6 +54,12 @@ def test_load_run_gives_every_stored_dataset(name, stored):
     assert rates.tolist() == pytest.approx([user.rate for user in run.summary.users])
 
 
+@pytest.mark.parametrize(("name", "message"), [("sweep", "is a sweep"), ("sounding", "mimoloop predict")])
+def test_load_run_says_what_the_other_folders_are(name, message, stored):
+    with pytest.raises(mimoloop.ConfigError, match=message):
+        mimoloop.load_run(stored / name)
+
+
 def test_a_sweep_keeps_all_its_runs_and_tables_but_is_run_again(stored, command):
     folder = stored / "sweep"
     runs = {path: path.read_bytes() for path in (folder / "runs").iterdir()}

@@ -23,7 +23,7 @@ class Dataset(NamedTuple):
 
 
 _SLOT, _USER, _SUBBAND = ("slot",), ("slot", "user"), ("slot", "subband", "user")
-RATE_UNITS = "bit per channel use"
+_RATE = "bit per channel use"
 
 
 class Records(NamedTuple):
@@ -34,12 +34,12 @@ class Records(NamedTuple):
     scored: Annotated[BoolArray, Dataset(_SLOT)]
     power: Annotated[FloatArray, Dataset(_SUBBAND, "noise power")]
     space_time: Annotated[BoolArray, Dataset(_SUBBAND)]
-    codeword_rate: Annotated[FloatArray, Dataset(_SUBBAND, RATE_UNITS)]
-    mutual_information: Annotated[FloatArray, Dataset(_SUBBAND, RATE_UNITS)]
-    delivered: Annotated[FloatArray, Dataset(_SUBBAND, RATE_UNITS)]
-    queue: Annotated[FloatArray, Dataset(_USER, RATE_UNITS)]
-    arrivals: Annotated[FloatArray, Dataset(_USER, RATE_UNITS)]
-    served: Annotated[FloatArray, Dataset(_USER, RATE_UNITS)]
+    codeword_rate: Annotated[FloatArray, Dataset(_SUBBAND, _RATE)]
+    mutual_information: Annotated[FloatArray, Dataset(_SUBBAND, _RATE)]
+    delivered: Annotated[FloatArray, Dataset(_SUBBAND, _RATE)]
+    queue: Annotated[FloatArray, Dataset(_USER, _RATE)]
+    arrivals: Annotated[FloatArray, Dataset(_USER, _RATE)]
+    served: Annotated[FloatArray, Dataset(_USER, _RATE)]
     predictable: Annotated[BoolArray, Dataset(_USER)]
     channel_power: Annotated[FloatArray, Dataset(_USER)]
     squared_error: Annotated[FloatArray, Dataset(_USER)]

@@ -1,7 +1,7 @@
 """A run in memory, and its views for xarray and pandas."""
 
 import importlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from mimoloop.config.schema import Config
@@ -36,9 +36,9 @@ class Run:
     True
     """
 
-    config: Config = field(repr=False)
-    summary: Summary = field(repr=False)
-    records: "Arrays" = field(repr=False)
+    config: Config
+    summary: Summary
+    records: "Arrays"
 
     def __repr__(self) -> str:
         slots, users = len(self.records.get("slot", ())), len(self.summary.users)

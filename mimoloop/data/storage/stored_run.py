@@ -12,6 +12,7 @@ from mimoloop.config.schema import Config
 from mimoloop.data.results.records import DATASETS, FORMAT_VERSION, Arrays, Records
 from mimoloop.data.results.run import Run
 from mimoloop.data.results.summary import Summary
+from mimoloop.data.storage.estimates import ESTIMATES_FILE
 from mimoloop.errors import ConfigError
 
 _READ_BYTES = 2**18
@@ -78,6 +79,8 @@ def open_run(path: Path) -> StoredRun:
             f"{path}: is a sweep, which has its own page and results.csv; "
             "give a folder that `mimoloop run` wrote"
         )
+    if (folder / ESTIMATES_FILE).exists() and not (folder / "summary.json").exists():
+        raise ConfigError(f"{path}: is a sounding, with channels but no run; give it to `mimoloop predict`")
     for needed in ("config.yaml", "summary.json"):
         if not (folder / needed).is_file():
             raise ConfigError(f"{path}: has no {needed}; give a folder that `mimoloop run` wrote")

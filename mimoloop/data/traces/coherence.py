@@ -17,6 +17,7 @@ from airlink.arrays import ComplexArray, from_db
 _ORDERS = (1, 2, 4, 8, 16, 32)
 _PHASE_COST = from_db(5)
 _HARMLESS_ERROR = from_db(-25)
+_MOST_WINDOWS = 30_000
 
 
 class Coherence(NamedTuple):
@@ -80,9 +81,6 @@ def _linear_error(bursts: Sequence[ComplexArray], order: int) -> float:
     taps = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-12)[0]
     residual = float(np.sum(np.abs(windows[:, :-1] @ taps - windows[:, -1]) ** 2) / power)
     return min(residual * (times + order) / (times - order), 1.0)
-
-
-_MOST_WINDOWS = 30_000
 
 
 def whole_windows(bursts: Sequence[ComplexArray], length: int) -> tuple[ComplexArray, int]:

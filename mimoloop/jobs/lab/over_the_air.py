@@ -17,6 +17,12 @@ from mimoloop.config.radio import BASE_STATION, Role
 from mimoloop.config.schema import Config
 from mimoloop.jobs.lab.pilots import new_receiver, pilot_frame
 
+_ROUNDS = 10
+# Of the strongest symbol. It leaves room for a beam's gain and for peaks.
+_GOOD_LEVEL_DBFS, _LEVEL_RANGE_DBFS = -24, (-42, -15)
+_LEAST_SNR_DB, _GOOD_SNR_DB = 15, 25
+_DEAD_PORT_DB = 20
+
 
 class Finding(NamedTuple):
     """One line of what `doctor` reports. Only the verdict "fail" makes the command fail."""
@@ -24,13 +30,6 @@ class Finding(NamedTuple):
     verdict: Literal["ok", "note", "warn", "fail"]
     subject: str
     detail: str
-
-
-_ROUNDS = 10
-# Of the strongest symbol. It leaves room for a beam's gain and for peaks.
-_GOOD_LEVEL_DBFS, _LEVEL_RANGE_DBFS = -24, (-42, -15)
-_LEAST_SNR_DB, _GOOD_SNR_DB = 15, 25
-_DEAD_PORT_DB = 20
 
 
 @dataclass

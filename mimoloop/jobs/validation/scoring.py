@@ -19,6 +19,8 @@ _CURVE_POINTS = 200
 _EXCERPT_SNAPSHOTS = 100
 # An exact prediction still gets a number, which is beyond the reach of double precision.
 _LEAST_NMSE = 1e-35
+# The floor is an estimate, so it may account for no more of an error than this.
+_MOST_EXPLAINED = 0.9
 
 
 class ErrorHistory(NamedTuple):
@@ -135,10 +137,6 @@ def _ratios(errors: FloatArray, powers: FloatArray, most_parts: int) -> FloatArr
 
 def _sums(values: FloatArray, parts: int) -> FloatArray:
     return np.add.reduceat(values, np.arange(parts) * len(values) // parts)
-
-
-# The floor is an estimate, so it may account for no more of an error than this.
-_MOST_EXPLAINED = 0.9
 
 
 def judge_link(scores: Sequence[Score], noise: float, snr_db: float, antennas: int) -> LinkVerdict:

@@ -13,7 +13,7 @@ from typing import IO
 
 from airlink.link import PeerError
 from mimoloop.config.schema import Config
-from mimoloop.data.plugins.serialisation import pack
+from mimoloop.data.plugins.serialisation import pack, unpack
 from mimoloop.errors import ConfigError, RunError
 from mimoloop.running.processes.child import (
     MUTING_S,
@@ -26,6 +26,8 @@ from mimoloop.running.processes.tuning import collect_garbage_seldom
 from mimoloop.running.radio_access import RadioAccess
 
 _LEAVING_S = 2.0
+# The parent decides how long start-up may take.
+_START_TIMEOUT_S = 86_400
 
 
 class UeProcesses:
@@ -63,10 +65,6 @@ class UeProcesses:
         """End all UEs, after time enough to mute their radios."""
         if self._fork_server:
             self._fork_server.close(self._grace_s)
-
-
-# The parent decides how long start-up may take.
-_START_TIMEOUT_S = 86_400
 
 
 def main() -> None:
@@ -110,7 +108,6 @@ def _run_forked_ue(
         os.dup2(output.fileno(), stream.fileno())
     import numpy as np
 
-    from mimoloop.data.plugins.serialisation import unpack
     from mimoloop.running.processes.ue import run_ue
 
     # Plug-ins that use NumPy's global generator would otherwise all draw the same numbers.

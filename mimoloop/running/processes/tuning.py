@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 _lock = threading.Lock()
 _limit = ExitStack()
 _holders = 0
+_SWITCH_S = 1e-4
 
 
 @contextmanager
@@ -51,9 +52,6 @@ def frozen_heap() -> Iterator[None]:
         yield
     finally:
         gc.unfreeze()
-
-
-_SWITCH_S = 1e-4
 
 
 @contextmanager

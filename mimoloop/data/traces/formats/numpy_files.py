@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from mimoloop.data.traces.contents import Contents, TraceError, Variable
 from mimoloop.data.traces.names import complex_pairs
 
+NO_PICKLES = "holds pickled objects, which could run code and are never loaded; save a plain array instead"
+
 
 def is_complex(dtype: np.dtype[Any]) -> bool:
     """Tell whether a type is complex, or a record of a real and an imaginary field as MATLAB writes it."""
@@ -27,9 +29,6 @@ def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
     for real, imaginary in complex_pairs(values.dtype.names or ()):
         return np.asarray(values[real] + 1j * values[imaginary])
     return values
-
-
-NO_PICKLES = "holds pickled objects, which could run code and are never loaded; save a plain array instead"
 
 
 def read_npy(path: Path) -> Contents:
