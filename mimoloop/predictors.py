@@ -28,6 +28,8 @@ __all__ = ["Auto", "Esprit", "Hold", "Rls"]
 
 
 class _Predictor:
+    """One of a UE's predictors, built as a config would build it, behind checks of its input."""
+
     def __init__(self, name: str, delay: int, **options: float) -> None:
         self._delay = as_whole("delay", delay, 1, MAX_FEEDBACK_DELAY)
         self._options = options

@@ -64,7 +64,16 @@ def ldpc_code(graph: int, message_bits: int, block_bits: int | None = None) -> C
     width = int(columns.max()) + 1
     systematic = (width - len(starts) + 1) * lifting
     shifts = edges[:, 3 + _SET_OF_LIFTING[lifting]] % lifting
-    return Code(graph, lifting, message_bits, systematic, width * lifting, starts, columns, shifts)
+    return Code(
+        graph=graph,
+        lifting=lifting,
+        message_bits=message_bits,
+        systematic_bits=systematic,
+        length=width * lifting,
+        starts=starts,
+        columns=columns,
+        shifts=shifts,
+    )
 
 
 def encode(code: Code, message: Bits) -> Bits:
