@@ -85,6 +85,7 @@ def test_links_and_file_names_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("code", blocks("python"))
+@pytest.mark.slow
 def test_python_examples_run(code, tmp_path):
     (tmp_path / "example.py").write_text(code)
     runner = ["-m", "pytest"] if "def test_" in code else []
@@ -92,6 +93,7 @@ def test_python_examples_run(code, tmp_path):
 
 
 @pytest.mark.parametrize("session", blocks("console"))
+@pytest.mark.slow
 def test_console_examples_run(session, tmp_path):
     for line in re.findall(r"^\$ (.*)", session, re.MULTILINE):
         assert subprocess.check_output([sys.executable, "-m", *shlex.split(line)], cwd=tmp_path)

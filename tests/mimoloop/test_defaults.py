@@ -24,6 +24,7 @@ def test_the_sum_rate_in_the_fig5_scenario(mode, least):
     ("channel", "speed_kmh", "delay", "snr_db", "mode"),
     [("scm", 5, 4, 0, "outage"), ("scm", 30, 16, 30, "optimistic"), ("sinusoids", 120, 4, 15, "optimistic")],
 )
+@pytest.mark.slow
 def test_expected_rate_is_not_beaten_by_the_papers_policies(channel, speed_kmh, delay, snr_db, mode):
     users = [{"count": 6, "channel": {"model": channel, "speed_kmh": speed_kmh}}]
     ours, *others = (

@@ -40,6 +40,7 @@ def mean_db(summary):
         slow(30, 4, "pluto-like", 3.5),
     ],
 )
+@pytest.mark.slow
 def test_scm_is_predicted_about_as_well_as_at_channel_level(speed_kmh, delay, impairments, most_behind_db):
     keys = TWO_USERS | {"users.0.channel.speed_kmh": speed_kmh, "feedback_delay": delay}
     ours = run_preset("waveform-2x2", keys | {"impairments": impairments})

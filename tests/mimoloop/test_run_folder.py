@@ -108,6 +108,7 @@ def test_nothing_is_ever_overwritten(out, tmp_path):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("notes.txt", "mine")]
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_up_leaves_the_slots_so_far(tmp_path, monkeypatch):
     def disk_usage(folder):
         return SimpleNamespace(free=2_500_000 - sum(path.stat().st_size for path in folder.glob(".*")))

@@ -70,6 +70,7 @@ def test_a_sweep_gives_the_means_and_intervals_of_single_runs(tmp_path):
     assert not psutil.Process().children()
 
 
+@pytest.mark.slow
 def test_a_run_that_raises_or_kills_its_worker_fails_alone(tmp_path):
     parent = os.getpid()
 
