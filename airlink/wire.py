@@ -43,7 +43,7 @@ _DECODER = msgspec.msgpack.Decoder(Message, dec_hook=_unpack_array)
 
 
 def encode(message: Message) -> bytes:
-    """Turn a message into a frame.
+    """Turn a message into the bytes of one ZeroMQ frame.
 
     >>> from airlink.messages import Stop
     >>> decode(encode(Stop("out of memory")))

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from airlink.arrays import ComplexArray
 from airlink.messages import Genie, Observation, Report, Sounding
 from ue_agent.csi import CsiPredictor
 from ue_agent.link_statistics import learn, no_statistics
@@ -81,8 +80,12 @@ class UeAgent:
         )
         if genie:
             prediction, variation = quantise(genie.channel, self._genie_bits), None
-            variance, shrinkage, along, across = _genie_error(genie, prediction)
-            noise = genie.noise_variance
+            variance, shrinkage, noise = genie.error_variance, genie.trust, genie.noise_variance
+            along, across = genie.error_along, genie.error_across
+            if prediction is not genie.channel:
+                rounding = float(np.mean(np.abs(prediction - genie.channel) ** 2))
+                variance += rounding
+                along, across = along + shrinkage * rounding, across + shrinkage * rounding
         else:
             prediction, variation, error = self._csi.step(sounding, estimate_noise)
             variance, shrinkage, along, across = error
@@ -123,12 +126,3 @@ class UeAgent:
     def predict_with(self, new_csi: Callable[[], CsiPredictor]) -> None:
         """Switch to a new predictor. What is known of the noise and of the channel's power is kept."""
         self._new_csi, self._csi = new_csi, new_csi()
-
-
-def _genie_error(genie: Genie, sent: ComplexArray) -> tuple[float, float, float, float]:
-    """The fields of a `PredictionError`, with what quantising the genie's channel has added."""
-    if sent is genie.channel:
-        return genie.error_variance, genie.trust, genie.error_along, genie.error_across
-    rounding = float(np.mean(np.abs(sent - genie.channel) ** 2))
-    along, across = (error + genie.trust * rounding for error in (genie.error_along, genie.error_across))
-    return genie.error_variance + rounding, genie.trust, along, across

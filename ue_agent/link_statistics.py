@@ -16,7 +16,7 @@ _UNKNOWN_NOISE = 1e30
 
 
 def no_statistics() -> FloatArray:
-    """The state that `learn` starts from."""
+    """Make the empty running means that `learn` starts from."""
     return np.zeros(6)
 
 

@@ -68,7 +68,10 @@ class UplinkReceiver:
         ]
 
     def measure(self, samples: ComplexArray) -> list[Sounding | None]:
-        """From (antennas, samples), each user's channel for a tone of unit power, or None if unheard."""
+        """Estimate each user's channel from (antennas, samples), with None for a user that is unheard.
+
+        The channel is that which a tone of unit power sees.
+        """
         grid, spacing = self._grid, self._spacing
         begin = (samples.shape[1] - grid.frame.subcarriers) // 2
         pilots = (

@@ -54,13 +54,16 @@ def instants_of(frame: Frame, symbols: Sequence[float]) -> FloatArray:
 
 
 def uplink_instant(frame: Frame) -> float:
-    """The t of the uplink pilots that are measured in a slot. They end the slot before it."""
+    """Give the time of a slot's uplink pilots, in slots after its sounding. They end the slot before."""
     return float(instants_of(frame, [-(UPLINK_SYMBOLS + 1) / 2])[0])
 
 
 @functools.cache
 def subcarrier_offsets(frame: Frame) -> FloatArray:
-    """The x of every subcarrier, (subbands, subcarriers). Only a subband that spans DC differs."""
+    """Give each tone's distance from its subband's middle, in subband widths, as (subbands, tones).
+
+    Only a subband that spans DC differs from the rest.
+    """
     positions = Grid(frame).positions.reshape(frame.subbands, -1)
     return np.asarray((positions - positions.mean(axis=1, keepdims=True)) / frame.subband_tones)
 

@@ -20,7 +20,7 @@ _POWER_STEPS = 2
 
 
 class PlannerSettings(NamedTuple):
-    """What stays the same from slot to slot.
+    """The settings of the `expected-rate` planner that stay the same from slot to slot.
 
     Attributes:
         power: The budget of each subband, over the noise.

@@ -37,7 +37,7 @@ class Exchange(NamedTuple):
     receipts: list[Receipt]
 
     def decoded_bits(self) -> list[int]:
-        """For each user, the payload that passed its CRC."""
+        """Count, for each user, the payload bits that passed their CRC."""
         bits = [0] * len(self.receipts)
         for user, (blocks, _, _) in self.sent.items():
             receipt = self.receipts[user]

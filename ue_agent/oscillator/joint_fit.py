@@ -57,7 +57,7 @@ class _Candidate(NamedTuple):
 def fit_jointly(
     measured: ComplexArray, gaps: IntArray, phases: FloatArray, step_variance: float, is_paced: bool
 ) -> JointFit:
-    """Fit the phases and the channel's model.
+    """Fit the oscillator's phases, and an autoregressive model of the channel, to some estimates.
 
     Args:
         measured: (slots, signals). The estimates as they came, with stand-ins at the `gaps`. Not all zero.

@@ -21,7 +21,7 @@ _LAG, _LAG_BLOCKS = 1.25, 6
 
 
 class Auto:
-    """Blends five predictions and zero.
+    """The default predictor: a blend of five predictions and zero, weighted by their recent errors.
 
     - A filter of 200 taps, which nears the Wiener filter on any steady channel.
     - Its sinusoids, which do better still if they are distinct.

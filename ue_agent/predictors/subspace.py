@@ -19,7 +19,10 @@ _MOST_SINUSOIDS = 40
 
 
 class _Fit(NamedTuple):
-    """`gaps` are counted back from the end of the series, and `fillings` are their better stand-ins."""
+    """The filter's taps and the extrapolated sinusoids that one fit gives.
+
+    `gaps` are counted back from the end of the series, and `fillings` are their better stand-ins.
+    """
 
     taps: ComplexArray
     sinusoids: ComplexArray

@@ -6,7 +6,7 @@ import msgspec
 
 
 class SweepResult(msgspec.Struct, frozen=True, kw_only=True):
-    """A finished sweep.
+    """The means and confidence intervals of a finished sweep.
 
     Attributes:
         keys: The varied keys.

@@ -58,7 +58,7 @@ def run_locally(tasks: Mapping[str, bytes], workers: int) -> Generator[tuple[str
 
 
 def main() -> None:
-    """Be a worker: run each task that the parent sends."""
+    """Run as a sweep's worker process: carry out each task that the parent sends."""
     collect_garbage_seldom()
     exit_with_parent()
     parent = parent_connection()

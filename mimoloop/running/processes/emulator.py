@@ -31,7 +31,7 @@ def open_radio_access(config: Config, transmit: bool, emulate: bool) -> Iterator
 
 
 def main() -> None:
-    """Be the emulator, until the parent ends."""
+    """Run as the emulator's process: serve the radios until the parent ends."""
     collect_garbage_seldom()
     from mimoloop.running.wiring.emulator import emulated_radios
 

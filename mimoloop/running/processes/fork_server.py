@@ -68,7 +68,7 @@ class UeProcesses:
 
 
 def main() -> None:
-    """Be the fork server."""
+    """Run as the fork server: start a process for each UE, and report how each ends."""
     collect_garbage_seldom()
     parent = parent_connection()
     packed_config, users, address, access = parent.recv()
