@@ -27,6 +27,7 @@ class Reception(NamedTuple):
         noise: The power on the empty tones of the preamble, which includes any distortion.
         sounding: The channel that a tone of unit power sees.
         curvature: How fast it changes from tone to tone.
+        start: The sample at which the frame began. Of frames that are paced, by their steady clock.
     """
 
     header: Header
@@ -34,6 +35,7 @@ class Reception(NamedTuple):
     noise: float
     sounding: Sounding
     curvature: float
+    start: float
 
 
 class Receiver:
@@ -73,7 +75,8 @@ class Receiver:
             if header := decode_header(symbols, sinrs, frame):
                 rotations = self._reference.rotations(capture, header.number) if self._reference else None
                 sounding = response.sounding(frame, rotations)
-                yield Reception(header, capture, noise, sounding, self._estimator.curvature)
+                start = capture.start + (self._reference.arrival - capture.arrival if self._reference else 0)
+                yield Reception(header, capture, noise, sounding, self._estimator.curvature, start)
             else:
                 # A broken frame must not make the filters too smooth for those that follow.
                 self._estimator.curvature = max(self._estimator.curvature, curvature)

@@ -103,6 +103,12 @@ class Reference:
         self._frequency = self._phase = self._elapsed = 0.0
         self._number = 0
 
+    @property
+    def arrival(self) -> float:
+        """The sample at which the last frame arrived, by the steady clock."""
+        assert self._clock, "no frame has come yet"
+        return self._clock.arrival
+
     def rotations(self, capture: Capture, number: int) -> ComplexArray:
         """Compute the rotation of each sounding tone from the synchroniser's reference to this one.
 

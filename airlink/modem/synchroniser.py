@@ -56,11 +56,11 @@ class Synchroniser:
         self._dc = 0j
         self.break_stream()
 
-    def break_stream(self) -> None:
-        """Note that the next samples do not follow on. What is known of the oscillator is kept."""
+    def break_stream(self, position: int = 0) -> None:
+        """Note that the next samples begin at this count. What is known of the oscillator is kept."""
         self._samples = np.zeros(self._finder.reach, complex)
         self._search_from = self._finder.reach - self._frame.symbol_samples
-        self._forgotten = -self._finder.reach
+        self._forgotten = position - self._finder.reach
         self._expected: float | None = None
         self._detected: Detection | None = None
 

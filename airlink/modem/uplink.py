@@ -22,9 +22,9 @@ class UplinkPilot:
 
     def __init__(self, frame: Frame, user: int) -> None:
         grid, spacing = Grid(frame), frame.users + 1
-        self._period = grid.to_samples(
-            np.where(grid.positions % spacing == user + 1, np.sqrt(spacing) * grid.pilots, 0)
-        )
+        self._grid = grid
+        self._tones = np.where(grid.positions % spacing == user + 1, np.sqrt(spacing) * grid.pilots, 0)
+        self._period = grid.to_samples(self._tones)
         self._burst_samples = UPLINK_SYMBOLS * frame.symbol_samples
 
     def burst(self, frequency: float) -> ComplexArray:
@@ -33,6 +33,15 @@ class UplinkPilot:
         The shift has phase zero in the middle of the burst, so that a new frequency adds no phase there.
         """
         return self._shifted(frequency, self._burst_samples)
+
+    def delayed_burst(self, frequency: float, delay: float) -> ComplexArray:
+        """Make the `burst` as it would be if it began later by `delay`, a fraction of a sample."""
+        cycles, count = 1 / len(self._period), self._burst_samples
+        period = self._grid.to_samples(
+            self._tones * np.exp(-2j * np.pi * cycles * delay * self._grid.positions)
+        )
+        shift = np.exp(2j * np.pi * frequency * cycles * (np.arange(count) - count / 2 - delay))
+        return np.asarray(np.resize(period, count) * shift)
 
     def cyclic(self, frequency: float) -> ComplexArray:
         """Make pilots as `burst` does, but for a cyclic buffer, which must hold a whole number of cycles."""

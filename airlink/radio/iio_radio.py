@@ -1,16 +1,15 @@
 """Pluto, other AD9361 boards and the FMCOMMS5, through pyadi-iio.
 
 Their buffers carry no time, and the kernel keeps old ones. So each capture opens a new buffer, and what is
-sent goes round a cyclic one until the receivers have found it.
+repeated goes round a cyclic one until the receivers have found it. iio_streams.py has their endless streams.
 """
 
 import functools
 import re
 import socket
-import traceback
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -19,29 +18,38 @@ import numpy as np
 from airlink.arrays import ComplexArray
 from airlink.radio import libraries
 from airlink.radio.iio_settings import IioSettings
+from airlink.radio.iio_streams import (
+    ADC_FULL_SCALE,
+    DAC_FULL_SCALE,
+    KERNEL_BUFFERS,
+    OVERFLOW,
+    UNDERFLOW,
+    IioReceiveStream,
+    IioTransmitStream,
+    take_flag,
+    translated,
+)
 from airlink.radio.interface import (
     Driver,
     Emulation,
     Library,
     RadioError,
+    Setting,
     SettingError,
+    Streaming,
     TransferError,
     Tuning,
     check_channels,
     within_full_scale,
 )
 
-_DAC_FULL_SCALE, _ADC_FULL_SCALE = 2**15, 2**11
 _URI = re.compile(r"ip:[\w.:\[\]%-]+|usb:\d+\.\d+\.\d+|serial:\S+|local:")
-_TIMEOUT_MS = 1500
-_KERNEL_BUFFERS = 4
+_TIMEOUT_MS, _DAY_MS = 1500, 86_400_000
 MOST_BUFFER_BYTES = 2**24
-# Lost samples raise nothing. They latch these bits, which writing them back clears.
-_STATUS_REGISTER, _OVERFLOW, _UNDERFLOW = 0x80000088, 4, 1
 
 
 class IioRadio:
-    """A `Radio` with one AD9361 chip, as a Pluto has, or with the two of an FMCOMMS5."""
+    """A `StreamingRadio` with one AD9361 chip, as a Pluto has, or with the two of an FMCOMMS5."""
 
     def __init__(self, tuning: Tuning, events: Counter[str], has_two_chips: bool = False) -> None:
         adi = libraries.load_adi()
@@ -49,10 +57,10 @@ class IioRadio:
         self._tuning = tuning
         self._events = events
         self._is_sending = False
-        with _translated():
+        with translated():
             # pyadi-iio would turn any failure into "No device found".
             self._context = context = libraries.load_iio().Context(_resolved(tuning.uri))
-            context.set_timeout(_TIMEOUT_MS)
+            context.set_timeout(_DAY_MS if tuning.may_wait else _TIMEOUT_MS)
             self._adc = _device(context, "cf-ad9361-A" if has_two_chips else "cf-ad9361-lpc")
             self._dac = _device(context, "cf-ad9361-dds-core-lpc")
             found = sum(channel.scan_element for channel in self._adc.channels) // 2
@@ -66,7 +74,7 @@ class IioRadio:
             self._sdr.__init__(tuning.uri)
             self._sdr.rx_enabled_channels = self._sdr.tx_enabled_channels = list(range(tuning.channels))
             self._sdr.tx_cyclic_buffer = True
-            self._adc.set_kernel_buffers_count(_KERNEL_BUFFERS)
+            self._adc.set_kernel_buffers_count(KERNEL_BUFFERS)
         self._settings = IioSettings(self._sdr, phys, found // len(phys), tuning, sync)
         model = context.attrs.get("hw_model", context.description)
         self.description = (
@@ -76,22 +84,21 @@ class IioRadio:
     def tune(self) -> None:
         """Stop sending, apply the tuning, and read it back."""
         self.stop()
-        with _translated():
+        with translated():
             self._settings.apply()
 
     def is_tuned(self) -> bool:
         """Read the settings back, and tell whether all still hold."""
-        with _translated():
-            return all(setting.holds for setting in self._settings.read())
+        return all(setting.holds for setting in self.read_settings())
 
     def send(self, samples: ComplexArray) -> None:
         """Put the samples, (channels, samples), into a new cyclic buffer."""
         # The library neither scales, rounds nor clips.
-        counts = np.round(within_full_scale(samples, self._events) * _DAC_FULL_SCALE)
+        counts = np.round(within_full_scale(samples, self._events) * DAC_FULL_SCALE)
         self.stop()
-        with _translated():
+        with translated():
             # An idle DAC latches an underflow too.
-            self._take_flag(self._dac, _UNDERFLOW)
+            take_flag(self._dac, UNDERFLOW)
             self._sdr.tx(counts[0] if len(counts) == 1 else list(counts))
             self._is_sending = True
 
@@ -99,8 +106,8 @@ class IioRadio:
         """Close the cyclic buffer, and count an underflow if the DAC latched one."""
         was_sending, self._is_sending = self._is_sending, False
         try:
-            with _translated():
-                if was_sending and self._take_flag(self._dac, _UNDERFLOW):
+            with translated():
+                if was_sending and take_flag(self._dac, UNDERFLOW):
                     self._events["underflows"] += 1
         finally:
             self._sdr.tx_destroy_buffer()
@@ -111,45 +118,42 @@ class IioRadio:
         if 4 * size * self._tuning.channels > MOST_BUFFER_BYTES:
             raise SettingError(f"cannot capture {count:,} samples at once; its buffers hold 16 MiB")
         try:
-            with _translated():
-                self._take_flag(self._adc, _OVERFLOW)
+            with translated():
+                take_flag(self._adc, OVERFLOW)
                 if (wait_ms := int(3000 * size / self._tuning.rate_hz)) > 100:
                     self._context.set_timeout(_TIMEOUT_MS + wait_ms)
                 self._sdr.rx_buffer_size = size
                 samples = np.atleast_2d(self._sdr.rx())
-                if self._take_flag(self._adc, _OVERFLOW):
+                if take_flag(self._adc, OVERFLOW):
                     self._events["overflows"] += 1
         finally:
             self._sdr.rx_destroy_buffer()
         if samples.shape[1] < size:
             raise TransferError("short_reads")
-        return np.asarray(samples[:, :count] / _ADC_FULL_SCALE)
+        return np.asarray(samples[:, :count] / ADC_FULL_SCALE)
 
     def close(self) -> None:
         """Free the buffers, and mute the transmitter if the radio still answers."""
         # Buffers first: one that the garbage collector frees after its context crashes the process.
         self._sdr.tx_destroy_buffer()
         self._sdr.rx_destroy_buffer()
-        with suppress(RadioError), _translated():
+        with suppress(RadioError), translated():
             self._settings.mute()
 
-    def _take_flag(self, device: Any, flag: int) -> bool:
-        is_set = bool(device.reg_read(_STATUS_REGISTER) & flag)
-        if is_set:
-            device.reg_write(_STATUS_REGISTER, flag)
-        return is_set
+    def read_settings(self) -> Iterator[Setting]:
+        """Read the settings back, one by one."""
+        with translated():
+            yield from self._settings.read()
 
+    def receive_stream(self, block_samples: int) -> IioReceiveStream:
+        """Open a lasting buffer to receive with."""
+        return IioReceiveStream(self._adc, self._tuning.channels, block_samples, self._events)
 
-@contextmanager
-def _translated() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        # The library's frames would keep a dead buffer alive.
-        traceback.clear_frames(error.__traceback__)
-        if isinstance(error, TimeoutError):
-            raise TransferError("timeouts") from None
-        raise RadioError(f"does not answer ({error.strerror if error.errno else 'no connection'})") from None
+    def transmit_stream(self, frame_samples: int, lead_frames: int) -> IioTransmitStream:
+        """Open a lasting buffer to send with."""
+        with translated():
+            self._sdr.disable_dds()
+        return IioTransmitStream(self._dac, (self._tuning.channels, frame_samples), lead_frames, self._events)
 
 
 def _resolved(uri: str) -> str:
@@ -185,6 +189,7 @@ PLUTO = Driver(
         Library("pyadi-iio", lambda: libraries.load_adi().__version__),
     ),
     emulation=Emulation("iiod", channels=lambda needed: needed),
+    streaming=Streaming(lead_s=4.5e-3, block_samples=lambda frame_samples: frame_samples, keeps_time=False),
 )
 AD9361 = PLUTO._replace(emulation=Emulation("iiod", channels=lambda needed: 2))
 FMCOMMS5 = PLUTO._replace(

@@ -2,15 +2,18 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from airlink.arrays import ComplexArray
 from airlink.link import ExplainedError
 
 # A tone of unit power is sent at this share of full scale, which leaves 15 dB for the peaks.
 TRANSMIT_SCALE = 0.25
+
+Complex = TypeVar("Complex", np.complex64, np.complex128)
 
 
 class RadioError(ExplainedError):
@@ -32,7 +35,8 @@ class TransferError(RadioError):
 class Tuning(NamedTuple):
     """The settings of one radio.
 
-    Unless it `transmits`, the transmitter is muted and never tuned, since tuning it can radiate.
+    Unless it `transmits`, the transmitter is muted and never tuned, since tuning it can radiate. A radio
+    whose clock `may_wait` is an emulated one, and its transfers never time out.
     """
 
     uri: str
@@ -46,6 +50,7 @@ class Tuning(NamedTuple):
     clock_source: str | None = None
     time_source: str | None = None
     rx_antenna: str | None = None
+    may_wait: bool = False
 
 
 class Library(NamedTuple):
@@ -62,6 +67,20 @@ class Emulation(NamedTuple):
     channels: Callable[[int], int]
 
 
+class Streaming(NamedTuple):
+    """How a kind of radio streams.
+
+    Attributes:
+        lead_s: By default, how long before its time a frame is handed to the radio.
+        block_samples: From the samples of a frame to those that a UE reads at once.
+        keeps_time: Its samples carry times, so it can send and receive at stated ones.
+    """
+
+    lead_s: float
+    block_samples: Callable[[int], int]
+    keeps_time: bool
+
+
 class Driver(NamedTuple):
     """All that configs, runs and `doctor` know of one kind of radio. `airlink.radio.DRIVERS` lists them.
 
@@ -74,6 +93,7 @@ class Driver(NamedTuple):
         libraries: What must be installed.
         options: The optional fields of `Tuning` that the driver heeds.
         emulation: None if `--emulate` cannot stand in for it.
+        streaming: None if it can only repeat. Otherwise `open` gives a `StreamingRadio`.
     """
 
     open: Callable[[Tuning, Counter[str]], "Radio"]
@@ -83,6 +103,7 @@ class Driver(NamedTuple):
     libraries: tuple[Library, ...] = ()
     options: tuple[str, ...] = ()
     emulation: Emulation | None = None
+    streaming: Streaming | None = None
 
 
 class Radio(Protocol):
@@ -113,9 +134,10 @@ class Radio(Protocol):
         """Mute, as far as the radio can still be reached, and let go of it. Never raises."""
 
 
-def within_full_scale(samples: ComplexArray, events: Counter[str]) -> ComplexArray:
+def within_full_scale(samples: NDArray[Complex], events: Counter[str]) -> NDArray[Complex]:
     """Scale all antennas down by one factor if a peak would clip, since clipping would spoil the beams."""
-    peak = max(np.abs(samples.real).max(), np.abs(samples.imag).max()) / 0.999
+    parts = np.ascontiguousarray(samples).view(samples.real.dtype)
+    peak = float(max(parts.max(), -parts.min())) / 0.999
     if peak <= 1:
         return samples
     events["overloads"] += 1

@@ -7,7 +7,7 @@ import re
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from airlink.radio.interface import (
     Emulation,
     Library,
     RadioError,
+    Setting,
     SettingError,
+    Streaming,
     TransferError,
     Tuning,
     check_channels,
@@ -26,12 +28,13 @@ from airlink.radio.interface import (
 )
 from airlink.radio.soapy_sender import Lead, SoapySender
 from airlink.radio.soapy_settings import SoapySettings
+from airlink.radio.soapy_streams import SoapyStream, SoapyTransmitStream, packet_samples, translated
 
 _TIMEOUT_S = 1.5
 
 
 class SoapyRadio:
-    """A `Radio` that has a hardware clock, such as a USRP, through SoapySDR."""
+    """A `StreamingRadio` that has a hardware clock, such as a USRP, through SoapySDR."""
 
     def __init__(self, tuning: Tuning, events: Counter[str]) -> None:
         self._soapy = soapy = libraries.load_soapy()
@@ -40,7 +43,7 @@ class SoapyRadio:
         self._lead = Lead()
         self._receiver = None
         self._sender: SoapySender | None = None
-        with _translated():
+        with translated():
             self._device = device = soapy.Device(tuning.uri)
             found = device.getNumChannels(soapy.SOAPY_SDR_RX)
             if tuning.transmits:
@@ -56,7 +59,7 @@ class SoapyRadio:
     def tune(self) -> None:
         """Apply the tuning, read it back, and set up the streams."""
         soapy, channels = self._soapy, list(range(self._tuning.channels))
-        with _translated():
+        with translated():
             self._close_streams()
             self._settings.apply()
             # As many channels each way, which a B210 insists on.
@@ -66,8 +69,12 @@ class SoapyRadio:
 
     def is_tuned(self) -> bool:
         """Read the settings back, and tell whether all still hold."""
-        with _translated():
-            return all(setting.holds for setting in self._settings.read())
+        return all(setting.holds for setting in self.read_settings())
+
+    def read_settings(self) -> Iterator[Setting]:
+        """Read the settings back, one by one."""
+        with translated():
+            yield from self._settings.read()
 
     def send(self, samples: ComplexArray) -> None:
         """Have the sending thread repeat these samples, (channels, samples)."""
@@ -83,7 +90,7 @@ class SoapyRadio:
         """Receive (channels, count) in one timed burst, which starts a short lead from now."""
         soapy, device = self._soapy, self._device
         samples, done = np.zeros((self._tuning.channels, count), np.complex64), 0
-        with _translated():
+        with translated():
             # Several channels start together only at a stated time.
             start_ns = device.getHardwareTime() + int(1e9 * self._lead.seconds)
             flags = soapy.SOAPY_SDR_HAS_TIME | soapy.SOAPY_SDR_END_BURST
@@ -102,11 +109,33 @@ class SoapyRadio:
         self._lead.shrink()
         return samples.astype(complex)
 
+    def receive_stream(self, block_samples: int) -> SoapyStream:
+        """Start an endless receive stream, on which timed bursts can be sent too."""
+        stream = self._new_stream(block_samples)
+        try:
+            stream.start(None if self._tuning.channels == 1 else stream.soon())
+        except RadioError:
+            stream.close()
+            raise
+        return stream
+
+    def transmit_stream(self, frame_samples: int, lead_frames: int) -> SoapyTransmitStream:
+        """Set up the streams for timed frames."""
+        return SoapyTransmitStream(
+            self._new_stream(packet_samples(frame_samples)), frame_samples, lead_frames
+        )
+
     def close(self) -> None:
         """Close the streams, mute, and release the device, each as far as it still answers."""
         for step in (self._close_streams, self._settings.mute, self._device.close):
             with suppress(RuntimeError):
                 step()
+
+    def _new_stream(self, block_samples: int) -> SoapyStream:
+        """A device has one stream each way, so those for repeating make room."""
+        with translated():
+            self._close_streams()
+        return SoapyStream(self._soapy, self._device, self._tuning, block_samples, self._events)
 
     def _failure(self, code: int) -> TransferError:
         soapy = self._soapy
@@ -127,16 +156,6 @@ class SoapyRadio:
             self._device.closeStream(receiver)
 
 
-@contextmanager
-def _translated() -> Iterator[None]:
-    try:
-        yield
-    except RadioError:
-        raise
-    except RuntimeError as error:
-        raise RadioError(f"does not answer ({str(error).strip().splitlines()[0]})") from error
-
-
 def _uri_problem(uri: str) -> str | None:
     if not re.search(r"(^|,)\s*driver\s*=\s*\w", uri):
         return "needs a driver key, as in 'driver=uhd,serial=31B92CD'"
@@ -154,4 +173,5 @@ SOAPY = Driver(
     libraries=(Library("SoapySDR", lambda: libraries.load_soapy().getLibVersion()),),
     options=("master_clock_hz", "clock_source", "time_source", "rx_antenna"),
     emulation=Emulation("soapy", channels=lambda needed: needed + needed % 2),
+    streaming=Streaming(lead_s=1.5e-3, block_samples=packet_samples, keeps_time=True),
 )

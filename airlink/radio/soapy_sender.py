@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from airlink.radio.interface import RadioError, TransferError, Tuning
+from airlink.radio.soapy_streams import count_transmit_errors
 
 _LEAST_LEAD_S, _MOST_LEAD_S = 0.005, 0.2
 _TIMEOUT_S = 2.0
@@ -134,13 +135,7 @@ class SoapySender:
         return True
 
     def _check_status(self) -> bool:
-        """A late or starved burst is taken like any other. Only the status tells."""
-        soapy, is_ok = self._soapy, True
-        events_by_code = {soapy.SOAPY_SDR_TIME_ERROR: "late_bursts", soapy.SOAPY_SDR_UNDERFLOW: "underflows"}
-        while (code := self._device.readStreamStatus(self._stream, 0).ret) == 0 or code in events_by_code:
-            if code:
-                self._events[events_by_code[code]] += 1
-                is_ok = False
+        is_ok = not count_transmit_errors(self._soapy, self._device, self._stream, self._events)
         if not is_ok:
             self._lead.grow()
         return is_ok

@@ -51,15 +51,15 @@ class SupervisedRadio:
 
     def send(self, samples: ComplexArray) -> None:
         """Repeat these samples, (channels, samples), until the next `send` or `stop`."""
-        self._attempt(lambda radio: radio.send(samples))
+        self.attempt(lambda radio: self._watched(radio).send(samples))
 
     def stop(self) -> None:
         """End what is being sent."""
-        self._attempt(lambda radio: radio.stop())
+        self.attempt(lambda radio: self._watched(radio).stop())
 
     def capture(self, count: int) -> ComplexArray | None:
         """Receive fresh samples, (channels, count), or return None while the radio is lost."""
-        return self._attempt(lambda radio: radio.capture(count))
+        return self.attempt(lambda radio: self._watched(radio).capture(count))
 
     def close(self) -> None:
         """Mute and release the radio, if it is open."""
@@ -67,26 +67,12 @@ class SupervisedRadio:
         if radio:
             radio.close()
 
-    def _open(self) -> Radio:
-        self._radio = radio = self._connect(self.events)
-        try:
-            self._tune(radio)
-        except BaseException:
-            self.close()
-            raise
-        return radio
-
-    def _tune(self, radio: Radio) -> None:
-        radio.tune()
-        self.tunings += 1
-        self._next_look = time.monotonic() + _CHECK_EVERY_S
-
-    def _attempt(self, work: Callable[[Radio], Returned]) -> Returned | None:
+    def attempt(self, work: Callable[[Radio], Returned]) -> Returned | None:
+        """Do some work with the radio, again if a transfer fails, or return None while the radio is lost."""
         if (radio := self._radio or self._reopened()) is None:
             return None
         for _ in range(_TRIES):
             try:
-                self._watch_the_tuning(radio)
                 return work(radio)
             except TransferError as error:
                 self.events[error.event] += 1
@@ -104,12 +90,31 @@ class SupervisedRadio:
             ) from failure
         return None
 
-    def _watch_the_tuning(self, radio: Radio) -> None:
+    def retune(self, radio: Radio) -> None:
+        """Within an attempt, tune the radio again, since something else has changed a setting."""
+        self.events["retunes"] += 1
+        self._tune(radio)
+
+    def _open(self) -> Radio:
+        self._radio = radio = self._connect(self.events)
+        try:
+            self._tune(radio)
+        except BaseException:
+            self.close()
+            raise
+        return radio
+
+    def _tune(self, radio: Radio) -> None:
+        radio.tune()
+        self.tunings += 1
+        self._next_look = time.monotonic() + _CHECK_EVERY_S
+
+    def _watched(self, radio: Radio) -> Radio:
         if time.monotonic() >= self._next_look:
             self._next_look = time.monotonic() + _CHECK_EVERY_S
             if not radio.is_tuned():
-                self.events["retunes"] += 1
-                self._tune(radio)
+                self.retune(radio)
+        return radio
 
     def _reopened(self) -> Radio | None:
         if not self._reopens or time.monotonic() < self._next_look:
