@@ -27,6 +27,7 @@ class Board:
 
     Attributes:
         status: The latched bits of `OVERFLOW` and `UNDERFLOW`, by device.
+        kernel_buffers: The length of each device's queue of blocks.
     """
 
     def __init__(self, radio: FrontEnd) -> None:
@@ -45,8 +46,9 @@ class Board:
 
     def boot(self) -> None:
         """Put every attribute to its value at power-on."""
-        self.radio.stop_cyclic()
+        self.radio.stop_sending()
         self.status = dict.fromkeys(self.devices, 0)
+        self.kernel_buffers = dict.fromkeys(self.devices, 4)
         self._values: dict[Address, str] = {
             (name, "DEBUG", "", "direct_reg_access"): "0" for name in self.devices
         }

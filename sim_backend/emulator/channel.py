@@ -1,4 +1,4 @@
-"""The channel between the emulated radios. Samples are computed when they are asked for, in true time."""
+"""The channel between the emulated radios. Samples are computed on demand, at the emulated time."""
 
 import math
 import threading

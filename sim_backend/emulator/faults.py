@@ -14,9 +14,13 @@ class Fault(NamedTuple):
 
 
 class Faults:
-    """The faults that one emulated radio still has to suffer."""
+    """The faults that one emulated radio still has to suffer.
 
-    def __init__(self, faults: Iterable[Fault]) -> None:
+    Where the clock `may_wait`, no client times out, so a silent radio hangs up at once.
+    """
+
+    def __init__(self, faults: Iterable[Fault], may_wait: bool = False) -> None:
+        self.may_wait = may_wait
         self._waiting = sorted(faults, key=lambda fault: fault.after)
         self._transfers = 0
         self._outage, self._outage_ends = "", 0.0
@@ -37,6 +41,10 @@ class Faults:
 
     def is_cut_off(self) -> bool:
         """Tell whether the connection must be closed. During a silence, this waits until it is over."""
-        if (left_s := self._outage_ends - time.monotonic()) > 0 and self._outage == "silence":
+        if (
+            (left_s := self._outage_ends - time.monotonic()) > 0
+            and self._outage == "silence"
+            and not self.may_wait
+        ):
             time.sleep(left_s)
         return left_s > 0

@@ -1,27 +1,24 @@
 """The analogue side of one emulated radio: its settings, its flaws, and what it has had on the air."""
 
+import itertools
 import math
 import threading
-import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from airlink.arrays import ComplexArray
+from sim_backend.emulator.clock import Clock
 from sim_backend.emulator.faults import Faults
 from sim_backend.waveform.impairments import Converter, Impairments, Oscillator
 
 RX, TX = 0, 1
-# Old enough for any capture that is still being put together.
+# Old enough for any capture that is still being put together, and for the longest queue of a stream.
 _HISTORY_S = 5.0
-_EPOCH = time.monotonic()
-
-
-def now() -> float:
-    """Give the seconds since the emulator started."""
-    return time.monotonic() - _EPOCH
 
 
 @dataclass
@@ -40,7 +37,8 @@ class FrontEnd:
         carriers_hz, gains_db, phases, skews_s: (2, channels), to receive and to transmit. A transmit gain is
             relative to full output.
         lags: (channels,). The samples by which each is late both ways, as chips that are out of sync are.
-        error: Of its one oscillator, as a share.
+        error: Of its one oscillator, as a share. The base station's `is_reference`, and has none.
+        latency_s: How long samples take to or from its host.
     """
 
     def __init__(
@@ -49,10 +47,17 @@ class FrontEnd:
         rng: np.random.Generator,
         impairments: Impairments,
         faults: Faults,
+        *,
+        clock: Clock,
+        latency_s: float,
+        slot_samples: int,
         is_reference: bool,
     ) -> None:
+        self.clock, self.latency_s = clock, latency_s
+        self._is_reference = is_reference
+        self._connections = 0
         self.channels, self.rng, self.faults = channels, rng, faults
-        self.sample_loss_share = impairments.sample_loss_share
+        self._loss_chance = impairments.sample_loss_share, slot_samples
         self.error = 0.0 if is_reference else rng.uniform(-1e-6, 1e-6) * impairments.frequency_ppm
         self.rate_hz = 30.72e6
         self.carriers_hz, self.gains_db = np.zeros((2, 2, channels))
@@ -81,39 +86,76 @@ class FrontEnd:
             self._oscillators[self.rate_hz] = Oscillator(self.rng, self._impairments, 0, self.rate_hz)
         return self._oscillators[self.rate_hz].mix_down(np.ones(count, complex))
 
-    def emit(self, samples: ComplexArray, at_s: float | None, is_cyclic: bool = False) -> None:
-        """Send (channels, samples) at a time, or straight after the last."""
+    def loses_samples(self, count: int) -> bool:
+        """Draw whether a transfer of so many samples loses some. The chance grows up to a slot's."""
+        share, slot_samples = self._loss_chance
+        return bool(self.rng.random() < share * min(count / slot_samples, 1))
+
+    def seconds(self, position: float) -> float:
+        """Convert a count of this radio's own sample clock to a time."""
+        return position / self.position(1)
+
+    def arrival(self) -> int:
+        """Give the count at which samples that the host sends now reach the radio."""
+        return math.ceil(self.position(self.clock.now() + self.latency_s) - 1e-3)
+
+    def hold_clock(self, queued_until: int) -> None:
+        """Keep a waiting clock early enough for the base station's next samples to follow those queued."""
+        if self._is_reference:
+            self.clock.hold(self, max(self.seconds(queued_until) - self.latency_s, self.clock.now()))
+
+    @contextmanager
+    def connected(self) -> Iterator[None]:
+        """Count a client's connection. The clock waits for the transmitter until the last one has closed."""
+        with self._lock:
+            self._connections += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._connections -= 1
+                if not self._connections:
+                    self.clock.pass_to_hold(self)
+                    self.clock.release(self)
+
+    def emit(self, samples: ComplexArray, start: int, is_cyclic: bool = False) -> None:
+        """Send (channels, samples) from this count on, which is after all that was sent before."""
+        if len(samples) < self.channels:
+            samples = np.pad(samples, ((0, self.channels - len(samples)), (0, 0)))
         converted = self.mixers[TX].convert(samples).astype(np.complex64)
         with self._lock:
-            start = int(
-                self._on_air[-1].end if at_s is None and self._on_air else self.position(at_s or now())
-            )
             self._on_air.append(
                 _Emission(start, math.inf if is_cyclic else start + samples.shape[1], converted)
             )
-            while self._on_air[0].end < self.position(now() - _HISTORY_S):
+            while self._on_air[0].end < self.position(self.clock.now() - _HISTORY_S):
                 self._on_air.popleft()
 
-    def stop_cyclic(self) -> None:
-        """End a cyclic buffer."""
+    def stop_sending(self) -> None:
+        """End a cyclic buffer, and discard all samples that are still queued."""
         with self._lock:
-            for emission in self._on_air:
-                if emission.end == math.inf:
-                    emission.end = int(self.position(now()))
+            now = int(self.position(self.clock.now()))
+            while self._on_air and self._on_air[-1].start >= now:
+                self._on_air.pop()
+            if self._on_air:
+                self._on_air[-1].end = min(self._on_air[-1].end, now)
+        self.clock.pass_to_hold(self)
 
     def is_sending(self) -> bool:
         """Tell whether any samples are on the air now, or queued for it."""
         with self._lock:
-            return bool(self._on_air) and self._on_air[-1].end > self.position(now())
+            return bool(self._on_air) and self._on_air[-1].end > self.position(self.clock.now())
 
     def emitted(self, first: int, count: int) -> NDArray[np.complex64] | None:
         """What left the converters from sample `first` on, or None if nothing did."""
         with self._lock:
-            emissions = [one for one in self._on_air if one.end > first and one.start < first + count]
+            recent = itertools.takewhile(lambda one: one.end > first, reversed(self._on_air))
+            emissions = [one for one in recent if one.start < first + count]
         samples = np.zeros((self.channels, count), np.complex64)
         for one in emissions:
             start, end = max(one.start, first), int(min(one.end, first + count))
-            samples[:, start - first : end - first] = one.samples.take(
-                (np.arange(start, end) - one.start) % one.samples.shape[1], axis=1
-            )
+            if end - one.start <= one.samples.shape[1]:
+                sent = one.samples[:, start - one.start : end - one.start]
+            else:
+                sent = one.samples.take((np.arange(start, end) - one.start) % one.samples.shape[1], axis=1)
+            samples[:, start - first : end - first] = sent
         return samples if emissions else None

@@ -1,36 +1,18 @@
 """One connection of iiod's text protocol, as libiio 0.x speaks it. Each buffer opens one of its own."""
 
 import errno
+import math
 import socketserver
-import time
-from collections import deque
+from contextlib import suppress
 
 import numpy as np
 
 from airlink.radio.iio_radio import MOST_BUFFER_BYTES
 from sim_backend.emulator.ad9361 import OVERFLOW, UNDERFLOW, Address, Board
 from sim_backend.emulator.channel import EmulatedChannel
-from sim_backend.emulator.front_end import now
+from sim_backend.emulator.queues import ReceiveQueue, TransmitQueue
 
 _LONGEST_LINE, _LONGEST_VALUE = 1024, 8192
-
-
-class ReceiveQueue:
-    """The kernel's queue of receive blocks, which is why a capture after a pause is stale.
-
-    Blocks are filled back to back from the moment the buffer opens, for as long as one is free.
-    """
-
-    def __init__(self, opened_s: float, block_s: float, blocks: int) -> None:
-        self._block_s = block_s
-        self._starts = deque(opened_s + index * block_s for index in range(blocks))
-
-    def take(self, now_s: float) -> tuple[float, bool]:
-        """When the oldest block began, and whether samples have been lost for want of a free one."""
-        full_s = self._starts[-1] + self._block_s
-        start_s = self._starts.popleft()
-        self._starts.append(max(full_s, now_s))
-        return start_s, now_s > full_s
 
 
 class _HangUpError(Exception):
@@ -42,21 +24,20 @@ class IiodSession(socketserver.StreamRequestHandler):
 
     board: Board
     air: EmulatedChannel
-    kernel_buffers = 4
     disable_nagle_algorithm = True
 
     def handle(self) -> None:
         """Answer commands until the client leaves or a fault cuts it off."""
-        self._queue: ReceiveQueue | None = None
-        self._mask, self._is_cyclic = "0", False
-        try:
-            while (line := self.rfile.readline(_LONGEST_LINE)) and not self.board.radio.faults.is_cut_off():
-                if words := line.decode(errors="replace").split():
-                    self._answer(words[0], words[1:])
-        except (_HangUpError, ConnectionError):
-            pass
-        finally:
-            self._close_buffer()
+        self._received: ReceiveQueue | None = None
+        self._to_send: TransmitQueue | None = None
+        self._mask, self._is_sending, radio = "0", False, self.board.radio
+        with radio.connected(), suppress(_HangUpError, ConnectionError):
+            try:
+                while (line := self.rfile.readline(_LONGEST_LINE)) and not radio.faults.is_cut_off():
+                    if words := line.decode(errors="replace").split():
+                        self._answer(words[0], words[1:])
+            finally:
+                self._close_buffer()
 
     def _answer(self, command: str, words: list[str]) -> None:
         try:
@@ -89,7 +70,7 @@ class IiodSession(socketserver.StreamRequestHandler):
         if command == "EXIT":
             raise _HangUpError
         if command == "SET":
-            type(self).kernel_buffers = min(max(int(words[2]), 1), 64)
+            self.board.kernel_buffers[self._device(words[0])] = min(max(int(words[2]), 1), 64)
         elif command == "OPEN":
             self._open_buffer(self._device(words[0]), int(words[1]), words[2], "CYCLIC" in words)
         elif command == "CLOSE":
@@ -98,31 +79,35 @@ class IiodSession(socketserver.StreamRequestHandler):
             raise ValueError(command)
 
     def _open_buffer(self, device: str, count: int, mask: str, is_cyclic: bool) -> None:
-        self._mask, self._is_cyclic = mask, is_cyclic and device == self.board.dac
+        self._mask, radio, blocks = mask, self.board.radio, self.board.kernel_buffers[device]
         if not 0 < 4 * count * len(self._channels()) <= MOST_BUFFER_BYTES or count % 4:
             raise ValueError(count)
+        self._is_sending = device == self.board.dac
         if device == self.board.adc:
-            self._queue = ReceiveQueue(now(), count / self.board.radio.rate_hz, self.kernel_buffers)
+            self._received = ReceiveQueue(radio, math.ceil(radio.position(radio.clock.now())), count, blocks)
+        elif is_cyclic:
+            radio.clock.release(radio)
+        else:
+            self._to_send = TransmitQueue(radio, blocks)
 
     def _close_buffer(self) -> None:
-        if self._is_cyclic:
-            self.board.radio.stop_cyclic()
-        self._queue, self._is_cyclic = None, False
+        if self._is_sending:
+            self.board.radio.stop_sending()
+        if self._received:
+            self._received.close()
+        self._received, self._to_send, self._is_sending = None, None, False
 
     def _read_buffer(self, size: int) -> None:
-        if self._queue is None or size > MOST_BUFFER_BYTES:
+        if self._received is None or size > MOST_BUFFER_BYTES:
             raise OSError(errno.EBADF, "no such buffer")
         radio, channels = self.board.radio, self._channels()
         fault, count = self._inject("timeout", "short-read", "overflow"), size // 4 // len(channels)
-        start_s, has_overflowed = self._queue.take(now())
-        lost = count // 8 if fault == "overflow" or radio.rng.random() < radio.sample_loss_share else 0
-        time.sleep(max(start_s + (count + lost) / radio.rate_hz - now(), 0))
+        lost = count // 8 if fault == "overflow" or radio.loses_samples(count) else 0
+        start, has_overflowed = self._received.take(lost)
         self.board.run_gain_control()
-        samples = np.delete(
-            self.air.receive(radio, start_s, count + lost)[channels],
-            np.s_[count // 2 : count // 2 + lost],
-            axis=1,
-        )
+        samples = self.air.receive(radio, radio.seconds(start), count + lost)[channels]
+        if lost:
+            samples = np.delete(samples, np.s_[count // 2 : count // 2 + lost], axis=1)
         if has_overflowed or lost:
             self.board.status[self.board.adc] |= OVERFLOW
         data = (
@@ -145,8 +130,11 @@ class IiodSession(socketserver.StreamRequestHandler):
         parts = (np.frombuffer(self.rfile.read(size), "<i2") >> 4) / 2048
         samples = np.zeros((radio.channels, len(parts) // 2 // len(channels)), complex)
         samples[channels] = parts.view(complex).reshape(-1, len(channels)).T
-        radio.stop_cyclic()
-        radio.emit(samples, None if radio.is_sending() else now(), self._is_cyclic)
+        if self._to_send:
+            was_underflow = self._to_send.put(samples, samples.shape[1] // 8 if was_underflow else 0)
+        else:
+            radio.stop_sending()
+            radio.emit(samples, int(radio.position(radio.clock.now())), is_cyclic=True)
         if was_underflow:
             self.board.status[self.board.dac] |= UNDERFLOW
         self._send_code(size)

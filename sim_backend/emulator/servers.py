@@ -10,6 +10,7 @@ from sim_backend.emulator.channel import EmulatedChannel
 from sim_backend.emulator.front_end import FrontEnd
 from sim_backend.emulator.iiod import IiodSession
 from sim_backend.emulator.soapy_link import SoapySession
+from sim_backend.emulator.usrp import Usrp
 
 
 class _Server(socketserver.ThreadingTCPServer):
@@ -24,7 +25,7 @@ class _Server(socketserver.ThreadingTCPServer):
 def serve(radio: FrontEnd, air: EmulatedChannel, is_soapy: bool, host: str, port: int) -> Iterator[int]:
     """Serve one emulated radio from a thread, and yield its port, which is a free one if 0 was asked for."""
     session = (
-        type("Session", (SoapySession,), {"radio": radio, "air": air})
+        type("Session", (SoapySession,), {"usrp": Usrp(radio), "air": air})
         if is_soapy
         else type("Session", (IiodSession,), {"board": Board(radio), "air": air})
     )

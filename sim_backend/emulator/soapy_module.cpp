@@ -6,6 +6,7 @@
 
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
+#include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -15,6 +16,7 @@
 #include <complex>
 #include <cstring>
 #include <deque>
+#include <memory>
 #include <mutex>
 #include <stdexcept>
 #include <thread>
@@ -28,7 +30,7 @@ using SoapySDR::Range;
 using SoapySDR::RangeList;
 
 constexpr size_t MTU = 2040;
-constexpr double FIFO_S = 0.25, LOCK_S = 0.02;
+constexpr double LOCK_S = 0.02, RETRY_S = 1e-3;
 
 double now() { return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count(); }
 void sleepFor(double seconds) { std::this_thread::sleep_for(std::chrono::duration<double>(seconds)); }
@@ -42,8 +44,8 @@ std::string chosen(const std::string &word, const Words &offered) {
     return word;
 }
 
-struct Request { char operation; uint8_t direction; uint16_t channel; uint32_t count; double value; };
-struct Reply { char fault; double value; };
+struct Request { char operation; uint8_t flag; uint16_t channel; uint32_t count; double value; };
+struct Reply { char fault; uint32_t count; double value; };
 
 class Air {
 public:
@@ -52,7 +54,7 @@ public:
         address.sin_family = AF_INET;
         address.sin_port = htons(port);
         const int on = 1;
-        const timeval patience{2, 0};
+        const timeval patience{60, 0};
         setsockopt(socket_, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
         setsockopt(socket_, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
         setsockopt(socket_, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
@@ -64,17 +66,36 @@ public:
     }
     ~Air() { close(socket_); }
 
-    Reply ask(Request request, const std::vector<Sample> &sent = {}, std::vector<Sample> *received = nullptr) {
+    Reply ask(Request request, const void *const *buffers = nullptr) {
         std::lock_guard<std::mutex> lock(mutex_);
+        // One send for all, so that the air wakes once.
+        const size_t row = buffers ? request.count * sizeof(Sample) : 0;
+        message_.resize(sizeof request + row * request.channel);
+        std::memcpy(message_.data(), &request, sizeof request);
+        for (size_t channel = 0; row && channel < request.channel; channel++)
+            std::memcpy(&message_[sizeof request + channel * row], buffers[channel], row);
         Reply reply{};
-        alive_ = alive_ && put(&request, sizeof request) && put(sent.data(), sent.size() * sizeof(Sample)) &&
-                 get(&reply, sizeof reply) && (!received || get(received->data(), received->size() * sizeof(Sample)));
-        require(alive_, "the device is gone");
+        check(put(message_.data(), message_.size()) && get(&reply, sizeof reply));
         return reply;
     }
 
+    // Asks for a packet unless that was done before, and gives up if none is ready in time.
+    bool receive(Request request, long wait_us, Reply &reply, std::vector<Sample> &samples) {
+        if (!awaited_) check(put(&request, sizeof request));
+        pollfd readable{socket_, POLLIN, 0};
+        if ((awaited_ = poll(&readable, 1, (wait_us + 999) / 1000) <= 0)) return false;
+        samples.resize(request.channel * request.count);
+        check(get(&reply, sizeof reply) && get(samples.data(), samples.size() * sizeof(Sample)));
+        return true;
+    }
+
 private:
-    bool put(const void *data, size_t size) { return !size || send(socket_, data, size, MSG_NOSIGNAL) == ssize_t(size); }
+    void check(bool has_worked) { require(alive_ = alive_ && has_worked, "the device is gone"); }
+    bool put(const void *data, size_t size) {
+        for (ssize_t sent; size; size -= sent, data = static_cast<const char *>(data) + sent)
+            if ((sent = send(socket_, data, size, MSG_NOSIGNAL)) < 0 && (sent = 0, errno != EINTR)) return false;
+        return true;
+    }
     bool get(void *data, size_t size) {
         for (ssize_t got; size; size -= got, data = static_cast<char *>(data) + got)
             if ((got = recv(socket_, data, size, 0)) <= 0 && (got == 0 || (got = 0, errno != EINTR))) return false;
@@ -82,14 +103,15 @@ private:
     }
 
     int socket_;
-    bool alive_ = true;
+    bool alive_ = true, awaited_ = false;
+    std::vector<char> message_;
     std::mutex mutex_;
 };
 
 class Usrp : public SoapySDR::Device {
 public:
     explicit Usrp(const Kwargs &args)
-        : air_(args.at("host"), std::stoi(args.at("port"))), channels_(std::stoul(args.at("channels"))) {
+        : host_(args.at("host")), port_(std::stoi(args.at("port"))), air_(host_, port_), channels_(std::stoul(args.at("channels"))) {
         air_.ask({'R', 0, 0, 0, rate_});
     }
 
@@ -115,7 +137,7 @@ public:
     void setMasterClockRate(double hz) override {
         require(hz >= 5e6 && hz <= getMasterClockRates()[0].maximum(), "master clock rate out of range");
         master_ = hz;
-        epoch_ = now() - 1234;
+        setting('T', 0, 0, 1234e9);
     }
     double getMasterClockRate() const override { return master_; }
     RangeList getSampleRateRange(int, size_t) const override { return {Range(master_ / 512, master_)}; }
@@ -141,98 +163,81 @@ public:
     std::string readSensor(int, size_t, const std::string &) const override { return now() > locked_at_ ? "true" : "false"; }
 
     bool hasHardwareTime(const std::string &) const override { return true; }
-    long long getHardwareTime(const std::string &) const override { return std::llround((now() - epoch_) * 1e9); }
+    long long getHardwareTime(const std::string &) const override { return std::llround(setting('t', 0, 0)); }
     void setHardwareTime(long long ns, const std::string &what) override {
         require(what != "UNKNOWN_PPS" || time_source_ == "external", "no PPS was detected");
-        epoch_ = now() - ns / 1e9;
+        setting('T', 0, 0, ns);
     }
 
-    SoapySDR::Stream *setupStream(int way, const std::string &format, const std::vector<size_t> &channels, const Kwargs &) override {
+    SoapySDR::Stream *setupStream(int way, const std::string &format, const std::vector<size_t> &channels, const Kwargs &args) override {
         require(format == SOAPY_SDR_CF32, "only CF32 is emulated");
         require(!channels.empty() && channels.back() + 1 == channels.size() && channels.size() <= channels_, "no such channels");
         require(channels_ > 2 || !widths_[!way] || widths_[!way] == channels.size(), "2 TX with 1 RX, or the reverse, is not possible");
         widths_[way] = channels.size();
+        if (way == SOAPY_SDR_RX) packet_ = args.count("spp") ? std::clamp<size_t>(std::stoul(args.at("spp")), 1, MTU) : MTU;
         return reinterpret_cast<SoapySDR::Stream *>(&widths_[way]);
     }
     void closeStream(SoapySDR::Stream *stream) override {
         *reinterpret_cast<size_t *>(stream) = 0;
-        if (!isReceive(stream)) writer_ = {}, in_burst_ = false;
+        if (isReceive(stream)) received_.reset();
+        else writer_ = {}, statuses_.clear();
     }
     size_t getStreamMTU(SoapySDR::Stream *) const override { return MTU; }
 
+    // A count of zero starts an endless stream.
     int activateStream(SoapySDR::Stream *stream, int flags, long long ns, size_t count) override {
-        if (!isReceive(stream)) return 0;
+        if (!isReceive(stream)) return setting('O', 0, 0), 0;
         const bool timed = flags & SOAPY_SDR_HAS_TIME;
         require(timed || widths_[SOAPY_SDR_RX] == 1, "several channels cannot start without a time");
         require(now() > locked_at_, "the local oscillator has not locked");
-        if (!count) return SOAPY_SDR_NOT_SUPPORTED;
-        capture_start_ = timed ? epoch_ + ns / 1e9 : now();
-        capture_fault_ = timed && capture_start_ < now() ? 'l' : 0;
-        capture_count_ = count;
-        capture_done_ = 0;
-        capture_.clear();
+        endless_ = !count;
+        wanted_ = endless_ ? packet_ : count;
+        received_ = std::make_unique<Air>(host_, port_);
+        packet_reply_ = received_->ask({'A', endless_, 0, wanted_, timed ? double(ns) : NAN});
+        handed_out_ = 0;
         return 0;
     }
     int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
-        if (isReceive(stream)) capture_count_ = 0;
+        if (isReceive(stream)) received_.reset();
         return 0;
     }
 
     int readStream(SoapySDR::Stream *, void *const *buffers, size_t most, int &flags, long long &ns, long wait_us) override {
-        const double ready = capture_start_ + capture_count_ / rate_;
-        if (capture_fault_ != 'l' && capture_.empty() && capture_count_ && ready <= now() + wait_us / 1e6) {
-            sleepFor(ready - now());
-            capture_.resize(channels_ * capture_count_);
-            capture_fault_ = air_.ask({'C', 1, 0, uint32_t(capture_count_), capture_start_ - now()}, {}, &capture_).fault;
+        char &fault = packet_reply_.fault;
+        const uint16_t width = widths_[SOAPY_SDR_RX];
+        if (received_ && fault != 'l' && handed_out_ == packet_reply_.count && (endless_ || !handed_out_)) {
+            if (!received_->receive({'N', 0, width, wanted_, 0}, wait_us, packet_reply_, samples_)) return SOAPY_SDR_TIMEOUT;
+            handed_out_ = 0;
         }
-        if (capture_fault_ == 'l') return capture_count_ = capture_fault_ = 0, SOAPY_SDR_STREAM_ERROR;
-        // After an overflow a finite capture stops for good.
-        if (capture_fault_ == 'o' && capture_done_) return capture_count_ = capture_fault_ = 0, SOAPY_SDR_OVERFLOW;
-        if (capture_fault_ == 't' || capture_.empty() || capture_done_ >= capture_count_)
-            return sleepFor(wait_us / 1e6), SOAPY_SDR_TIMEOUT;
-        const size_t count = std::min({most, capture_fault_ == 's' ? 7 : MTU, capture_count_ - capture_done_});
-        for (size_t channel = 0; channel < widths_[SOAPY_SDR_RX]; channel++)
-            std::memcpy(buffers[channel], &capture_[channel * capture_count_ + capture_done_], count * sizeof(Sample));
-        ns = std::llround((capture_start_ - epoch_ + capture_done_ / rate_) * 1e9);
-        capture_done_ += count;
-        flags = SOAPY_SDR_HAS_TIME | (capture_done_ == capture_count_ ? SOAPY_SDR_END_BURST : 0);
+        if (received_ && fault == 'l') return received_.reset(), SOAPY_SDR_STREAM_ERROR;
+        // After an overflow an endless stream goes on, but a finite capture stops for good.
+        if (received_ && fault == 'o' && (endless_ || handed_out_)) {
+            if (!endless_) received_.reset();
+            return fault = 0, SOAPY_SDR_OVERFLOW;
+        }
+        if (!received_ || fault == 't' || handed_out_ == packet_reply_.count) return sleepFor(wait_us / 1e6), SOAPY_SDR_TIMEOUT;
+        const size_t count = std::min({most, fault == 's' ? 7 : MTU, size_t(wanted_) - handed_out_});
+        for (size_t channel = 0; channel < width; channel++)
+            std::memcpy(buffers[channel], &samples_[channel * wanted_ + handed_out_], count * sizeof(Sample));
+        ns = std::llround(packet_reply_.value + 1e9 * handed_out_ / rate_);
+        handed_out_ += count;
+        flags = SOAPY_SDR_HAS_TIME | (!endless_ && handed_out_ == wanted_ ? SOAPY_SDR_END_BURST : 0);
         return count;
     }
 
+    // A late or starved packet is taken like any other. Only the status tells.
     int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t offered, int &flags, long long ns, long wait_us) override {
         if (writer_ == std::thread::id()) writer_ = std::this_thread::get_id();
         require(writer_ == std::this_thread::get_id(), "only one thread may send on a stream");
         const bool timed = flags & SOAPY_SDR_HAS_TIME, ends = flags & SOAPY_SDR_END_BURST && offered <= MTU;
-        require(!(timed && in_burst_), "a time in the middle of a burst");
-        const size_t count = std::min(offered, MTU);
-        bool begins = !in_burst_;
-        if (begins) {
-            const double start = timed ? epoch_ + ns / 1e9 : now();
-            // An untimed burst would leave the channels unaligned, so it goes nowhere.
-            discarding_ = timed ? start < std::max(now(), cursor_) : widths_[SOAPY_SDR_TX] > 1;
-            if (discarding_ && timed) statuses_.push_back(SOAPY_SDR_TIME_ERROR);
-            if (!discarding_) cursor_ = start;
-        } else if (!discarding_ && cursor_ < now()) {
-            statuses_.push_back(SOAPY_SDR_UNDERFLOW);
-            cursor_ = now();
-            begins = true;
-        }
-        if (!discarding_) {
-            const double wait = cursor_ - FIFO_S - now();
-            sleepFor(std::min(wait, wait_us / 1e6));
-            if (wait > wait_us / 1e6) return SOAPY_SDR_TIMEOUT;
-            std::vector<Sample> samples(channels_ * count);
-            for (size_t channel = 0; channel < widths_[SOAPY_SDR_TX]; channel++)
-                std::memcpy(&samples[channel * count], buffers[channel], count * sizeof(Sample));
-            const char fault = air_.ask({begins ? 'B' : 'W', 0, 0, uint32_t(count), cursor_ - now()}, samples).fault;
-            if (fault == 't') return SOAPY_SDR_TIMEOUT;
-            if (fault) statuses_.push_back(fault == 'l' ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_UNDERFLOW);
-            discarding_ = fault == 'l';
-            cursor_ += count / rate_;
-        }
-        in_burst_ = !ends;
-        if (ends && !discarding_) statuses_.push_back(0);
-        return count;
+        const Request request{'W', ends, uint16_t(widths_[SOAPY_SDR_TX]), uint32_t(std::min(offered, MTU)), timed ? double(ns) : NAN};
+        const double deadline = now() + wait_us / 1e6;
+        char fate;
+        while ((fate = air_.ask(request, buffers).fault) == 'f' && now() < deadline) sleepFor(RETRY_S);
+        if (fate == 'f' || fate == 't') return SOAPY_SDR_TIMEOUT;
+        if (fate == 'l' || fate == 'u') statuses_.push_back(fate == 'l' ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_UNDERFLOW);
+        if (ends && !fate) statuses_.push_back(0);
+        return request.count;
     }
 
     int readStreamStatus(SoapySDR::Stream *stream, size_t &, int &flags, long long &, long wait_us) override {
@@ -251,21 +256,23 @@ private:
         return air_.ask({operation, uint8_t(way), uint16_t(channel), 0, value}).value;
     }
 
+    const std::string host_;
+    const int port_;
     mutable Air air_;
     const size_t channels_;
     size_t widths_[2] = {0, 0};
-    double master_ = 32e6, rate_ = 1e6, epoch_ = now(), locked_at_ = 0;
+    double master_ = 32e6, rate_ = 1e6, locked_at_ = 0;
     std::string antenna_ = "RX2", clock_source_ = "internal", time_source_ = "internal";
 
-    std::vector<Sample> capture_;
-    double capture_start_ = 0;
-    size_t capture_count_ = 0, capture_done_ = 0;
-    char capture_fault_ = 0;
+    std::unique_ptr<Air> received_;
+    std::vector<Sample> samples_;
+    Reply packet_reply_{};
+    size_t packet_ = MTU, handed_out_ = 0;
+    uint32_t wanted_ = 0;
+    bool endless_ = false;
 
     std::thread::id writer_;
     std::deque<int> statuses_;
-    double cursor_ = 0;
-    bool in_burst_ = false, discarding_ = false;
 };
 
 // SoapySDR caches devices by what is found, so each radio needs a serial of its own.

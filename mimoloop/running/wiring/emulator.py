@@ -11,6 +11,7 @@ from mimoloop.running.wiring import pilot_power
 from mimoloop.running.wiring.radios import emulated_channels, emulation_of
 from mimoloop.running.wiring.waveform import channel_at_the_carrier, impairments_of
 from sim_backend.emulator.channel import EmulatedChannel, UeLink
+from sim_backend.emulator.clock import TRANSPORT_LATENCY_S, Clock, RunningClock, WaitingClock
 from sim_backend.emulator.faults import Fault, Faults
 from sim_backend.emulator.front_end import FrontEnd
 from sim_backend.emulator.servers import serve
@@ -22,7 +23,8 @@ from sim_backend.waveform.multipath import as_multipath
 def emulated_radios(config: Config, ports: Sequence[int]) -> Iterator[tuple[tuple[int, ...], list[FrontEnd]]]:
     """Serve each radio from a thread. Yields their ports and front ends, the base station first."""
     assert config.radio
-    radios = [_front_end(config, role) for role in config.radio.roles]
+    clock = WaitingClock() if config.emulator_speed is None else RunningClock(config.emulator_speed)
+    radios = [_front_end(config, role, clock) for role in config.radio.roles]
     # Radios may have more channels than are in use, and then those have antennas too.
     widened = config.model_copy(update={"antennas": radios[0].channels})
     links = [
@@ -46,12 +48,19 @@ def emulated_radios(config: Config, ports: Sequence[int]) -> Iterator[tuple[tupl
         yield tuple(bound), radios
 
 
-def _front_end(config: Config, role: Role) -> FrontEnd:
+def _front_end(config: Config, role: Role, clock: Clock) -> FrontEnd:
     assert config.radio
     rng = stream(config.seed, 0, role if isinstance(role, int) else BASE_STATION, Purpose.HARDWARE)
-    faults = Faults(
+    faults = [
         Fault(fault.kind, fault.after, fault.lasts_s) for fault in config.radio.faults if fault.at == role
-    )
+    ]
     return FrontEnd(
-        emulated_channels(config, role), rng, impairments_of(config), faults, not isinstance(role, int)
+        emulated_channels(config, role),
+        rng,
+        impairments_of(config),
+        Faults(faults, may_wait=config.emulator_speed is None),
+        clock=clock,
+        latency_s=TRANSPORT_LATENCY_S[emulation_of(config, role).protocol],
+        slot_samples=config.frame.samples,
+        is_reference=not isinstance(role, int),
     )
