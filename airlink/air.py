@@ -58,3 +58,37 @@ class Medium(Protocol):
 
     def listen(self, bursts: Sequence[ComplexArray | None]) -> ComplexArray:
         """Carry what each UE sends on the uplink, and return what the antennas received."""
+
+
+class FrameStream(Protocol):
+    """A radio's endless stream, as the slots of one drop see it. A frame whose plan is late carries pilots.
+
+    Attributes:
+        first_frame: The number of the frame that carries slot 0.
+        speed: Of the sample clock, over the host's. None if it waits for the controller.
+        handed_s: The host's time at which the last frame was handed over.
+    """
+
+    first_frame: int
+    speed: float | None
+    handed_s: float
+
+    @property
+    def tunings(self) -> int:
+        """How often the radio has been tuned."""
+
+    @property
+    def current_slot(self) -> int:
+        """The slot that the radio was last given, as far as is known. It is negative before slot 0."""
+
+    def poll(self) -> None:
+        """Take in the radio's news, or raise `RadioError` if it is lost."""
+
+    def due_s(self, slot: int) -> float:
+        """Give the host's time by which a slot's frame must be handed over."""
+
+    def is_too_late(self) -> bool:
+        """Tell whether the next frame would miss its time, so that there is no use in modulating it."""
+
+    def was_sent(self, slot: int, was_heard: bool) -> bool:
+        """Tell whether a slot's frame went on the air. Ask once for each slot, in order."""

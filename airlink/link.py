@@ -1,9 +1,13 @@
 """The transport between the controller and the agents: its interface, and the in-process form."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-from airlink.messages import Pilots, Report, Stimulus
+from airlink.messages import Message, Pilots, Report, Samples, Schedule, Stimulus
+
+# Takes the reports on each slot in turn, in the order of the users.
+Listener = Callable[[Sequence[Report | None]], None]
 
 
 class PeerError(RuntimeError):
@@ -32,6 +36,21 @@ class RadioAgent(Agent, Protocol):
         """Look after the radio. It is called now and then while the controller is quiet."""
 
 
+@runtime_checkable
+class StreamAgent(Protocol):
+    """A UE whose radio streams, so that it reports on every frame without being asked."""
+
+    @property
+    def needs_message(self) -> bool:
+        """Whether it has nothing to do until the controller sends something."""
+
+    def take(self, message: Schedule | Samples) -> list[Message]:
+        """Take a message from the controller, and return those to send."""
+
+    def listen(self, timeout_s: float) -> list[Message]:
+        """Take the radio's next samples, if they come in time, and return the messages to send."""
+
+
 class Link(Protocol):
     """The feedback link from the controller to all UEs, whatever its transport."""
 
@@ -47,21 +66,16 @@ class Link(Protocol):
 
 
 class SlotTiming(NamedTuple):
-    """The timing of one slot by the wall clock, in seconds.
+    """The timing of one slot in seconds, by the wall clock or by a streaming radio's.
 
     Attributes:
         latency_s: The longest that a report which came in it took from the start of its own slot.
-        has_overrun: The controller began it over half a slot late.
+        has_overrun: The controller began it over half a slot late, or too late for the stream.
     """
 
     duration_s: float
     latency_s: float
     has_overrun: bool
-
-
-def on_time(reports: Sequence[Report | None], slot: int) -> list[Report | None]:
-    """Keep the reports on this slot, with None in place of each older one."""
-    return [report if report and report.slot == slot else None for report in reports]
 
 
 def describe(error: BaseException) -> str:
@@ -92,16 +106,43 @@ class InProcessLink:
                 agent.set_pilots(order)
 
 
-class TappedLink:
-    """A `Link` that also shows each slot's reports to a `listener`, with None for those that are late."""
+class CollatedLink:
+    """A `Link` that also sorts the reports by slot, and shows each slot's to the `listeners`, in order.
 
-    def __init__(self, link: Link, listener: Callable[[Sequence[Report | None]], None]) -> None:
-        self._link = link
-        self._listener = listener
+    They get None for a report that will not come: its UE is gone, has skipped that slot, or is too late.
+
+    Args:
+        lag: The link gives the reports on a slot so many slots after it.
+        patience: So many further slots a late report is waited for.
+        overtaken: Gives the reports that the last exchange passed over for newer ones, each with its user.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        listeners: Sequence[Listener],
+        lag: int = 0,
+        patience: int = 0,
+        overtaken: Callable[[], Iterable[tuple[int, Report]]] = tuple,
+    ) -> None:
         self.command = link.command
+        self._link = link
+        self._listeners = listeners
+        self._lag, self._patience = lag, patience
+        self._overtaken = overtaken
+        self._reports: dict[tuple[int, int], Report] = {}
+        self._next_slot = 0
 
     def exchange(self, observations: Sequence[Stimulus]) -> Sequence[Report | None]:
-        """Exchange over the wrapped link, and show the reports to the listener."""
-        reports = self._link.exchange(observations)
-        self._listener(on_time(reports, observations[0].slot))
-        return reports
+        """Exchange over the wrapped link, and show the listeners each slot that is now complete."""
+        newest, due = self._link.exchange(observations), observations[0].slot - self._lag
+        for user, report in chain(self._overtaken(), enumerate(newest)):
+            if report and report.slot >= self._next_slot:
+                self._reports[report.slot, user] = report
+        reached = min([due, *(report.slot for report in newest if report)])
+        while self._next_slot <= max(reached, due - self._patience):
+            reports = [self._reports.pop((self._next_slot, user), None) for user in range(len(newest))]
+            self._next_slot += 1
+            for listener in self._listeners:
+                listener(reports)
+        return newest

@@ -128,6 +128,31 @@ class Pilots(_Message, frozen=True, tag="pilots"):
     on: bool
 
 
+class Schedule(_Message, frozen=True, tag="schedule"):
+    """Tells a UE with a streaming radio which frames make up a drop. It echoes a new one once it listens.
+
+    Attributes:
+        first_frame: The frame that carries slot 0. Frames count from the start of the stream.
+        feedback_delay: The slots that the UE must predict ahead.
+        pilot_lead: Its uplink pilots end the frame that is so many after the one that it reports on.
+        tunings: As in `Samples`.
+        recent_frame: One from about now, since a header holds only the low bits of its frame's number.
+    """
+
+    drop: int
+    first_frame: int
+    feedback_delay: int
+    pilot_lead: int
+    tunings: int = 0
+    recent_frame: int = 0
+
+
+class Searching(_Message, frozen=True, tag="searching"):
+    """A UE with a streaming radio has no frame timing, so no report will come until it has found a frame."""
+
+    mishaps: dict[str, int] = {}
+
+
 class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """What a UE's modem made of one frame.
 
@@ -140,6 +165,7 @@ class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
         uplink: (1, samples). The pilots that the UE sends next, for a simulated medium to carry.
         level_db: The power of the frame, over full scale on a radio and over the noise in a simulation.
         mishaps: What its radio has survived so far, counted by kind.
+        doppler_spread: The RMS width of the channel's Doppler spectrum lately, in cycles a slot.
     """
 
     frequency: float = math.nan
@@ -152,6 +178,7 @@ class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
     uplink: ComplexArray | None = None
     level_db: float = math.nan
     mishaps: dict[str, int] = {}
+    doppler_spread: float = math.nan
 
     @property
     def heard(self) -> bool:
@@ -198,4 +225,4 @@ class Report(_Message, frozen=True, tag="report"):
 
 
 Stimulus: TypeAlias = Observation | Samples
-Message: TypeAlias = Hello | Ping | Stop | Pilots | Stimulus | Report
+Message: TypeAlias = Hello | Ping | Stop | Pilots | Schedule | Searching | Stimulus | Report

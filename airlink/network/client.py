@@ -1,14 +1,15 @@
 """A UE's end of the transport: one DEALER socket to the controller."""
 
 import secrets
+import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import zmq
 
-from airlink.link import Agent, PeerError, RadioAgent, describe
-from airlink.messages import Hello, Message, Observation, Pilots, Samples, Stimulus, Stop
+from airlink.link import Agent, PeerError, RadioAgent, StreamAgent, describe
+from airlink.messages import Hello, Message, Observation, Pilots, Samples, Schedule, Stop
 from airlink.network.curve import UeKeys
 from airlink.network.sockets import AT_ONCE, POLL_S, QUEUE_MESSAGES, enable_keepalive
 from airlink.wire import MessageError, decode, encode
@@ -38,7 +39,9 @@ class ClientSettings(NamedTuple):
     most_behind: int = 30
 
 
-def serve(agent: Agent, settings: ClientSettings, check: Callable[[], None] = lambda: None) -> None:
+def serve(
+    agent: Agent | StreamAgent, settings: ClientSettings, check: Callable[[], None] = lambda: None
+) -> None:
     """Join the controller and answer its slots until the run ends. `check` may raise to leave.
 
     Raises:
@@ -48,8 +51,8 @@ def serve(agent: Agent, settings: ClientSettings, check: Callable[[], None] = la
     context.setsockopt(zmq.LINGER, _LINGER_MS)
     try:
         # Kept in a name, so that its sockets are closed below and not by the garbage collector.
-        client = _FeedbackClient(context.socket(zmq.DEALER), agent, settings, check)
-        client.serve()
+        client = _FeedbackClient(context.socket(zmq.DEALER), settings, check)
+        client.serve(agent)
     finally:
         context.destroy()
 
@@ -57,11 +60,9 @@ def serve(agent: Agent, settings: ClientSettings, check: Callable[[], None] = la
 class _FeedbackClient:
     """Answers the controller's messages on one DEALER socket, and notices when the controller is gone."""
 
-    def __init__(
-        self, socket: zmq.SyncSocket, agent: Agent, settings: ClientSettings, check: Callable[[], None]
-    ) -> None:
+    def __init__(self, socket: zmq.SyncSocket, settings: ClientSettings, check: Callable[[], None]) -> None:
         self._socket = socket
-        self._agent = agent
+        self._radio_agent: RadioAgent | None = None
         self._settings = settings
         self._check = check
         self._controller = f"the controller at {settings.address}"
@@ -76,17 +77,52 @@ class _FeedbackClient:
         self._disconnections = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         socket.connect(f"tcp://{settings.address}")
 
-    def serve(self) -> None:
+    def serve(self, agent: Agent | StreamAgent) -> None:
         # A DEALER holds this back until the connection stands, so either end may start first.
         self._say_hello()
+        try:
+            stop = (
+                self._follow_stream(agent) if isinstance(agent, StreamAgent) else self._answer_requests(agent)
+            )
+        except PeerError:
+            raise
+        except Exception as error:
+            self._send(Stop(describe(error)))
+            raise
+        if stop.error is not None:
+            raise PeerError(f"{self._controller} sent UE {self._settings.user} away: {stop.error}")
+
+    def _answer_requests(self, agent: Agent) -> Stop:
+        self._radio_agent = agent if isinstance(agent, RadioAgent) else None
         while not isinstance(message := self._next_message(), Stop):
             if isinstance(message, _REQUESTS):
-                self._answer(message)
+                if isinstance(message, Pilots) and self._radio_agent:
+                    self._radio_agent.set_pilots(message)
+                self._send(message if isinstance(message, Pilots) else agent.respond(message))
                 self._check()
             else:
                 self._idle()
-        if message.error is not None:
-            raise PeerError(f"{self._controller} sent UE {self._settings.user} away: {message.error}")
+        return message
+
+    def _follow_stream(self, agent: StreamAgent) -> Stop:
+        quiet_polls, next_poll_s = 0, time.monotonic() + POLL_S
+        while True:
+            self._check()
+            if self._socket.poll(round(1000 * POLL_S)) if agent.needs_message else self._is_readable():
+                quiet_polls, next_poll_s = 0, time.monotonic() + POLL_S
+                if isinstance(message := self._read(self._socket.recv()), Stop):
+                    return message
+                answers = agent.take(message) if isinstance(message, Schedule | Samples) else []
+            else:
+                answers = [] if agent.needs_message else agent.listen(POLL_S)
+            for answer in answers:
+                self._send(answer)
+            if time.monotonic() >= next_poll_s:
+                quiet_polls, next_poll_s = quiet_polls + 1, time.monotonic() + POLL_S
+                self._handle_silence(quiet_polls)
+
+    def _is_readable(self) -> bool:
+        return bool(int(self._socket.get(_EVENTS)) & _READABLE)
 
     def _next_message(self) -> Message:
         quiet_polls = 0
@@ -96,17 +132,20 @@ class _FeedbackClient:
             except zmq.Again:
                 quiet_polls += 1
                 self._handle_silence(quiet_polls)
-        self._has_answered = True
         if self._settings.is_real_time:
             self._catch_up()
+        return self._read(self._inbox.popleft())
+
+    def _read(self, frame: bytes) -> Message:
+        self._has_answered = True
         try:
-            return decode(self._inbox.popleft())
+            return decode(frame)
         except MessageError as error:
             raise PeerError(f"{self._controller} {error}") from error
 
     def _catch_up(self) -> None:
         """A UE that is far behind skips to the newest slot, since so late a report would be of no use."""
-        while int(self._socket.get(_EVENTS)) & _READABLE:
+        while self._is_readable():
             self._inbox.append(self._socket.recv())
             if len(self._inbox) > self._settings.most_behind:
                 self._inbox = deque([self._inbox[-1]])
@@ -135,17 +174,8 @@ class _FeedbackClient:
 
     def _idle(self) -> None:
         self._check()
-        if isinstance(self._agent, RadioAgent):
-            self._agent.idle()
-
-    def _answer(self, request: Stimulus | Pilots) -> None:
-        try:
-            if isinstance(request, Pilots) and isinstance(self._agent, RadioAgent):
-                self._agent.set_pilots(request)
-            self._send(request if isinstance(request, Pilots) else self._agent.respond(request))
-        except Exception as error:
-            self._send(Stop(describe(error)))
-            raise
+        if self._radio_agent:
+            self._radio_agent.idle()
 
     def _say_hello(self) -> None:
         self._send(Hello(self._settings.user, dict(self._settings.shared_config)))

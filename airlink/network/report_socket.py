@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import zmq
 
-from airlink.messages import Hello, Message, Pilots, Ping, Report, Stop
+from airlink.messages import Hello, Message, Pilots, Ping, Report, Schedule, Searching, Stop
 from airlink.network.curve import ControllerKeys, CurveAuthenticator
 from airlink.network.report_checks import discard_reason
 from airlink.network.sockets import AT_ONCE, MORE_AT_ONCE, POLL_S, QUEUE_MESSAGES, enable_keepalive
@@ -47,7 +47,7 @@ class Incoming(NamedTuple):
     """A valid message, and the UE that sent it."""
 
     user: int
-    message: Hello | Report | Pilots | Stop
+    message: Hello | Report | Pilots | Schedule | Searching | Stop
 
 
 class ReportSocket:
@@ -163,7 +163,7 @@ class ReportSocket:
             return self._check_report(user, message)
         return (
             Incoming(user, message)
-            if isinstance(message, Pilots | Stop)
+            if isinstance(message, Pilots | Schedule | Searching | Stop)
             else self._discard("malformed", user)
         )
 

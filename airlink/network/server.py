@@ -18,10 +18,10 @@ class FeedbackServer:
         while_waiting: Called now and then during a wait. It may raise to end it.
     """
 
-    is_real_time = False
-
-    def __init__(self, settings: ServerSettings, while_waiting: Callable[[], None]) -> None:
-        self._socket = ReportSocket(settings, self.is_real_time)
+    def __init__(
+        self, settings: ServerSettings, while_waiting: Callable[[], None], is_real_time: bool = False
+    ) -> None:
+        self._socket = ReportSocket(settings, is_real_time)
         self._users = settings.users
         self._while_waiting = while_waiting
         self.address, self.discarded = self._socket.address, self._socket.discarded
