@@ -11,7 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from airlink.arrays import ComplexArray
-from airlink.link import Link, on_time
+from airlink.link import Link
 from airlink.messages import Report, Samples, Sounding, Stimulus
 
 
@@ -21,33 +21,48 @@ class UplinkSounding:
     Args:
         measure: This slot's uplink estimates.
         calibration_slots: With none, the chains are taken to be equal.
+        report_lag, sounding_lag: The reports that an exchange gives, and the estimates that go with it, are
+            of the slot that is so many before its own.
     """
 
-    def __init__(self, link: Link, measure: Callable[[], Sequence[Sounding]], calibration_slots: int) -> None:
+    def __init__(
+        self,
+        link: Link,
+        measure: Callable[[], Sequence[Sounding]],
+        calibration_slots: int,
+        report_lag: int = 0,
+        sounding_lag: int = 0,
+    ) -> None:
         self._link = link
         self.command = link.command
-        self._tunings = 0
         self._measure = measure
         self._calibration_slots = calibration_slots
-        self._downlinks: list[list[ComplexArray]] = []
-        self._uplinks: list[list[ComplexArray]] = []
+        self._report_lag, self._sounding_lag = report_lag, sounding_lag
+        self._tunings = self._first_slot = 0
+        # Each by its slot.
+        self._downlinks: dict[int, list[ComplexArray]] = {}
+        self._uplinks: dict[int, list[ComplexArray]] = {}
         self._factors: ComplexArray | None = None
 
     def exchange(self, stimuli: Sequence[Stimulus]) -> Sequence[Report | None]:
         """Exchange one slot: collect pairs while calibrating, and after that add the uplink's estimates."""
-        soundings = self._measure()
+        soundings, sounded = self._measure(), stimuli[0].slot - self._sounding_lag
         if isinstance(stimuli[0], Samples) and stimuli[0].tunings != self._tunings:
-            self._tunings, self._downlinks, self._uplinks = stimuli[0].tunings, [], []
-        if len(self._uplinks) < self._calibration_slots:
+            self._tunings, self._first_slot = stimuli[0].tunings, max(sounded, 0)
+            self._downlinks, self._uplinks = {}, {}
+        last, reported = self._first_slot + self._calibration_slots - 1, stimuli[0].slot - self._report_lag
+        if self._calibration_slots and reported <= last:
+            if sounded <= last:
+                self._uplinks[sounded] = [sounding.channel for sounding in soundings]
+                self._downlinks[sounded] = [np.full_like(soundings[0].channel, np.nan)] * len(soundings)
             reports = self._link.exchange(stimuli)
-            self._uplinks.append([sounding.channel for sounding in soundings])
-            lost = np.full_like(soundings[0].channel, np.nan)
-            fresh = on_time(reports, stimuli[0].slot)
-            self._downlinks.append(
-                [lost if not one or one.estimate is None else one.estimate for one in fresh]
-            )
-            if len(self._uplinks) == self._calibration_slots:
-                self._factors = calibrate(np.array(self._downlinks), np.array(self._uplinks))
+            for user, report in enumerate(reports):
+                if report and report.estimate is not None and report.slot in self._downlinks:
+                    self._downlinks[report.slot][user] = report.estimate
+            if reported == last:
+                self._factors = calibrate(
+                    *(np.array([*one.values()]) for one in (self._downlinks, self._uplinks))
+                )
             return reports
         if self._factors is not None:
             soundings = [
@@ -62,8 +77,7 @@ def calibrate(downlinks: ComplexArray, uplinks: ComplexArray) -> ComplexArray:
     """Fit the factors c in downlink = c * uplink, (users, subbands, antennas).
 
     The phases of c are those of the principal eigenvector of sum p p^H, with p = downlink conj(uplink). So
-    each
-    pair may have a phase of its own, as oscillators give it. The magnitudes follow from the two powers.
+    each pair may have a phase of its own, as oscillators give it. The magnitudes follow from the two powers.
 
     Args:
         downlinks, uplinks: (slots, users, subbands, antennas). Lost estimates are NaN.

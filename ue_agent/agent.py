@@ -107,15 +107,13 @@ class UeAgent:
         )
 
     def _catch_up(self, drop: int, slot: int, sounding: Sounding) -> None:
-        """Slots that this UE never saw are lost pilots. Many of them would take too long to step through."""
+        """Slots that this UE never saw are lost pilots. A long gap is cut short, to catch up sooner."""
         if drop != self._drop or slot <= self._slot:
             self._drop, self._delivered_total = drop, 0.0
             self.forget()
-        elif slot - self._slot > _LONGEST_GAP:
-            self.forget()
         else:
             lost = Sounding.lost(*sounding.channel.shape)
-            for _ in range(self._slot + 1, slot):
+            for _ in range(min(slot - self._slot - 1, _LONGEST_GAP)):
                 self._csi.step(lost, 0.0)
 
     def forget(self) -> None:

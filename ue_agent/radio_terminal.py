@@ -1,9 +1,7 @@
-"""A UE on a radio of its own."""
+"""A UE whose radio captures each repeated frame afresh."""
 
 import time
 from dataclasses import dataclass
-
-from msgspec.structs import replace
 
 from airlink.messages import Pilots, Report, Samples
 from airlink.modem.frame import Frame
@@ -40,11 +38,7 @@ class RadioTerminal:
         """Capture the slot's frame, and report on it and on the radio's events."""
         self._terminal.begin(heard)
         reception = self._find(heard)
-        report = self._terminal.report(heard, reception)
-        assert report.receipt
-        return replace(
-            report, receipt=replace(report.receipt, uplink=None, mishaps=dict(+self._radio.events))
-        )
+        return self._terminal.report(heard, reception, dict(+self._radio.events))
 
     def set_pilots(self, order: Pilots) -> None:
         """Start or stop the uplink pilots. A UE that has not found the downlink stays silent."""

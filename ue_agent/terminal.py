@@ -16,6 +16,7 @@ from airlink.modem.uplink import UplinkPilot
 from ue_agent.agent import UeAgent
 from ue_agent.block_decoder import BlockDecoder
 from ue_agent.csi import CsiPredictor
+from ue_agent.doppler import DopplerMeter
 
 
 class Terminal:
@@ -88,14 +89,21 @@ class Terminal:
         self._receiver = Receiver(self._frame, self._carrier, self._is_paced)
         self._decoder = BlockDecoder(self._frame, self._user)
         self._frequency: float | None = None
+        self._doppler = DopplerMeter()
 
-    def report(self, heard: Samples, reception: Reception | None) -> Report:
-        """Decode a frame, if one was found, and build the report with its receipt."""
+    def report(
+        self, heard: Samples, reception: Reception | None, radio_events: dict[str, int] | None = None
+    ) -> Report:
+        """Decode a frame, if one was found, and build the report with its receipt.
+
+        A UE with a radio gives its `radio_events`. Any other puts its uplink pilots into the receipt.
+        """
         sounding, noise, receipt, bits = self._lost, math.nan, Receipt(), 0
         if reception:
             sounding, noise = reception.sounding.scaled(self._power**-0.5), reception.noise
             receipt, self._frequency = self._decoder.decode(reception), reception.capture.frequency
             bits = 8 * sum(map(len, receipt.payloads))
+            self._doppler.step(heard.slot, sounding.channel, sounding.noise_variance)
         if self._is_uplink != (heard.sounding is not None):
             # The other direction's soundings have another instant, and another phase and timing.
             self._is_uplink = not self._is_uplink
@@ -105,13 +113,19 @@ class Terminal:
         report = self._agent.report(
             heard.drop, heard.slot, sounding, noise, bits / self._frame.data_uses, shows_estimate
         )
+        pilot = None
         # A UE that has not found the base station's frequency would only disturb the others.
-        pilot = (
-            self._pilot.burst(self._frequency)[None] if self._pilot and self._frequency is not None else None
+        if self._pilot and self._frequency is not None and radio_events is None:
+            pilot = self._pilot.burst(self._frequency)[None]
+        receipt = replace(
+            receipt,
+            payloads=receipt.payloads if self._returns_payloads else [],
+            uplink=pilot,
+            level_db=self._level_db(reception.capture.tones) if reception else math.nan,
+            mishaps=radio_events or {},
+            doppler_spread=self._doppler.spread,
         )
-        payloads = receipt.payloads if self._returns_payloads else []
-        level_db = self._level_db(reception.capture.tones) if reception else math.nan
-        return replace(report, receipt=replace(receipt, payloads=payloads, uplink=pilot, level_db=level_db))
+        return replace(report, receipt=receipt)
 
     def _level_db(self, tones: ComplexArray) -> float:
         return 10 * math.log10(np.vdot(tones, tones).real / (len(tones) * self._frame.subcarriers))

@@ -76,6 +76,14 @@ class Harq:
             # A UE that missed the frame has nothing to combine a retransmission with.
             self._retry(blocks.new, receipt.heard)
 
+    def take_back(self, blocks: UserBlocks) -> None:
+        """Undo a slot whose frame never went on the air, so that it uses up no transmission."""
+        if blocks.repeated:
+            blocks.repeated.transmissions -= 1
+            self._retry(blocks.repeated, True)
+        if blocks.new:
+            self._source.give_back(blocks.new.coded.payload)
+
     def _retry(self, block: Block, is_known: bool) -> None:
         if is_known and block.transmissions < self._most_transmissions:
             self._waiting = deque(sorted([*self._waiting, block], key=lambda waiting: waiting.first_slot))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airlink.air import Medium, Transmission
+from airlink.air import FrameStream, Medium, Transmission
 from airlink.arrays import ComplexArray
 from airlink.link import ExplainedError
 from airlink.messages import SAMPLED_SYMBOLS, Receipt, Report, Samples, Sounding
@@ -19,7 +19,8 @@ from airlink.modem.uplink import UplinkReceiver
 from controller.mac.harq import Harq, UserBlocks
 from controller.mac.link_adaptation import Margin, choose_scheme
 
-_NO_RECEIPT = Receipt()
+# Stands for the receipt of a report that never came.
+NO_RECEIPT = Receipt()
 
 
 class Sent(NamedTuple):
@@ -31,10 +32,14 @@ class Sent(NamedTuple):
 
 
 class Exchange(NamedTuple):
-    """One slot: what each active user was sent, and every user's receipt."""
+    """One slot: what each active user was sent, and every user's receipt.
+
+    Unless the frame `was_sent`, it was too late for its stream, and nobody was sent anything.
+    """
 
     sent: dict[int, Sent]
     receipts: list[Receipt]
+    was_sent: bool = True
 
     def decoded_bits(self) -> list[int]:
         """Count, for each user, the payload bits that passed their CRC."""
@@ -69,79 +74,107 @@ class AirSettings(NamedTuple):
 
 
 class WaveformAir:
-    """The `Air` of one drop at waveform level. After `take_reports`, `exchange` describes that slot."""
+    """The `Air` of one drop at waveform level. `take_reports` must be given each slot's reports in turn.
 
-    exchange: Exchange
+    Args:
+        stream: Given if the medium is a radio that streams.
 
-    def __init__(self, settings: AirSettings, medium: Medium, harqs: Sequence[Harq], drop: int) -> None:
+    Attributes:
+        exchanges: The slots whose reports have been taken, oldest first, for the caller to remove.
+    """
+
+    def __init__(
+        self,
+        settings: AirSettings,
+        medium: Medium,
+        harqs: Sequence[Harq],
+        drop: int,
+        stream: FrameStream | None = None,
+    ) -> None:
+        self.exchanges: deque[Exchange] = deque()
         self._settings, self._frame = settings, settings.frame
-        self._medium = medium
+        self._medium, self._stream = medium, stream
         self._harqs = harqs
         self._drop = drop
         self._transmitter = Transmitter(self._frame)
         self._uplink = UplinkReceiver(self._frame, settings.is_paced)
         self._takes_slopes = [False] * self._frame.users
+        self._uplink_pilots: list[ComplexArray | None] = [None] * self._frame.users
         # For each user: when it is beamformed, and when it is space-time coded.
         self._margins = [(Margin(settings.target_bler), Margin(settings.target_bler)) for _ in harqs]
         self._lost = Sounding.lost(self._frame.subbands, self._frame.antennas)
         self._soundings = [self._lost] * self._frame.users
         self._slot = 0
-        self._sent: dict[int, Sent] = {}
-        self._in_flight: deque[Exchange] = deque()
+        # Each slot passes through both, with its number.
+        self._unreported: deque[tuple[int, dict[int, Sent]]] = deque()
+        self._unacknowledged: deque[tuple[int, Exchange]] = deque()
 
     def carry(self, transmission: Transmission) -> list[Samples]:
         """Choose each user's scheme and blocks, modulate the frame, and send it through the medium."""
-        if self._frame.has_uplink and self._slot:
+        frame, slot = self._frame, self._slot
+        self._acknowledge(slot - self._settings.feedback_delay)
+        if frame.has_uplink and slot and not self._stream:
             self._soundings = self._listen()
-        header = self._layout(transmission)
-        self._sent, user_symbols = {}, []
+        if self._stream and self._stream.is_too_late():
+            sent, samples = dict[int, Sent](), np.zeros((frame.antennas, frame.samples), complex)
+        else:
+            sent, samples = self._modulate(transmission)
+        self._unreported.append((slot, sent))
+        self._slot += 1
+        streams = self._medium.send(samples)
+        return [Samples(self._drop, slot, heard[None], None, self._medium.tunings) for heard in streams]
+
+    def take_reports(self, reports: Sequence[Report | None]) -> None:
+        """Take the reports on the oldest slot that still lacks them, with None for each that is lost."""
+        slot, sent = self._unreported.popleft()
+        receipts = [(report and report.receipt) or NO_RECEIPT for report in reports]
+        exchange = Exchange(sent, receipts)
+        if self._stream and not self._stream.was_sent(slot, any(receipt.heard for receipt in receipts)):
+            for user, (blocks, _, _) in sent.items():
+                self._harqs[user].take_back(blocks)
+            exchange = Exchange({}, receipts, was_sent=False)
+        self.exchanges.append(exchange)
+        self._unacknowledged.append((slot, exchange))
+        self._uplink_pilots = [None if one.uplink is None else one.uplink[0] for one in receipts]
+        for user, report in enumerate(reports):
+            if report:
+                self._takes_slopes[user] = report.variation is not None
+
+    def sound_uplink(self) -> list[Sounding]:
+        """Return each user's channel, as measured from the newest uplink pilots."""
+        # A stream's next frame must not wait for its pilots.
+        return self._listen() if self._stream else self._soundings
+
+    def _modulate(self, transmission: Transmission) -> tuple[dict[int, Sent], ComplexArray]:
+        header, sent, user_symbols = self._layout(transmission), {}, []
         for user in sorted({user for users in header.members for user in users}):
             allocation = Allocation.of(user, header, self._frame)
             blocks, margin = self._choose_blocks(allocation, transmission)
             symbols = allocation.to_symbols(blocks.bits, blocks.grant)
-            self._sent[user] = Sent(blocks, margin, allocation.sample_of(symbols, SAMPLED_SYMBOLS))
+            sent[user] = Sent(blocks, margin, allocation.sample_of(symbols, SAMPLED_SYMBOLS))
             user_symbols.append((allocation, symbols))
         grants = tuple(
-            self._sent[user].blocks.grant if user in self._sent else Grant()
-            for user in range(self._frame.users)
+            sent[user].blocks.grant if user in sent else Grant() for user in range(self._frame.users)
         )
-        samples = self._transmitter.modulate(
+        return sent, self._transmitter.modulate(
             header._replace(grants=grants),
             transmission.beams,
             transmission.powers / self._settings.power,
             user_symbols,
             transmission.node_beams,
         )
-        self._slot += 1
-        streams = self._medium.send(samples)
-        return [
-            Samples(self._drop, self._slot - 1, heard[None], None, self._medium.tunings) for heard in streams
-        ]
 
-    def take_reports(self, reports: Sequence[Report | None]) -> None:
-        """Take a slot's receipts, and act on the acknowledgements that are one feedback delay old."""
-        self.exchange = Exchange(
-            self._sent, [(report and report.receipt) or _NO_RECEIPT for report in reports]
-        )
-        self._in_flight.append(self.exchange)
-        for user, report in enumerate(reports):
-            if report:
-                self._takes_slopes[user] = report.variation is not None
-        if len(self._in_flight) == self._settings.feedback_delay:
-            sent, receipts = self._in_flight.popleft()
+    def _acknowledge(self, last_slot: int) -> None:
+        while self._unacknowledged and self._unacknowledged[0][0] <= last_slot:
+            sent, receipts, _ = self._unacknowledged.popleft()[1]
             for user, (blocks, margin, _) in sent.items():
                 self._harqs[user].acknowledge(blocks, receipts[user])
                 # A lost acknowledgement says nothing about the margin.
-                if blocks.new and receipts[user] is not _NO_RECEIPT:
+                if blocks.new and receipts[user] is not NO_RECEIPT:
                     margin.acknowledge(blocks.grant.scheme, receipts[user].new_decoded)
 
-    def sound_uplink(self) -> list[Sounding]:
-        """Return each user's channel, as measured from its pilots at the end of the last slot."""
-        return self._soundings
-
     def _listen(self) -> list[Sounding]:
-        pilots = [None if receipt.uplink is None else receipt.uplink[0] for receipt in self.exchange.receipts]
-        soundings = self._uplink.measure(self._medium.listen(pilots))
+        soundings = self._uplink.measure(self._medium.listen(self._uplink_pilots))
         scaled = [one.scaled(self._settings.uplink_power**-0.5) if one else self._lost for one in soundings]
         return [
             one if takes_slopes else Sounding(one.channel, one.noise_variance, one.blur)
@@ -158,7 +191,8 @@ class WaveformAir:
             raise ExplainedError(
                 "the policy overfilled a subband: a frame holds one space-time code, or a beam an antenna"
             )
-        return Header(frame_number(self._slot), coded, members, ())
+        first_frame = self._stream.first_frame if self._stream else 0
+        return Header(frame_number(first_frame + self._slot), coded, members, ())
 
     def _choose_blocks(self, allocation: Allocation, transmission: Transmission) -> tuple[UserBlocks, Margin]:
         (of_beams, of_codes), subbands = self._margins[allocation.user], allocation.beamed + allocation.coded

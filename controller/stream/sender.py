@@ -1,0 +1,189 @@
+"""Keeping the base station's radio fed, in a process of its own, whatever the controller is busy with.
+
+The controller sends `START`, then each frame as its number and its samples, and at last `STOP`. The sender
+answers with a `Progress` for each frame, and with an `UplinkCapture` for each if there is an uplink.
+"""
+
+import math
+import queue
+import struct
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from airlink.modem.frame import UPLINK_SYMBOLS, Frame
+from airlink.modem.pilot_frames import PilotFrames
+from airlink.radio.streams import Block, Samples32, TransmitStream
+from airlink.radio.supervised_stream import SupervisedStream
+
+NUMBER = struct.Struct("<q")
+START, STOP = b"start", b"stop"
+# Of a frame, in each frame. With it, the estimate can follow a radio's clock that is slower than the host's.
+_CLOCK_LEAK = 0.01
+
+
+class Progress(NamedTuple):
+    """A frame is being handed to the radio.
+
+    Attributes:
+        is_planned: It is the controller's. Otherwise that was late, and it holds only pilots.
+        origin_s: The host's time at which frame 0 was due, by the radio's pace so far. NaN at first.
+        events: What the radio has survived so far.
+    """
+
+    frame: int
+    is_planned: bool
+    origin_s: float
+    tunings: int
+    events: dict[str, int]
+
+
+class UplinkCapture(NamedTuple):
+    """The samples, (antennas, samples), of the uplink pilots just before a frame. Zero if they were lost."""
+
+    frame: int
+    samples: Samples32
+
+
+class FrameSender:
+    """Sends each frame once, a fixed lead ahead, and pilots in place of one that is not there in time.
+
+    Args:
+        period_s: The host's time that a frame takes. None if the sample clock waits, and then so does this.
+    """
+
+    def __init__(
+        self,
+        stream: SupervisedStream[TransmitStream],
+        frame: Frame,
+        lead_frames: int,
+        period_s: float | None,
+        connection: "Connection[Any, Any]",
+    ) -> None:
+        self._stream = stream
+        self._frame = frame
+        self._lead_frames = lead_frames
+        self._period_s = period_s
+        self._connection = connection
+        self._pilots = PilotFrames(frame)
+        self._planned: deque[tuple[int, Samples32]] = deque()
+        self._has_started = self._has_stopped = False
+        self._news = threading.Condition()
+        self._outbox: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._next_frame = self._starts = self._since_start = 0
+        self._origin_s = math.inf
+        self._received = Block(0, np.zeros((frame.antennas, 0), np.complex64))
+        # With an uplink the transmitter is off at the end of each frame, which frees the antennas.
+        self._sent_samples = frame.sent_symbols * frame.symbol_samples if frame.has_uplink else frame.samples
+
+    def run(self, check: Callable[[], None]) -> None:
+        """Stream until the controller stops or dies. `check` may raise to end it sooner."""
+        self._pilots.numbered(0)
+        self._stream.transfer(lambda stream: None)
+        writer = threading.Thread(target=self._write_messages, daemon=True)
+        writer.start()
+        threading.Thread(target=self._read_messages, daemon=True).start()
+        try:
+            with suppress(CancelledError):
+                self._report(-1, False)
+                self._wait_for(lambda: self._has_started)
+                while True:
+                    self._stream.transfer(self._send_next)
+                    check()
+        finally:
+            self._stream.close()
+            self._stream.radio.close()
+            self._outbox.put(None)
+            writer.join(1)
+
+    def _send_next(self, stream: TransmitStream) -> None:
+        self._keep_time(stream)
+        number, planned = self._next_frame, self._take_planned()
+        self._report(number, planned is not None)
+        samples = self._pilots.numbered(number).astype(np.complex64) if planned is None else planned
+        blocks = stream.write(samples[:, : self._sent_samples])
+        self._next_frame += 1
+        for block in blocks if self._frame.has_uplink else ():
+            self._capture_uplink(
+                Block(block.position + self._next_frame * self._frame.samples, block.samples)
+            )
+
+    def _keep_time(self, stream: TransmitStream) -> None:
+        """Skip the numbers of frames whose time has passed, so that the numbers go on counting time."""
+        if self._period_s is None:
+            return
+        now_s = time.monotonic()
+        late_frames = max((now_s - self._origin_s) / self._period_s - self._next_frame, 0.0)
+        is_new, self._starts = self._starts != self._stream.starts, self._stream.starts
+        skipped = round(late_frames) if is_new else stream.catch_up(late_frames)
+        self._next_frame += skipped
+        if is_new or skipped:
+            # The radio's pace must be found again.
+            self._since_start, self._origin_s = 0, math.inf
+        self._since_start += 1
+        # The radio paces a write only once its queue is full. The host can then be late, but never early.
+        if self._since_start > self._lead_frames + 1:
+            measured_s = now_s - self._next_frame * self._period_s
+            self._origin_s = min(self._origin_s + _CLOCK_LEAK * self._period_s, measured_s)
+
+    def _take_planned(self) -> Samples32 | None:
+        """The frame stays queued, in case the transfer has to be tried again."""
+        planned, number = self._planned, self._next_frame
+        if self._period_s is None:
+            self._wait_for(lambda: bool(planned) and planned[-1][0] >= number)
+        while planned and planned[0][0] < number:
+            planned.popleft()
+        return planned[0][1] if planned and planned[0][0] == number else None
+
+    def _capture_uplink(self, block: Block) -> None:
+        length, count, before = (
+            self._frame.samples,
+            UPLINK_SYMBOLS * self._frame.symbol_samples,
+            self._received,
+        )
+        kept = before.samples[:, -count:] if before.end == block.position else before.samples[:, :0]
+        self._received = joined = Block(block.position - kept.shape[1], np.hstack([kept, block.samples]))
+        for frame in range(before.end // length + 1, block.end // length + 1):
+            end, lost = frame * length - joined.position, np.zeros((len(kept), count), np.complex64)
+            self._outbox.put(
+                UplinkCapture(frame, joined.samples[:, end - count : end] if end >= count else lost)
+            )
+
+    def _report(self, number: int, is_planned: bool) -> None:
+        radio, origin_s = self._stream.radio, self._origin_s if self._origin_s < math.inf else math.nan
+        self._outbox.put(Progress(number, is_planned, origin_s, radio.tunings, dict(radio.events)))
+
+    def _wait_for(self, condition: Callable[[], bool]) -> None:
+        with self._news:
+            self._news.wait_for(lambda: self._has_stopped or condition())
+        if self._has_stopped:
+            raise CancelledError
+
+    def _read_messages(self) -> None:
+        with suppress(EOFError, OSError):
+            while (message := self._connection.recv_bytes()) != STOP:
+                with self._news:
+                    self._has_started = True
+                    if message != START:
+                        samples = np.frombuffer(message, np.complex64, offset=NUMBER.size)
+                        self._planned.append(
+                            (NUMBER.unpack_from(message)[0], samples.reshape(-1, self._frame.samples))
+                        )
+                    self._news.notify()
+        with self._news:
+            self._has_stopped = True
+            self._news.notify()
+        self._stream.cancel()
+
+    def _write_messages(self) -> None:
+        """In a thread, since a controller that stalls would otherwise stall the stream."""
+        with suppress(OSError):
+            while (message := self._outbox.get()) is not None:
+                self._connection.send(message)
