@@ -25,10 +25,16 @@ def air(source: Source, assignments: Assignments = None, debug: Debug = False) -
     with reported_failures(debug):
         config = load_with_flags(source, assignments or [])
         radios, ports = _radios_of(config), fixed_ports(config)
+        from mimoloop.running.processes.tuning import short_thread_switches
         from mimoloop.running.wiring.emulator import emulated_radios
         from mimoloop.running.wiring.radios import emulated_uri
 
-        with as_run_errors(), deferred_interrupts() as check, emulated_radios(config, ports):
+        with (
+            as_run_errors(),
+            deferred_interrupts() as check,
+            emulated_radios(config, ports),
+            short_thread_switches(),
+        ):
             for role in radios.roles:
                 print(
                     f"Emulating {role_name(role)}'s radio at {emulated_uri(config, role, ports)}",

@@ -24,5 +24,11 @@ WorkerCount = Annotated[
     int | None, typer.Option(metavar="N", help="Local worker processes.", show_default="one a core")
 ]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")]
+Compare = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="PREDICTOR", help="Also score this predictor, and hold, on the run's estimates. Repeatable."
+    ),
+]
 Transmit = Annotated[bool, typer.Option("--transmit", help="Allow the config's radios to radiate.")]
 Emulate = Annotated[bool, typer.Option("--emulate", help="Use emulated radios in their place.")]

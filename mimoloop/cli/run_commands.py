@@ -9,7 +9,17 @@ from typing import Annotated
 
 import typer
 
-from mimoloop.cli.options import PRESET_NAMES, AsJson, Assignments, Debug, Emulate, Out, Source, Transmit
+from mimoloop.cli.options import (
+    PRESET_NAMES,
+    AsJson,
+    Assignments,
+    Compare,
+    Debug,
+    Emulate,
+    Out,
+    Source,
+    Transmit,
+)
 from mimoloop.cli.terminal import reported_failures, show_summary
 from mimoloop.config.loading import load_with_flags
 from mimoloop.config.presets import PRESETS, find_preset
@@ -36,6 +46,7 @@ def run(
     at_most: Annotated[
         list[str] | None, typer.Option(metavar="FIGURE=NUMBER", help="Likewise, as in users.0.nmse_db=-20.")
     ] = None,
+    compare: Compare = None,
     transmit: Transmit = False,
     emulate: Emulate = False,
     as_json: AsJson = False,
@@ -43,7 +54,7 @@ def run(
 ) -> None:
     """Start every process, run, and write a run folder."""
     with reported_failures(debug):
-        config = load_with_flags(source, assignments or [])
+        config = load_with_flags(source, _with_compared(assignments, compare))
         thresholds = [read_threshold(text, "at least", len(config.each_user)) for text in at_least or []]
         thresholds += [read_threshold(text, "at most", len(config.each_user)) for text in at_most or []]
         summary = _run(config, out, as_json, transmit, emulate, None)
@@ -81,6 +92,7 @@ def controller(
     source: Source,
     assignments: Assignments = None,
     out: Out = None,
+    compare: Compare = None,
     transmit: Transmit = False,
     emulate: Emulate = False,
     as_json: AsJson = False,
@@ -88,14 +100,11 @@ def controller(
 ) -> None:
     """Run the base station and any simulated air, for UEs that you start."""
     with reported_failures(debug):
-        config = load_with_flags(source, [*(assignments or []), "transport=zeromq"])
+        given = _with_compared(assignments, compare)
+        config = load_with_flags(source, [*given, "transport=zeromq"])
 
         def announce(address: str) -> None:
-            flags = [
-                word
-                for flag in [*(assignments or []), f"network.address={address}"]
-                for word in ("--set", flag)
-            ]
+            flags = [word for flag in [*given, f"network.address={address}"] for word in ("--set", flag)]
             flags += [
                 flag for flag, is_given in (("--transmit", transmit), ("--emulate", emulate)) if is_given
             ]
@@ -128,6 +137,10 @@ def ue(
         from mimoloop.running.processes.ue import run_ue
 
         run_ue(config, user, config.network.address, config.network.timeout_s, access)
+
+
+def _with_compared(assignments: list[str] | None, predictors: list[str] | None) -> list[str]:
+    return [*(assignments or []), *([f"compare=[{', '.join(predictors)}]"] if predictors else [])]
 
 
 def _run(

@@ -27,6 +27,7 @@ def show_summary(summary: Summary, as_json: bool) -> None:
     else:
         _show_table(tables.user_table(summary))
         _show_table(tables.modem_table(summary))
+        _show_table(tables.comparison_table(summary))
         _show_table(tables.radio_event_table(summary))
         _show_table(tables.timing_table(summary))
         _show_table(tables.traffic_table(summary))

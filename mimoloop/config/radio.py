@@ -1,13 +1,16 @@
 """The `radio` block."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from airlink.radio import DRIVERS, find_driver
 from mimoloop.config.network import checked_address
 from mimoloop.config.section import AnySpelling, Decibels, Hertz, KeyProblemError, Real, Section, Whole
-from mimoloop.config.spelling import suggest
+from mimoloop.config.spelling import number, suggest
+
+if TYPE_CHECKING:
+    from airlink.radio.interface import Streaming
 
 BASE_STATION: Literal["base-station"] = "base-station"
 Role = int | Literal["base-station"]
@@ -69,7 +72,10 @@ class Radios(Section, title="under radio"):
 
     base_station: Device
     ues: tuple[Device, ...]
+    mode: Annotated[Literal["repeat", "stream"], AnySpelling] = "repeat"
+    lead_ms: Annotated[float, number({"ms": 1, "s": 1e3}), Field(ge=0.1, le=200)] | None = None
     emulator: Annotated[str, AfterValidator(checked_address)] = "127.0.0.1:30431"
+    emulator_speed: Annotated[Real, Field(ge=1e-3, le=1)] | None = None
     faults: tuple[Fault, ...] = ()
 
     @property
@@ -81,7 +87,13 @@ class Radios(Section, title="under radio"):
         """Look up the radio of a role."""
         return self.ues[role] if isinstance(role, int) else self.base_station
 
-    def check(self, antennas: int, users: int) -> None:
+    def streaming(self, role: Role) -> "Streaming":
+        """Look up how the radio of a role streams."""
+        streaming = find_driver(self.device(role).driver).streaming
+        assert streaming, "a config refuses a driver that cannot stream"
+        return streaming
+
+    def check(self, antennas: int, users: int, has_uplink: bool) -> None:
         """Raise `KeyProblemError` unless these radios suit so many antennas and users."""
         if len(self.ues) != users:
             raise KeyProblemError(
@@ -99,6 +111,25 @@ class Radios(Section, title="under radio"):
         for index, fault in enumerate(self.faults):
             if fault.at not in self.roles:
                 raise KeyProblemError(("radio", "faults", index, "at"), f"there is no UE {fault.at}")
+        if self.mode == "stream":
+            self._check_streams(has_uplink)
+        for key in ("lead_ms", "emulator_speed") if self.mode == "repeat" else ():
+            if getattr(self, key) is not None:
+                raise KeyProblemError(
+                    ("radio", key), "works only with radio.mode: stream; set that, or take this out"
+                )
+
+    def _check_streams(self, has_uplink: bool) -> None:
+        for role in self.roles:
+            streaming = find_driver(name := self.device(role).driver).streaming
+            if streaming is None:
+                raise KeyProblemError(("radio", "mode"), f"the driver {name} cannot stream; use repeat")
+            if has_uplink and not streaming.keeps_time:
+                raise KeyProblemError(
+                    ("sounding",),
+                    f"uplink pilots stream only on radios that keep time, and that of {role_name(role)} "
+                    f"({name}) does not; set radio.mode: repeat",
+                )
 
 
 def role_name(role: Role) -> str:

@@ -6,13 +6,21 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 import yaml
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from airlink.modem.frame import Frame
 from mimoloop.config.channels import Cell
 from mimoloop.config.network import Network, is_loopback
 from mimoloop.config.plugins import Plugin
-from mimoloop.config.radio import Radios
+from mimoloop.config.predictors import AnyPredictor
+from mimoloop.config.radio import BASE_STATION, Radios
 from mimoloop.config.scheduler import Scheduler
 from mimoloop.config.section import (
     AnySpelling,
@@ -23,12 +31,14 @@ from mimoloop.config.section import (
     Section,
     Whole,
 )
-from mimoloop.config.spelling import choice_name, number
+from mimoloop.config.spelling import choice_name, key_name, number
 from mimoloop.config.users import MAX_USERS, UserGroup, UserGroups
 from mimoloop.config.waveform import AnyImpairments, Impairments, Waveform, check_frame
 
 FORMAT_VERSION = 1
 MAX_FEEDBACK_DELAY = 100_000
+# The depth at which `feedback_delay: auto` measures the loop.
+PROBING_DELAY = 16
 MAX_UE_PROCESSES = 128
 MAX_COEFFICIENTS = 2**18
 MAX_EXHAUSTIVE_SETS = 1_000_000
@@ -37,7 +47,12 @@ _NOISELESS_DB = 300.0
 # A frame works out its layout once.
 _frame = functools.lru_cache(maxsize=16)(Frame)
 # Keys that the first release did not have, with their defaults as text.
-_LATER_DEFAULTS = {("waveform.beam_tracking", "true")}
+_LATER_DEFAULTS = {
+    ("waveform.beam_tracking", "true"),
+    ("radio.mode", "repeat"),
+    ("radio.lead_ms", "null"),
+    ("radio.emulator_speed", "null"),
+}
 
 
 def _known_version(version: int) -> int:
@@ -48,6 +63,15 @@ def _known_version(version: int) -> int:
 
 def _finite_snr(snr_db: object) -> object:
     return _NOISELESS_DB if snr_db in (math.inf, "inf") else snr_db
+
+
+def _or_auto(delay: object, as_number: ValidatorFunctionWrapHandler) -> object:
+    """Were both kinds tried, an error would only say that a wrong number is not "auto" either."""
+    return "auto" if choice_name(delay) == "auto" else as_number(delay)
+
+
+def _as_list(entries: object) -> object:
+    return [entries] if isinstance(entries, str | dict) else entries
 
 
 class Record(Section, title="under record"):
@@ -73,7 +97,9 @@ class Config(Section, title="at the top level"):
     bandwidth_hz: Hertz = 3.84e6
     symbol_rate_hz: Hertz = 15_000
     symbols_per_slot: Annotated[Whole, Field(ge=1, le=10**9)] = 20
-    feedback_delay: Annotated[Whole, Field(ge=1, le=MAX_FEEDBACK_DELAY)] = 1
+    feedback_delay: Annotated[
+        Annotated[Whole, Field(ge=1, le=MAX_FEEDBACK_DELAY)] | Literal["auto"], WrapValidator(_or_auto)
+    ] = 1
     feedback_bits: Annotated[Whole, Field(ge=2, le=32)] | None = None
     drops: Annotated[Whole, Field(ge=1, le=10**6)] = 1
     warmup_slots: Annotated[Whole, Field(ge=0, le=10**12)] = 1000
@@ -85,6 +111,7 @@ class Config(Section, title="at the top level"):
     sounding: Annotated[Literal["downlink", "uplink"], AnySpelling] = "downlink"
     calibration_slots: Annotated[Whole, Field(ge=0, le=10_000)] = 100
     users: UserGroups
+    compare: Annotated[tuple[AnyPredictor, ...], BeforeValidator(_as_list), Field(max_length=16)] = ()
     waveform: Waveform = Waveform()
     impairments: AnyImpairments = Impairments()
     radio: Radios | None = None
@@ -99,11 +126,12 @@ class Config(Section, title="at the top level"):
         if not isinstance(block, dict):
             return block
         implied = {"air": "waveform"} if block.get("radio") else {}
-        return (
-            implied
-            | block
-            | ({"transport": "zeromq"} if choice_name(block.get("clock")) == "real-time" else {})
+        radio = dict(block["radio"]) if isinstance(block.get("radio"), dict | Radios) else {}
+        streams = any(
+            (key_name(key), choice_name(value)) == ("mode", "stream") for key, value in radio.items()
         )
+        needs_processes = streams or choice_name(block.get("clock")) == "real-time"
+        return implied | block | ({"transport": "zeromq"} if needs_processes else {})
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -119,7 +147,16 @@ class Config(Section, title="at the top level"):
             raise KeyProblemError(
                 ("transport",), f"zeromq starts at most {MAX_UE_PROCESSES} UEs, not {users}; use in-process"
             )
-        if self.feedback_delay >= self.slots_per_drop:
+        if self.feedback_delay == "auto" and not self.streams:
+            raise KeyProblemError(
+                ("feedback_delay",), "auto measures a loop of radios with radio.mode: stream; give a number"
+            )
+        for index, predictor in enumerate(self.compare):
+            if predictor.name in ("perfect", "blind"):
+                raise KeyProblemError(
+                    ("compare", index), "reads no estimates, so it cannot be scored on them"
+                )
+        if self.feedback_delay != "auto" and self.feedback_delay >= self.slots_per_drop:
             raise KeyProblemError(
                 ("feedback_delay",),
                 f"no report would arrive within {self.slots_per_drop} slots; lower it, or raise slots",
@@ -139,8 +176,8 @@ class Config(Section, title="at the top level"):
         if self.air == "waveform":
             check_frame(self.frame)
         if self.radio:
-            self.radio.check(self.antennas, self.frame.users)
-            if self.clock == "real-time" and self.pace_ms is None:
+            self.radio.check(self.antennas, self.frame.users, self.frame.has_uplink)
+            if self.clock == "real-time" and self.pace_ms is None and not self.streams:
                 raise KeyProblemError(
                     ("clock",), "radios need a pace_ms; take twice the loop delay that `doctor` measures"
                 )
@@ -187,13 +224,42 @@ class Config(Section, title="at the top level"):
         return self.slot_s if self.pace_ms is None else self.pace_ms / 1000
 
     @property
+    def streams(self) -> bool:
+        """Whether there are radios, and they stream."""
+        return self.radio is not None and self.radio.mode == "stream"
+
+    @property
+    def emulator_speed(self) -> float | None:
+        """The share of the wall clock's speed at which emulated radios run, or None if their clock waits."""
+        if not self.streams:
+            return 1.0
+        assert self.radio
+        return self.radio.emulator_speed or (self.slot_s / self.pace_s if self.clock == "real-time" else None)
+
+    @property
+    def lead_frames(self) -> int:
+        """The number of frames by which a streaming base station feeds its radio ahead."""
+        assert self.radio
+        lead_ms = self.radio.lead_ms
+        return self.slots_in(self.radio.streaming(BASE_STATION).lead_s if lead_ms is None else lead_ms / 1000)
+
+    def slots_in(self, seconds: float) -> int:
+        """Count the slots that cover a time."""
+        return math.ceil(seconds / self.slot_s - 1e-9)
+
+    @property
+    def delay_slots(self) -> int:
+        """The feedback delay as a number. For `auto` that is the depth at which the loop is measured."""
+        return PROBING_DELAY if self.feedback_delay == "auto" else self.feedback_delay
+
+    @property
     def report_lag(self) -> int:
         """The number of further slots that a report may take to arrive.
 
-        In real time, reports may use up a longer feedback delay, unless they are needed slot by slot.
+        Under a clock, reports may use up a longer feedback delay. A repeating radio has one frame at a time.
         """
-        is_plain = self.air == "channel" and self.sounding == "downlink" and not self.record.estimates
-        return self.feedback_delay - 1 if self.clock == "real-time" and is_plain else 0
+        is_pipelined = self.streams or (self.clock == "real-time" and self.radio is None)
+        return self.delay_slots - 1 if is_pipelined else 0
 
     @property
     def sample_rate_hz(self) -> float:
@@ -222,6 +288,7 @@ class Config(Section, title="at the top level"):
         """All code of the user's that this config names."""
         named: list[object] = [self.scheduler.policy, self.scheduler.utility]
         named += [part for user in self.users for part in (user.channel.model, user.predictor.name)]
+        named += [predictor.name for predictor in self.compare]
         return [part for part in named if isinstance(part, Plugin)]
 
     def to_yaml(self) -> str:

@@ -56,7 +56,8 @@ def modem_table(summary: Summary) -> Table:
         ["UE", *_headings("modem"), "File"],
         rows,
         legend="Goodput counts blocks that passed their CRC. BLER is that of first transmissions. "
-        "EVM is in dB, and so is null depth: the UE's own beam over the others'.",
+        "EVM is in dB, and so is null depth: the UE's own beam over the others'. "
+        "Frames were lost on the air, or went unreported because a host was late. Doppler is the RMS spread.",
     )
 
 
@@ -73,6 +74,7 @@ def timing_table(summary: Summary) -> Table:
         if summary.deadline_misses is None
         else f"{summary.deadline_misses:,} slots ({summary.missed_share:.2%}) missed a deadline. "
     )
+    depth = f"The loop was {summary.feedback_delay} slots deep. " if summary.radio_mode == "stream" else ""
     discarded = ", ".join(
         f"{count:,} {kind.replace('_', ' ')}" for kind, count in summary.dropped_messages.items() if count
     )
@@ -80,7 +82,7 @@ def timing_table(summary: Summary) -> Table:
         ["", "Median", "99th percentile", "Worst"],
         rows,
         (0,),
-        f"{misses}Messages discarded: {discarded or 'none'}.",
+        f"{depth}{misses}Messages discarded: {discarded or 'none'}.",
     )
 
 
@@ -91,7 +93,34 @@ def radio_event_table(summary: Summary) -> Table:
         ["Radio", *(kind.replace("_", " ").capitalize() for kind in kinds)],
         [[name, *map(str, counts.values())] for name, counts in summary.mishaps.items()],
         (0,),
-        f"What the {summary.radios} radios survived.",
+        f"What the {summary.radios} radios survived. {_air_time(summary)}",
+    )
+
+
+def _air_time(summary: Summary) -> str:
+    if summary.radio_mode is None:
+        return ""
+    verb = "streamed" if summary.radio_mode == "stream" else "repeated each frame"
+    text = f"They {verb}, and {cell(summary.air_time_share, '.1%')} of the air time carried new frames."
+    if summary.emulator_clock == "waiting":
+        return f"{text} Their clock waited for the hosts, so this is not real time."
+    if summary.emulator_clock and summary.radio_mode == "stream":
+        speed = summary.emulator_speed
+        return f"{text} Their clock ran at {speed:.3g} times the wall clock, and all times are by it."
+    return text
+
+
+def comparison_table(summary: Summary) -> Table:
+    """Tabulate the predictors that were scored side by side. There are no rows without `compare`."""
+    return Table(
+        ["UE", "Predictor", "NMSE (dB)", "Gain over hold (dB)"],
+        [
+            [str(one.user), one.predictor, cell(one.nmse_db, ".1f"), cell(one.gain_db, "+.1f")]
+            for one in summary.comparison
+        ],
+        (1,),
+        f"Each predicted the same estimates {summary.feedback_delay} slots ahead, and was scored against the "
+        "later estimate, whose noise counts as error. A UE's first row is the predictor in use.",
     )
 
 

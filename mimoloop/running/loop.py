@@ -1,26 +1,31 @@
 """The closed loop of one drop, on whichever air the config names."""
 
+import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from airlink.air import Medium
-from airlink.arrays import FloatArray
-from airlink.link import Link, SlotTiming, TappedLink
+from airlink.air import Medium, Transmission
+from airlink.arrays import ComplexArray, FloatArray
+from airlink.link import CollatedLink, Link, Listener, SlotTiming
+from airlink.network.pipeline_server import GONE_AFTER_SLOTS, PipelineServer
 from airlink.network.real_time_server import RealTimeServer
+from airlink.network.stream_server import StreamServer
 from airlink.radio.supervised import SupervisedRadio
 from controller.base_station import Decision
 from controller.fairness import QueueState
 from controller.mac.waveform_air import WaveformAir
 from controller.radio_medium import RadioMedium
 from controller.reciprocity import UplinkSounding
+from controller.stream.medium import StreamMedium
 from mimoloop.config.schema import Config
 from mimoloop.data.metrics.modem import waveform_truth
 from mimoloop.data.metrics.scoring import Slot
-from mimoloop.data.storage.run_folder import RunFolder
 from mimoloop.running.transport import Transport
 from mimoloop.running.wiring.station import build_station
+from mimoloop.running.wiring.streams import build_pipeline, lead_in_frames
 from mimoloop.running.wiring.waveform import build_medium, build_waveform_air
 from mimoloop.running.wiring.world import build_air, build_traffic
 from sim_backend.channel_air import ChannelAir
@@ -28,76 +33,146 @@ from sim_backend.lossy_link import LossyLink
 from sim_backend.streams import BASE_STATION, Purpose, stream
 
 Tap = Callable[[Medium], Medium]
+# The true channels of a slot, as `SimulatedMedium.truth` gives them.
+_Channels = tuple[ComplexArray, ComplexArray | None]
 
 
 def run_drop(
     config: Config,
     drop: int,
     transport: Transport,
-    radio: SupervisedRadio | None = None,
-    folder: RunFolder | None = None,
+    radio: SupervisedRadio | StreamMedium | None = None,
+    listeners: Sequence[Listener] = (),
+    tap: Tap | None = None,
 ) -> Iterator[Slot]:
-    """Run the closed loop for one drop, and yield each slot once it has passed.
+    """Run the closed loop for one drop, and yield each slot once all that will be known of it is.
 
-    Without a `radio`, the air is simulated. A `folder` stores the estimates and samples that its config asks
-    for.
+    Args:
+        radio: The base station's. Without one, the air is simulated.
+        listeners: Are shown the reports on each slot of the drop.
+        tap: Wraps the medium at waveform level.
     """
-    link: Link = transport
-    if loss := config.network.report_loss:
-        link = LossyLink(link, loss, stream(config.seed, drop, BASE_STATION, Purpose.REPORT_LOSS))
-    if folder:
-        link = folder.recording_link(link)
-    tap = folder.recording_medium if folder and drop == 0 else _untapped
+    loop, tap = _Loop(config, drop, transport, listeners), tap or (lambda medium: medium)
+    if isinstance(radio, StreamMedium):
+        return loop.on_a_stream(radio, tap)
     if radio:
-        slots = _on_a_radio(config, drop, link, radio, tap)
-    elif config.air == "waveform":
-        slots = _at_waveform_level(config, drop, link, tap)
-    else:
-        air = build_air(config, drop)
-        slots = (Slot(*slot, air.truth) for slot in _close_loop(config, drop, air, air.mean_powers, link))
-    return (
-        (slot._replace(timing=transport.timing) for slot in slots)
-        if isinstance(transport, RealTimeServer)
-        else slots
-    )
+        return loop.on_a_repeating_radio(radio, tap)
+    return loop.at_waveform_level(tap) if config.air == "waveform" else loop.at_channel_level()
 
 
-def _at_waveform_level(config: Config, drop: int, link: Link, tap: Tap) -> Iterator[Slot]:
-    medium = build_medium(config, drop)
-    air = build_waveform_air(config, drop, tap(medium))
-    for decision, queue_state in _close_loop(
-        config, drop, air, medium.mean_powers, TappedLink(link, air.take_reports)
-    ):
-        truth = waveform_truth(*medium.truth(), decision, air.exchange, config.frame)
-        yield Slot(decision, queue_state, truth, air.exchange)
+class _Loop:
+    """Joins the base station, an air and the transport for one drop."""
+
+    def __init__(
+        self, config: Config, drop: int, transport: Transport, listeners: Sequence[Listener]
+    ) -> None:
+        self._config = config
+        self._drop = drop
+        self._transport = transport
+        self._listeners = [_of_the_first(config.slots_per_drop, listener) for listener in listeners]
+        self._link: Link = transport
+        if loss := config.network.report_loss:
+            self._link = LossyLink(
+                transport, loss, stream(config.seed, drop, BASE_STATION, Purpose.REPORT_LOSS)
+            )
+        self._report_lag, self._sounding_lag = config.report_lag, 0
+        # A late receipt is still of use, except from a radio that repeats, which skips to the newest frame.
+        is_pipelined = isinstance(transport, PipelineServer) and (config.streams or config.radio is None)
+        self._patience = GONE_AFTER_SLOTS if is_pipelined else 0
+
+    def at_channel_level(self) -> Iterator[Slot]:
+        air = build_air(self._config, self._drop)
+        slots = self._close_loop(air, air.mean_powers, self._listeners)
+        for decision, queue_state in itertools.islice(slots, self._config.slots_per_drop):
+            yield Slot(decision, queue_state, air.truth, None, self._wall_clock_timing())
+        # The listeners still lack the reports on the last slots.
+        deque(slots if self._listeners else (), maxlen=0)
+
+    def at_waveform_level(self, tap: Tap) -> Iterator[Slot]:
+        medium = build_medium(self._config, self._drop)
+        air = build_waveform_air(self._config, self._drop, tap(medium))
+        return self._through_the_modem(air, medium.mean_powers, self._wall_clock_timing, medium.truth)
+
+    def on_a_repeating_radio(self, radio: SupervisedRadio, tap: Tap) -> Iterator[Slot]:
+        config, ended = self._config, time.monotonic()
+
+        def timing() -> SlotTiming:
+            nonlocal ended
+            began, ended = ended, time.monotonic()
+            return self._wall_clock_timing() or SlotTiming(
+                ended - began, config.delay_slots * (ended - began), False
+            )
+
+        air = build_waveform_air(config, self._drop, tap(RadioMedium(radio, self._link, config.frame)))
+        return self._through_the_modem(air, np.ones(config.frame.users), timing)
+
+    def on_a_stream(self, medium: StreamMedium, tap: Tap) -> Iterator[Slot]:
+        config, server = self._config, self._transport
+        assert isinstance(server, StreamServer)
+        pipeline = build_pipeline(config, clock_waits=medium.speed is None)
+        self._report_lag, self._sounding_lag = pipeline.report_lag, pipeline.sounding_lag or 0
+
+        def timing() -> SlotTiming:
+            loop_s = server.loop_s if medium.speed else (pipeline.report_lag + 1) * config.slot_s
+            return SlotTiming(config.slot_s, loop_s, has_overrun=False)
+
+        air = build_waveform_air(config, self._drop, tap(medium), medium)
+        slots = self._through_the_modem(air, np.ones(config.frame.users), timing)
+        # Only now that all is built, since the stream will not wait.
+        medium.begin(lead_in_frames(config), self._sounding_lag)
+        server.begin(medium, pipeline)
+        return slots
+
+    def _through_the_modem(
+        self,
+        air: WaveformAir,
+        gains: FloatArray,
+        timing: Callable[[], SlotTiming | None],
+        true_channels: Callable[[], _Channels] | None = None,
+    ) -> Iterator[Slot]:
+        frame, slots = self._config.frame, self._close_loop(air, gains, [air.take_reports, *self._listeners])
+        shape = (frame.subbands, frame.users, frame.antennas)
+        unknown: _Channels = np.full(shape, np.nan, complex), None
+
+        def with_their_receipts() -> Iterator[Slot]:
+            in_flight: deque[tuple[Decision, QueueState, _Channels, SlotTiming | None]] = deque()
+            for carried in slots:
+                in_flight.append((*carried, true_channels() if true_channels else unknown, timing()))
+                while air.exchanges:
+                    exchange, (decision, queue_state, channels, times) = (
+                        air.exchanges.popleft(),
+                        in_flight.popleft(),
+                    )
+                    if times and not exchange.was_sent:
+                        decision = decision._replace(transmission=Transmission.silence(*shape))
+                        times = times._replace(has_overrun=True)
+                    yield Slot(
+                        decision,
+                        queue_state,
+                        waveform_truth(*channels, decision, exchange, frame),
+                        exchange,
+                        times,
+                    )
+
+        return itertools.islice(with_their_receipts(), self._config.slots_per_drop)
+
+    def _close_loop(
+        self, air: ChannelAir | WaveformAir, gains: FloatArray, listeners: Sequence[Listener]
+    ) -> Iterator[tuple[Decision, QueueState]]:
+        """The loop goes on after the drop's slots, for as long as their reports can take."""
+        config, link, lag = self._config, self._link, self._report_lag
+        if listeners:
+            overtaken = self._transport.overtaken if isinstance(self._transport, PipelineServer) else tuple
+            link = CollatedLink(link, listeners, lag, self._patience, overtaken)
+        if config.sounding == "uplink":
+            link = UplinkSounding(link, air.sound_uplink, config.calibration_slots, lag, self._sounding_lag)
+        station = build_station(config, gains, build_traffic(config, self._drop))
+        return station.run(air, link, config.slots_per_drop + lag + self._patience)
+
+    def _wall_clock_timing(self) -> SlotTiming | None:
+        return self._transport.timing if isinstance(self._transport, RealTimeServer) else None
 
 
-def _on_a_radio(config: Config, drop: int, link: Link, radio: SupervisedRadio, tap: Tap) -> Iterator[Slot]:
-    frame = config.frame
-    air = build_waveform_air(config, drop, tap(RadioMedium(radio, link, frame)))
-    unknown = np.full((frame.subbands, frame.users, frame.antennas), np.nan, complex)
-    ended = time.monotonic()
-    for decision, queue_state in _close_loop(
-        config, drop, air, np.ones(frame.users), TappedLink(link, air.take_reports)
-    ):
-        began, ended = ended, time.monotonic()
-        truth = waveform_truth(unknown, None, decision, air.exchange, frame)
-        yield Slot(
-            decision,
-            queue_state,
-            truth,
-            air.exchange,
-            SlotTiming(ended - began, config.feedback_delay * (ended - began), has_overrun=False),
-        )
-
-
-def _close_loop(
-    config: Config, drop: int, air: ChannelAir | WaveformAir, gains: FloatArray, link: Link
-) -> Iterator[tuple[Decision, QueueState]]:
-    if config.sounding == "uplink":
-        link = UplinkSounding(link, air.sound_uplink, config.calibration_slots)
-    return build_station(config, gains, build_traffic(config, drop)).run(air, link, config.slots_per_drop)
-
-
-def _untapped(medium: Medium) -> Medium:
-    return medium
+def _of_the_first(slots: int, listener: Listener) -> Listener:
+    numbers = itertools.count()
+    return lambda reports: listener(reports) if next(numbers) < slots else None

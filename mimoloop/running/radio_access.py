@@ -13,6 +13,14 @@ class RadioAccess(NamedTuple):
     transmits: bool = False
     ports: tuple[int, ...] = ()
 
+    def clock_speed(self, config: Config) -> float | None:
+        """Give the speed of the radios' sample clock over the wall clock's, or None if it waits."""
+        return config.emulator_speed if self.ports else 1.0
+
+    def has_deadlines(self, config: Config) -> bool:
+        """Tell whether the run goes on without whoever is late."""
+        return self.clock_speed(config) is not None if config.streams else config.clock == "real-time"
+
 
 def check_flags(config: Config, transmit: bool, emulate: bool, needs_one: bool = True) -> None:
     """Raise `ConfigError` unless `--transmit` and `--emulate` suit the config. Radios need one of them."""

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airlink.network.real_time_server import RealTimeServer
+from airlink.network.pipeline_server import PipelineServer
 from airlink.network.server import FeedbackServer
+from airlink.network.stream_server import StreamServer
 from airlink.radio.supervised import SupervisedRadio
+from controller.stream.medium import StreamMedium
 from mimoloop.config.radio import BASE_STATION
 from mimoloop.config.schema import Config
 from mimoloop.data.metrics.totals import RunTotals
@@ -20,9 +22,12 @@ from mimoloop.data.results.summary import Summary
 from mimoloop.data.storage.run_folder import RunFolder
 from mimoloop.data.storage.stored_run import StoredRun
 from mimoloop.errors import as_run_errors, require_posix
+from mimoloop.running.comparison import PredictorComparison
 from mimoloop.running.loop import run_drop
+from mimoloop.running.loop_delay import measure_delay
 from mimoloop.running.processes.emulator import open_radio_access
 from mimoloop.running.processes.interrupts import deferred_interrupts
+from mimoloop.running.processes.sender import open_stream
 from mimoloop.running.processes.tuning import frozen_heap, one_blas_thread, short_thread_switches
 from mimoloop.running.progress import ShowProgress, show_progress
 from mimoloop.running.radio_access import RadioAccess, check_flags, fixed_ports
@@ -57,13 +62,15 @@ class Options(NamedTuple):
 def execute(config: Config, out: Path | None, options: Options) -> Summary:
     """Carry out a run, store it in the new folder `out` if there is one, and return its summary."""
     check_flags(config, options.transmit, options.emulate)
+    if config.streams:
+        require_posix("radio.mode: stream", "set radio.mode: repeat")
     if config.transport == "zeromq" and not options.announce:
         require_posix("transport: zeromq", "set transport: in-process")
     if config.radio:
         load_libraries(config, [BASE_STATION] if options.announce else config.radio.roles, options.emulate)
     # Reads every file that the config names, and tries its utility, before a folder is made.
     with as_run_errors():
-        totals = RunTotals(config, replay_warnings(config), virtual_queues(config), options.emulate)
+        totals = _new_totals(config, options)
     folder = None if out is None else RunFolder(out.expanduser(), config)
     total = config.drops * config.slots_per_drop
     with as_run_errors(), show_progress(total, options.progress) as show, one_blas_thread():
@@ -76,6 +83,10 @@ def execute_keeping_records(config: Config, out: Path | None, options: Options) 
     summary = execute(config, out, options._replace(on_records=batches.append))
     records = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
     return Run(config, summary, records)
+
+
+def _new_totals(config: Config, options: Options) -> RunTotals:
+    return RunTotals(config, replay_warnings(config), virtual_queues(config), options.emulate)
 
 
 class _Runner:
@@ -94,7 +105,9 @@ class _Runner:
         self._folder = folder
         self._show = show
         self._totals = totals
-        self._radio: SupervisedRadio | None = None
+        self._radio: SupervisedRadio | StreamMedium | None = None
+        self._transport: Transport | None = None
+        self._comparison: PredictorComparison | None = None
         self._writer: RecordWriter | None = None
 
     def execute(self) -> Summary:
@@ -107,6 +120,9 @@ class _Runner:
                 check()
                 with frozen_heap():
                     self._loop(transport, check)
+            if self._comparison:
+                self._show("Comparing the predictors", 0)
+                self._totals.comparison = self._comparison.scores()
         except BaseException as error:
             # A disk that is full must not hide the error that ended the run.
             with suppress(OSError, RuntimeError):
@@ -122,6 +138,9 @@ class _Runner:
         """Simulate the first slots aside, so that each kernel is compiled once, before any UE starts."""
         self._show("Loading the kernels (the first run compiles them)", 0)
         config = self._config.model_copy(update={"clock": "lockstep"})
+        if self._config.report_lag:
+            # Under a clock, the first slot with data must not wait for its kernels either.
+            config = config.model_copy(update={"radio": None, "feedback_delay": 1})
         list(itertools.islice(run_drop(config, 0, in_process_link(config)), _COMPILING_SLOTS))
 
     def _connect(self, check: Callable[[], None], stack: ExitStack) -> Transport:
@@ -132,26 +151,43 @@ class _Runner:
             if is_by_hand
             else stack.enter_context(open_radio_access(config, options.transmit, options.emulate))
         )
-        if config.radio:
-            self._radio = stack.enter_context(
-                open_radio(config, BASE_STATION, access, config.network.timeout_s if is_by_hand else 0)
+        connect_timeout_s, mute = config.network.timeout_s if is_by_hand else 0, None
+        if config.streams:
+            self._radio, mute = stack.enter_context(open_stream(config, access, connect_timeout_s, check))
+        elif config.radio:
+            self._radio = radio = stack.enter_context(
+                open_radio(config, BASE_STATION, access, connect_timeout_s)
             )
+            mute = radio.close
         transport = stack.enter_context(open_link(config, access, check, options.announce))
-        if self._radio:
+        if mute:
             # Off the air first, and not only once the UEs have gone.
-            stack.callback(self._radio.close)
-        if isinstance(transport, FeedbackServer):
-            self._totals.discarded_messages = transport.discarded
-        if isinstance(transport, RealTimeServer):
-            self._totals.notices = transport.notices
+            stack.callback(mute)
+        if access.has_deadlines(config):
             stack.enter_context(short_thread_switches())
         return transport
 
     def _loop(self, transport: Transport, check_interrupt: Callable[[], None]) -> None:
-        self._writer = writer = RecordWriter(self._config, self._totals, self._store, self._note_progress)
+        if self._config.feedback_delay == "auto":
+            assert isinstance(self._radio, StreamMedium)
+            self._show("Measuring the loop", 0)
+            delay = measure_delay(self._config, transport, self._radio, check_interrupt)
+            self._config = self._config.model_copy(update={"feedback_delay": delay})
+            self._totals = _new_totals(self._config, self._options)
+        config, folder, self._transport = self._config, self._folder, transport
+        if isinstance(transport, FeedbackServer):
+            self._totals.discarded_messages = transport.discarded
+        if isinstance(transport, PipelineServer):
+            self._totals.notices = transport.notices
+        self._writer = writer = RecordWriter(config, self._totals, self._store, self._note_progress)
         try:
-            for drop in range(self._config.drops):
-                for slot in run_drop(self._config, drop, transport, self._radio, self._folder):
+            for drop in range(config.drops):
+                listeners = folder.listeners() if folder else []
+                if config.compare:
+                    self._comparison = PredictorComparison(config)
+                    listeners.append(self._comparison.take_reports)
+                tap = folder.recording_medium if folder and drop == 0 else None
+                for slot in run_drop(config, drop, transport, self._radio, listeners, tap):
                     writer.add(slot)
                     check_interrupt()
         finally:
@@ -174,6 +210,9 @@ class _Runner:
     def _summary(self, is_final: bool) -> Summary:
         if self._radio:
             self._totals.radio_events.note(BASE_STATION, self._radio.events)
+        if isinstance(self._transport, StreamServer):
+            for user, events in list(self._transport.radio_events.items()):
+                self._totals.radio_events.note(user, events)
         seconds = self._writer.seconds if self._writer else 0.0
         return self._totals.summarise(seconds, self._folder.path if self._folder else None, is_final)
 

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from airlink.link import InProcessLink
 from airlink.network.lockstep_server import LockstepServer
 from airlink.network.real_time_server import RealTimeServer
+from airlink.network.stream_server import StreamServer
 from mimoloop.config.schema import Config
 from mimoloop.running.processes.child import usable_cores
 from mimoloop.running.processes.fork_server import UeProcesses
@@ -14,7 +15,7 @@ from mimoloop.running.radio_access import RadioAccess
 from mimoloop.running.wiring.agents import build_agent, open_agent
 from mimoloop.running.wiring.network import server_settings
 
-Transport = InProcessLink | LockstepServer | RealTimeServer
+Transport = InProcessLink | LockstepServer | RealTimeServer | StreamServer
 
 
 def in_process_link(config: Config) -> InProcessLink:
@@ -42,18 +43,20 @@ def open_link(
                 [agents.enter_context(open_agent(config, user, access)) for user in range(users)]
             )
         return
-    is_real_time, tolerated = config.clock == "real-time", 0
+    is_real_time, tolerated = access.has_deadlines(config), 0
 
     def check() -> None:
         while_waiting()
         processes.check_alive(tolerated)
 
     settings = server_settings(config)
-    server = (
-        RealTimeServer(settings, config.pace_s, config.report_lag, check)
-        if is_real_time
-        else LockstepServer(settings, network.timeout_s, check)
-    )
+    server: StreamServer | RealTimeServer | LockstepServer
+    if config.streams:
+        server = StreamServer(settings, None if is_real_time else network.timeout_s, check)
+    elif is_real_time:
+        server = RealTimeServer(settings, config.pace_s, config.report_lag, check)
+    else:
+        server = LockstepServer(settings, network.timeout_s, check)
     with closing(UeProcesses()) as processes, server:
         if announce:
             announce(server.address)

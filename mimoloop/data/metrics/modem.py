@@ -12,7 +12,7 @@ from airlink.modem.qam import NAMES, SCHEMES
 from airlink.modem.variation import channel_at, data_points, errors_across
 from controller.base_station import Decision
 from controller.csi import Csi
-from controller.mac.waveform_air import Exchange
+from controller.mac.waveform_air import NO_RECEIPT, Exchange
 from mimoloop.config.schema import Config
 from mimoloop.data.metrics.means import add_rows
 from mimoloop.data.results.records import ModemRecords
@@ -57,9 +57,9 @@ def modem_records(exchanges: Sequence[Exchange], config: Config) -> ModemRecords
     """Turn what was sent and received in consecutive slots into records."""
     shape = (len(exchanges), len(exchanges[0].receipts))
     receipts = [receipt for exchange in exchanges for receipt in exchange.receipts]
-    frequency, level_db, signal, interference = np.array(
-        [(one.frequency, one.level_db, one.signal, one.leak) for one in receipts]
-    ).T.reshape(4, *shape)
+    frequency, level_db, signal, interference, doppler_spread = np.array(
+        [(one.frequency, one.level_db, one.signal, one.leak, one.doppler_spread) for one in receipts]
+    ).T.reshape(5, *shape)
     scheme, (new, failed, repeated) = np.full(shape, -1), np.zeros((3, *shape), bool)
     sent, heard = np.full((2, *shape, SAMPLED_SYMBOLS), np.nan, complex)
     for slot, exchange in enumerate(exchanges):
@@ -71,6 +71,9 @@ def modem_records(exchanges: Sequence[Exchange], config: Config) -> ModemRecords
                 heard[at] = receipt.symbols.ravel()
     return ModemRecords(
         frame_heard=~np.isnan(frequency),
+        frame_sent=np.array([exchange.was_sent for exchange in exchanges]),
+        frame_reported=np.reshape([receipt is not NO_RECEIPT for receipt in receipts], shape),
+        doppler_spread=doppler_spread,
         frequency_offset_hz=frequency * config.symbol_rate_hz,
         level_db=level_db,
         scheme=scheme,
@@ -95,7 +98,13 @@ class ModemTotals:
     def add(self, records: ModemRecords, scored: BoolArray, durations_s: FloatArray) -> None:
         """Add consecutive slots. `scored` and `durations_s` are (slots,)."""
         self._seconds = add_rows(self._seconds, durations_s[scored])
+        # Only of these frames is it known whether the air lost them.
+        is_known = records.frame_reported & records.frame_sent[:, None]
         series = records._asdict() | {
+            "frame_sent": np.broadcast_to(records.frame_sent[:, None], is_known.shape),
+            "frame_known": is_known,
+            "frame_lost": is_known & ~records.frame_heard,
+            "doppler_known": ~np.isnan(records.doppler_spread),
             "slots": np.ones_like(records.bits),
             "sampled": ~np.isnan(records.symbol_error),
         }
@@ -119,8 +128,22 @@ class ModemTotals:
                 * np.log10(
                     total["signal_power"] / np.maximum(total["leak_power"], 1e-6 * total["signal_power"])
                 ),
-                "frame_loss": 1 - total["frame_heard"] / total["slots"],
+                "frame_loss": total["frame_lost"] / total["frame_known"],
             }
+
+    def link_metrics(self) -> dict[str, FloatArray]:
+        """Compute the modem's fields that only a user has, each (users,)."""
+        total = self._totals
+        with np.errstate(divide="ignore", invalid="ignore"):
+            slot_rate_hz = total["slots"] / self._seconds
+            return {
+                "unreported_share": 1 - total["frame_reported"] / total["slots"],
+                "doppler_spread_hz": slot_rate_hz * total["doppler_spread"] / total["doppler_known"],
+            }
+
+    def frames_a_second(self) -> float:
+        """Count the new frames that went on the air in a second."""
+        return float(self._totals["frame_sent"][0] / self._seconds) if self._seconds else np.nan
 
 
 def latest_constellation(schemes: IntArray, symbols: ComplexArray, slots: int) -> tuple[str, ComplexArray]:

@@ -54,7 +54,7 @@ def settling_warnings(
             f"The backlog of {_names(draining)} was still draining, which inflates its delay. "
             "Raise warmup_slots."
         )
-    training = config.feedback_delay + max(map(_training_slots, config.users))
+    training = config.delay_slots + max(map(_training_slots, config.users))
     if config.sounding == "uplink":
         # Through a modem, the predictors start afresh on the uplink's soundings.
         restarts = config.air == "waveform"

@@ -65,7 +65,7 @@ def _records(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) 
         predictable=np.array([decision.predictable for decision in decisions]),
         channel_power=_mean_power(channels),
         squared_error=np.maximum(_mean_power(predictions - channels) + excess, 0),
-        csi_age=np.where(ages == ABSENT, np.nan, ages + config.feedback_delay),
+        csi_age=np.where(ages == ABSENT, np.nan, ages + config.delay_slots),
         late=ages > 0,
         reported_channel_power=np.array([csi.channel_powers for csi in known]) * noise,
         reported_error_variance=np.array([csi.error_variances for csi in known]) * noise,

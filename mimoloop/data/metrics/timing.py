@@ -7,6 +7,7 @@ import numpy as np
 
 from airlink.arrays import FloatArray
 from mimoloop.config.schema import Config
+from mimoloop.data.metrics.loop_warnings import Pace
 from mimoloop.data.metrics.scoring import RecordBatch
 from mimoloop.data.results.summary import Spread
 
@@ -18,6 +19,8 @@ class TimingTotals:
 
     def __init__(self, config: Config) -> None:
         self._config = config
+        self._seconds = 0.0
+        self._new_reports = np.zeros(len(config.each_user), int)
         self._latencies_ms, self._ages = Histogram(), Histogram()
         self._misses = self._slots = 0
 
@@ -30,10 +33,19 @@ class TimingTotals:
             self._latencies_ms.add(1000 * batch.timing.latency_s[scored])
             self._misses += int(batch.timing.missed[scored].sum())
             self._slots += int(scored.sum())
+            self._seconds += float(batch.timing.duration_s[scored].sum())
+            # Without a new report, the CSI is a slot older than before.
+            self._new_reports += (np.diff(ages[scored], axis=0, prepend=np.inf) <= 0).sum(axis=0)
+
+    def pace(self) -> Pace | None:
+        """Describe how the slots went, or return None if none went by a clock."""
+        if not self._slots:
+            return None
+        return Pace(self._seconds / self._slots, float(self._new_reports.min()) / self._slots)
 
     def metrics(self) -> dict[str, Any]:
         """Compute the summary's timing fields."""
-        is_paced = self._config.clock == "real-time" and self._slots > 0
+        is_paced = (self._config.clock == "real-time" or self._config.streams) and self._slots > 0
         return {
             "latency_ms": self._latencies_ms.spread(),
             "csi_age_slots": self._ages.spread(whole=True),

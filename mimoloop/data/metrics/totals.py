@@ -13,6 +13,7 @@ import numpy as np
 from airlink.arrays import FloatArray, from_db
 from airlink.network.report_socket import DISCARD_REASONS
 from mimoloop.config.schema import Config
+from mimoloop.data.metrics.loop_warnings import lateness_warnings, speed_warnings
 from mimoloop.data.metrics.means import add_rows, cell_metrics, mode_series, per_user_series, user_metrics
 from mimoloop.data.metrics.modem import ModemTotals
 from mimoloop.data.metrics.radio_events import RadioEvents
@@ -21,7 +22,7 @@ from mimoloop.data.metrics.run_warnings import absence_warnings, settling_warnin
 from mimoloop.data.metrics.scoring import RecordBatch
 from mimoloop.data.metrics.theorem import VirtualQueues, theorem_2
 from mimoloop.data.metrics.timing import TimingTotals
-from mimoloop.data.results.summary import Summary, UserSummary
+from mimoloop.data.results.summary import PredictorScore, Summary, UserSummary
 from mimoloop.installation import source_digest
 
 
@@ -53,6 +54,7 @@ class RunTotals:
         self._timing = TimingTotals(config)
         self.discarded_messages: Mapping[str, int] = {}
         self.notices: Collection[str] = ()
+        self.comparison: list[PredictorScore] = []
         self._queues = queues
         self._versions = _versions()
         self._slots_scored = 0
@@ -93,7 +95,11 @@ class RunTotals:
         config, totals, slots = self._config, self._totals, self._slots_scored
         tuning = self._queues.tuning if self._queues else None
         with np.errstate(divide="ignore", invalid="ignore"):
-            per_user = user_metrics(config, totals, slots) | self._modem.metrics(pooled=False)
+            per_user = (
+                user_metrics(config, totals, slots)
+                | self._modem.metrics(pooled=False)
+                | self._modem.link_metrics()
+            )
             pooled = {**cell_metrics(config, totals, self._modes, slots), **self._modem.metrics(pooled=True)}
         cell: dict[str, Any] = {name: float(value) for name, value in pooled.items()}
         users = [
@@ -110,7 +116,7 @@ class RunTotals:
         found = settling_warnings(
             config, self.slots_run, totals["rate"], self._queue_growth, means["channel_power"]
         )
-        return Summary(
+        summary = Summary(
             name=config.name,
             complete=is_final and self.slots_run == config.drops * config.slots_per_drop,
             slots=slots,
@@ -125,7 +131,9 @@ class RunTotals:
                 *absence_warnings(totals["present"], slots),
                 *list(self.notices),
             ],
-            radios=self._radios,
+            **self._radio_fields(),
+            feedback_delay=None if config.feedback_delay == "auto" else config.feedback_delay,
+            comparison=self.comparison,
             mishaps=self.radio_events.counts(),
             dropped_messages={kind: self.discarded_messages.get(kind, 0) for kind in DISCARD_REASONS},
             seed=config.seed,
@@ -136,3 +144,21 @@ class RunTotals:
             folder=None if folder is None else str(folder),
             versions=dict(self._versions),
         )
+        if pace := self._timing.pace():
+            summary.warnings.extend(
+                [*lateness_warnings(config, summary, pace), *speed_warnings(config, summary, pace)]
+            )
+        return summary
+
+    def _radio_fields(self) -> dict[str, Any]:
+        config, speed = self._config, self._config.emulator_speed
+        if config.radio is None:
+            return {}
+        fields = {
+            "radios": self._radios,
+            "radio_mode": config.radio.mode,
+            "air_time_share": round(config.slot_s * self._modem.frames_a_second(), 9),
+        }
+        if self._radios == "emulated":
+            fields |= {"emulator_clock": "running" if speed else "waiting", "emulator_speed": speed or np.nan}
+        return fields

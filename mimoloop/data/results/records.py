@@ -53,6 +53,9 @@ class ModemRecords(NamedTuple):
     """The further datasets of a run at waveform level."""
 
     frame_heard: Annotated[BoolArray, Dataset(_USER)]
+    frame_sent: Annotated[BoolArray, Dataset(_SLOT)]
+    frame_reported: Annotated[BoolArray, Dataset(_USER)]
+    doppler_spread: Annotated[FloatArray, Dataset(_USER, "cycles per slot")]
     frequency_offset_hz: Annotated[FloatArray, Dataset(_USER, "Hz")]
     level_db: Annotated[FloatArray, Dataset(_USER, "dB")]
     scheme: Annotated[IntArray, Dataset(_USER)]
@@ -67,7 +70,7 @@ class ModemRecords(NamedTuple):
 
 
 class TimingRecords(NamedTuple):
-    """The further datasets of a run that goes by the wall clock."""
+    """The further datasets of a run that goes by the wall clock, or by a stream's."""
 
     duration_s: Annotated[FloatArray, Dataset(_SLOT, "s")]
     latency_s: Annotated[FloatArray, Dataset(_SLOT, "s")]

@@ -69,6 +69,17 @@ class UserSummary(msgspec.Struct, frozen=True, kw_only=True):
     file_intact: bool | None = None
     present_share: float = math.nan
     late_share: float = math.nan
+    unreported_share: Annotated[float, Shown("modem", "Unreported", ".1%")] = math.nan
+    doppler_spread_hz: Annotated[float, Shown("modem", "Doppler (Hz)", ".1f")] = math.nan
+
+
+class PredictorScore(msgspec.Struct, frozen=True, kw_only=True):
+    """One predictor's error on one user's estimates, a feedback delay ahead, and its gain over `hold`."""
+
+    user: int
+    predictor: str
+    nmse_db: float
+    gain_db: float
 
 
 class Theorem2(msgspec.Struct, frozen=True, kw_only=True):
@@ -119,6 +130,12 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     slots_per_second: Annotated[float, Shown("headlines", "Slots a second", ",.0f")]
     users: list[UserSummary]
     radios: str | None = None
+    radio_mode: str | None = None
+    emulator_clock: str | None = None
+    emulator_speed: float = math.nan
+    air_time_share: float = math.nan
+    feedback_delay: int | None = None
+    comparison: list[PredictorScore] = []
     mishaps: dict[str, dict[str, int]] = {}
     latency_ms: Spread | None = None
     csi_age_slots: Spread | None = None

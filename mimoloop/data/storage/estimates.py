@@ -34,8 +34,10 @@ class EstimateRecorder:
     """Stores the estimates in a run's reports. One thread may hand them in while another flushes."""
 
     def __init__(self, path: Path, config: Config) -> None:
-        self._file = estimates_file(path, config.slots_per_drop, None if config.radio else 1 / config.slot_s)
-        self._is_stamped = config.radio is not None
+        self._is_stamped = config.radio is not None and not config.streams
+        self._file = estimates_file(
+            path, config.slots_per_drop, None if self._is_stamped else 1 / config.slot_s
+        )
         self._lost = Sounding.lost(config.subbands, config.antennas).channel
         self._slots: deque[tuple[float, list[ComplexArray]]] = deque()
         self._began = time.monotonic()
@@ -58,5 +60,6 @@ class EstimateRecorder:
             self._file.append(rows | ({"time_s": np.array(times_s)} if self._is_stamped else {}))
 
     def close(self) -> None:
-        """Close the file."""
+        """Append the slots that are left, and close the file."""
+        self.flush()
         self._file.close()

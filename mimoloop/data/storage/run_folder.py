@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from airlink.air import Medium
-from airlink.link import Link, TappedLink
+from airlink.link import Listener
 from mimoloop.config.schema import Config
 from mimoloop.data.results.records import DATASETS, FORMAT_VERSION, Arrays
 from mimoloop.data.results.summary import Summary
@@ -25,9 +25,9 @@ class RunFolder:
         self._estimates = EstimateRecorder(path / ESTIMATES_FILE, config) if config.record.estimates else None
         claim(path, "config.yaml", config.to_yaml())
 
-    def recording_link(self, link: Link) -> Link:
-        """Wrap a link so that the UEs' estimates are stored, if the config says so."""
-        return TappedLink(link, self._estimates.take_reports) if self._estimates else link
+    def listeners(self) -> list[Listener]:
+        """Give the listeners that store the estimates in each slot's reports, if the config says so."""
+        return [self._estimates.take_reports] if self._estimates else []
 
     def recording_medium(self, medium: Medium) -> Medium:
         """Wrap a medium so that its first samples are stored, if the config says so."""

@@ -10,10 +10,12 @@ from airlink.radio import DRIVERS, find_driver
 from airlink.radio.interface import RadioError, SettingError
 from airlink.radio.supervised import SupervisedRadio
 from mimoloop.config.network import split_address
-from mimoloop.config.radio import Role, role_name
+from mimoloop.config.radio import Role
 from mimoloop.config.schema import Config
 from mimoloop.errors import ConfigError
 from mimoloop.jobs.lab.over_the_air import Finding, check_over_the_air
+from mimoloop.jobs.lab.pilots import repeating
+from mimoloop.jobs.lab.stream_checks import check_receiving, check_the_loop, subject_of
 from mimoloop.running.processes.emulator import open_radio_access
 from mimoloop.running.processes.interrupts import deferred_interrupts
 from mimoloop.running.wiring.radios import open_radio
@@ -34,10 +36,14 @@ def examine(config: Config | None, transmit: bool, emulate: bool) -> Iterator[Fi
     if config:
         yield _check_the_address(config)
     if config and radio:
+        has_failed = False
         with deferred_interrupts() as check, ExitStack() as stack:
             for finding in _check_the_radios(config, radio.roles, transmit, emulate, stack):
+                has_failed |= finding.verdict == "fail"
                 yield finding
                 check()
+        if config.streams and (transmit or emulate) and not has_failed:
+            yield from check_the_loop(config, transmit, emulate)
 
 
 def _check_the_address(config: Config) -> Finding:
@@ -60,13 +66,15 @@ def _check_the_address(config: Config) -> Finding:
 def _check_the_radios(
     config: Config, roles: list[Role], transmit: bool, emulate: bool, stack: ExitStack
 ) -> Iterator[Finding]:
-    access = stack.enter_context(open_radio_access(config, transmit, emulate))
+    access = stack.enter_context(open_radio_access(repeating(config), transmit, emulate))
     radios: dict[Role, SupervisedRadio] = {}
     for role in roles:
-        subject = role_name(role).removeprefix("the ").replace("base", "Base")
+        subject = subject_of(role)
         try:
-            radios[role] = radio = stack.enter_context(open_radio(config, role, access))
+            radios[role] = radio = stack.enter_context(open_radio(repeating(config), role, access))
             answers = radio.capture(1024) is not None
+            is_listened_to = answers and config.streams and not access.transmits
+            streamed = [check_receiving(config, role, radio)] if is_listened_to else []
         except (RadioError, ConfigError) as error:
             yield Finding("fail", subject, str(error))
         else:
@@ -76,6 +84,7 @@ def _check_the_radios(
                 if answers
                 else Finding("fail", subject, "gives no samples")
             )
+            yield from streamed
     if not access.transmits:
         yield Finding("note", "Over the air", "not checked; add --transmit to check ports, levels and timing")
     elif len(radios) == len(roles):

@@ -15,6 +15,7 @@ from airlink.radio.interface import TRANSMIT_SCALE
 from airlink.radio.supervised import SupervisedRadio
 from mimoloop.config.radio import BASE_STATION, Role
 from mimoloop.config.schema import Config
+from mimoloop.data.metrics.loop_warnings import top_speed_kmh
 from mimoloop.jobs.lab.pilots import new_receiver, pilot_frame
 
 _ROUNDS = 10
@@ -61,9 +62,9 @@ def check_over_the_air(config: Config, radios: Mapping[Role, SupervisedRadio]) -
         yield _link(config, user, listener)
     if snrs := [listener.snrs() for listener in listeners if listener.frames]:
         yield from _ports("Antenna", 10 * np.log10(np.max(snrs, axis=0) + 1e-9))
+    if snrs and not config.streams:
         delay_s = statistics.median(delays_s)
-        # A Doppler shift f leaves an error of about (2 pi f T)^2 / 2, and 15 dB nulls need it below 0.03.
-        speed_kmh = 3.6 * 0.04 / delay_s * 3e8 / config.carrier_hz
+        speed_kmh = top_speed_kmh(delay_s, config.carrier_hz, is_predicted=False)
         yield Finding(
             "ok",
             "Loop delay",

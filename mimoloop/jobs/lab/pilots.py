@@ -1,23 +1,20 @@
 """The frame of pilots that `doctor` and `sound` send, and a receiver for it."""
 
-import numpy as np
-
 from airlink.arrays import ComplexArray
-from airlink.modem.header import Grant, Header, frame_number
+from airlink.modem.pilot_frames import PilotFrames
 from airlink.modem.receiver import Receiver
-from airlink.modem.transmitter import Transmitter
-from airlink.radio.interface import TRANSMIT_SCALE
 from mimoloop.config.schema import Config
+
+
+def repeating(config: Config) -> Config:
+    """Give the config with radios that repeat, as they do to send one frame of pilots, whatever its mode."""
+    assert config.radio
+    return config.model_copy(update={"radio": config.radio.model_copy(update={"mode": "repeat"})})
 
 
 def pilot_frame(config: Config, number: int) -> ComplexArray:
     """Modulate a frame without data, (antennas, samples), at the level at which a run sends one."""
-    frame = config.frame
-    header = Header(
-        frame_number(number), (False,) * frame.subbands, ((),) * frame.subbands, (Grant(),) * frame.users
-    )
-    beams = np.zeros((frame.subbands, frame.users, frame.antennas), complex)
-    return TRANSMIT_SCALE * Transmitter(frame).modulate(header, beams, beams.real[:, :, 0], [])
+    return PilotFrames(config.frame).numbered(number)
 
 
 def new_receiver(config: Config, is_paced: bool) -> Receiver:

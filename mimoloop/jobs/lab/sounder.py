@@ -1,6 +1,6 @@
 """Sounding only: one frame of pilots goes round, and each UE captures long runs of it.
 
-Within a capture the snapshots are exactly a frame apart, which no closed loop on these radios achieves.
+Within a capture the snapshots are exactly a frame apart.
 """
 
 import functools
@@ -18,7 +18,7 @@ from mimoloop.data.storage.estimates import ESTIMATES_FILE, estimates_file
 from mimoloop.data.storage.folders import claim, release
 from mimoloop.data.traces.hints import MIN_SNAPSHOTS
 from mimoloop.errors import ConfigError, RunError, as_run_errors
-from mimoloop.jobs.lab.pilots import new_receiver, pilot_frame
+from mimoloop.jobs.lab.pilots import new_receiver, pilot_frame, repeating
 from mimoloop.running.processes.emulator import open_radio_access
 from mimoloop.running.processes.interrupts import deferred_interrupts
 from mimoloop.running.progress import show_progress
@@ -36,6 +36,7 @@ def sound(config: Config, out: Path, frames: int, bursts: int, transmit: bool, e
             f"use --frames from {MIN_SNAPSHOTS} to {most}, which fills a radio's buffer, and --bursts from 1"
         )
     claim(out, "config.yaml", config.to_yaml())
+    config = repeating(config)
     heard = np.zeros(len(config.each_user))
     with as_run_errors(), ExitStack() as stack:
         stack.callback(lambda: None if (out / ESTIMATES_FILE).exists() else release(out, "config.yaml"))

@@ -8,7 +8,7 @@ from mimoloop.config.schema import Config
 from mimoloop.data.plugins.serialisation import pack, unpack
 from mimoloop.errors import RunError
 from mimoloop.running.processes.child import ChildProcess, exit_with_parent, parent_connection
-from mimoloop.running.processes.tuning import collect_garbage_seldom
+from mimoloop.running.processes.tuning import collect_garbage_seldom, frozen_heap, short_thread_switches
 from mimoloop.running.radio_access import RadioAccess
 from mimoloop.running.wiring.radios import load_libraries
 
@@ -38,7 +38,11 @@ def main() -> None:
     parent = parent_connection()
     config = unpack(parent.recv())
     exit_with_parent()
-    with emulated_radios(config, [0] * (1 + len(config.each_user))) as (ports, _):
+    with (
+        emulated_radios(config, [0] * (1 + len(config.each_user))) as (ports, _),
+        frozen_heap(),
+        short_thread_switches(),
+    ):
         parent.send(ports)
         threading.Event().wait()
 

@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 
-from airlink.link import describe
+from airlink.link import Agent, StreamAgent, describe
 from airlink.network.client import serve
 from mimoloop.config.schema import Config
 from mimoloop.errors import ConfigError, RunError, as_run_errors
@@ -17,17 +17,23 @@ from ue_agent.predictors.deferral import at_once
 
 def run_ue(config: Config, user: int, address: str, timeout_s: float, access: RadioAccess) -> None:
     """Answer the controller at `address` until its run ends."""
-    users, is_real_time = config.each_user, config.clock == "real-time"
+    users, is_real_time = config.each_user, access.has_deadlines(config)
     if not 0 <= user < len(users):
         raise ConfigError(
             f"--id {user}: the config has {len(users)} users; use an id from 0 to {len(users) - 1}"
         )
-    settings = client_settings(config, user, address, timeout_s)
+    settings = client_settings(config, user, address, timeout_s, is_real_time)
     try:
         with one_blas_thread(), deferred_interrupts() as check, as_run_errors(), ExitStack() as stack:
             load_kernels(with_auto=False)
             defer = stack.enter_context(background()) if is_real_time else at_once
-            agent = stack.enter_context(open_agent(config, user, access, defer))
+            agent: Agent | StreamAgent
+            if config.streams:
+                from mimoloop.running.wiring.stream_agent import open_stream_agent
+
+                agent = stack.enter_context(open_stream_agent(config, user, access, defer))
+            else:
+                agent = stack.enter_context(open_agent(config, user, access, defer))
             if is_real_time:
                 stack.enter_context(short_thread_switches())
             stack.enter_context(frozen_heap())

@@ -41,7 +41,7 @@ def open_agent(config: Config, index: int, access: RadioAccess, defer: Defer = a
     from ue_agent.radio_terminal import CaptureTime, RadioTerminal
 
     capture_time = CaptureTime()
-    terminal = _terminal(config, index, defer, lambda: capture_time.seconds)
+    terminal = build_terminal(config, index, defer, lambda: capture_time.seconds)
     connect_timeout_s = config.network.timeout_s if access.ports else 0
     with open_radio(config, index, access, connect_timeout_s) as radio:
         yield RadioTerminal(terminal, radio, config.frame, capture_time)
@@ -50,49 +50,60 @@ def open_agent(config: Config, index: int, access: RadioAccess, defer: Defer = a
 def build_agent(config: Config, index: int, defer: Defer = at_once) -> Agent:
     """Build a UE's agent for a simulated air, at channel or at waveform level."""
     if config.air == "waveform":
-        return _terminal(config, index, defer, None)
-    user, delay = config.each_user[index], config.feedback_delay
+        return build_terminal(config, index, defer)
+    user, delay = config.each_user[index], config.delay_slots
     return _ue_agent(
         config, user, lambda: ConstantCsi(build_predictor(user, delay, defer), delay, config.feedback_bits)
     )
 
 
-def _terminal(config: Config, index: int, defer: Defer, clock: Callable[[], float] | None) -> "Terminal":
-    """With a `clock`, slots are of uneven length."""
+def build_terminal(
+    config: Config, index: int, defer: Defer, clock: Callable[[], float] | None = None
+) -> "Terminal":
+    """Build a UE at waveform level. With a `clock`, slots are of uneven length."""
     from ue_agent.terminal import Terminal
+
+    user = config.each_user[index]
+    new_csi = functools.partial(build_varying_csi, config, user, defer=defer, clock=clock)
+    _load_waveform_kernels()
+    return Terminal(
+        _ue_agent(config, user, new_csi),
+        new_csi,
+        config.frame,
+        index,
+        carrier=config.carrier_hz / config.symbol_rate_hz,
+        power=from_db(config.snr_db),
+        is_paced=not clock,
+        returns_payloads=user.file is not None,
+    )
+
+
+def build_varying_csi(
+    config: Config,
+    user: UserGroup,
+    is_uplink: bool = False,
+    defer: Defer = at_once,
+    clock: Callable[[], float] | None = None,
+) -> CsiPredictor:
+    """Build a user's predictor at waveform level, behind its phase tracker."""
     from ue_agent.variation.varying_csi import CsiSettings, VaryingCsi
 
-    user, delay = config.each_user[index], config.feedback_delay
+    delay = config.delay_slots
     settings = CsiSettings(
         config.frame,
         delay,
         config.feedback_bits,
         is_paced=not clock,
-        holds_still=user.channel.model not in ("scm", "sinusoids"),
+        holds_still=not config.streams and user.channel.model not in ("scm", "sinusoids"),
         reports_variation=config.waveform.beam_tracking,
         blends=user.predictor.name == "auto",
     )
-
-    def new_csi(is_uplink: bool = False) -> CsiPredictor:
-        predictor = (
-            InTrueTime(functools.partial(build_predictor, user, defer=defer), delay, clock)
-            if clock and user.predictor.name != "hold"
-            else build_predictor(user, delay, defer)
-        )
-        return VaryingCsi(predictor, settings, is_uplink, defer)
-
-    _load_waveform_kernels()
-    agent, carrier = _ue_agent(config, user, new_csi), config.carrier_hz / config.symbol_rate_hz
-    return Terminal(
-        agent,
-        new_csi,
-        config.frame,
-        index,
-        carrier=carrier,
-        power=from_db(config.snr_db),
-        is_paced=not clock,
-        returns_payloads=user.file is not None,
+    predictor = (
+        InTrueTime(functools.partial(build_predictor, user, defer=defer), delay, clock)
+        if clock and user.predictor.name != "hold"
+        else build_predictor(user, delay, defer)
     )
+    return VaryingCsi(predictor, settings, is_uplink, defer)
 
 
 def _ue_agent(config: Config, user: UserGroup, new_csi: Callable[[], CsiPredictor]) -> UeAgent:
@@ -101,7 +112,7 @@ def _ue_agent(config: Config, user: UserGroup, new_csi: Callable[[], CsiPredicto
         new_csi,
         pilot_power(config),
         config.feedback_bits,
-        is_recorded=config.record.estimates,
+        is_recorded=config.record.estimates or bool(config.compare),
         has_uplink=config.sounding == "uplink",
     )
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 from airlink.modem.frame import UPLINK_SYMBOLS
 from airlink.network.client import ClientSettings
 from airlink.network.curve import KeyFileError, controller_keys, ue_keys
-from airlink.network.real_time_server import GONE_AFTER_SLOTS
+from airlink.network.pipeline_server import GONE_AFTER_SLOTS
 from airlink.network.report_socket import ServerSettings
 from mimoloop.config.schema import Config, identifying_settings
 from mimoloop.errors import ConfigError, require_posix
@@ -32,14 +32,16 @@ def server_settings(config: Config) -> ServerSettings:
     )
 
 
-def client_settings(config: Config, user: int, address: str, timeout_s: float) -> ClientSettings:
+def client_settings(
+    config: Config, user: int, address: str, timeout_s: float, is_real_time: bool
+) -> ClientSettings:
     """Collect what a UE's end of the transport needs, and read its keys."""
     return ClientSettings(
         user=user,
         address=address,
         shared_config=_shared_settings(config),
         timeout_s=timeout_s,
-        is_real_time=config.clock == "real-time",
+        is_real_time=is_real_time,
         keys=_read_keys(config, lambda folder: ue_keys(folder, user)),
         # A radio can look only for the frame that is on the air now.
         most_behind=1 if config.radio else GONE_AFTER_SLOTS + config.report_lag,
@@ -62,5 +64,5 @@ def _shared_settings(config: Config) -> dict[str, str]:
     return {
         key: re.sub(r"^/.*/", "", value)
         for key, value in identifying_settings(config).items()
-        if key.split(".")[0] not in _LOCAL_KEYS
+        if key.split(".")[0] not in _LOCAL_KEYS or key == "radio.mode"
     }

@@ -38,7 +38,7 @@ def build_station(config: Config, gains: FloatArray, traffic: Mapping[int, Itera
     shape = (config.subbands, len(users), config.antennas)
     return BaseStation(
         shape=shape,
-        feedback_delay=config.feedback_delay,
+        feedback_delay=config.delay_slots,
         policy=policy,
         fairness=build_fairness(config, gains, traffic),
         classifier=classifier,
@@ -55,7 +55,7 @@ def _build_policy(config: Config) -> Policy:
     if scheduler.policy == "mismatched":
         return Mismatched(power, exhaustive)
     if scheduler.policy == "expected-rate":
-        users, delay, target = len(config.each_user), config.feedback_delay, scheduler.target_outage
+        users, delay, target = len(config.each_user), config.delay_slots, scheduler.target_outage
         if config.air == "channel":
             return ExpectedRate(
                 power,

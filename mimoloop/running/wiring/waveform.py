@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from airlink.air import Medium
+from airlink.air import FrameStream, Medium
 from airlink.arrays import from_db
 from airlink.modem.frame import Frame
 from airlink.modem.header import Grant, Header
@@ -25,7 +25,9 @@ from sim_backend.waveform.impairments import Impairments
 from sim_backend.waveform.medium import MediumSettings, SimulatedMedium, UeSide
 
 
-def build_waveform_air(config: Config, drop: int, medium: Medium) -> WaveformAir:
+def build_waveform_air(
+    config: Config, drop: int, medium: Medium, frames: FrameStream | None = None
+) -> WaveformAir:
     """Build the base station's modem and MAC for one drop, on a simulated medium or a radio."""
     _load_beam_kernels()
     harqs = []
@@ -37,12 +39,12 @@ def build_waveform_air(config: Config, drop: int, medium: Medium) -> WaveformAir
         frame=config.frame,
         power=from_db(config.snr_db),
         uplink_power=pilot_power(config),
-        feedback_delay=config.feedback_delay,
+        feedback_delay=config.delay_slots,
         target_bler=config.waveform.target_bler,
         planned_gap=MODEM_GAP if config.scheduler.policy == "expected-rate" else 1.0,
-        is_paced=config.radio is None,
+        is_paced=config.radio is None or config.streams,
     )
-    return WaveformAir(settings, medium, harqs, drop)
+    return WaveformAir(settings, medium, harqs, drop, frames)
 
 
 @functools.cache

@@ -47,7 +47,7 @@ def build_air(config: Config, drop: int) -> ChannelAir:
                 genie=genie,
                 streams=streams,
                 pilot_power=pilot_power(config),
-                feedback_delay=config.feedback_delay,
+                feedback_delay=config.delay_slots,
                 pilot_loss=user.pilot_loss,
             )
         )

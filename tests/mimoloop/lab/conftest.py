@@ -8,6 +8,14 @@ from mimoloop.running.radio_access import RadioAccess
 from mimoloop.running.wiring.emulator import emulated_radios
 from mimoloop.running.wiring.radios import open_radio
 
+# The presets as they were before radios streamed.
+REPEAT = {
+    "radio.mode": "repeat",
+    "feedback_delay": 1,
+    "compare": [],
+    "users.0.channel.speed_kmh": 0.005,
+}
+
 
 @pytest.fixture
 def emulate(radio_libraries):
@@ -15,7 +23,7 @@ def emulate(radio_libraries):
     with ExitStack() as stack:
 
         def emulate(preset, overrides=None):
-            config = mimoloop.load_config(preset, {"impairments.drop_share": 0} | (overrides or {}))
+            config = mimoloop.load_config(preset, REPEAT | {"impairments.drop_share": 0} | (overrides or {}))
             ports, radios = stack.enter_context(emulated_radios(config, [0] * len(config.radio.roles)))
 
             def open_one(role, config=config, transmits=True):
