@@ -54,6 +54,19 @@ def free_address() -> str:
         return f"127.0.0.1:{probe.getsockname()[1]}"
 
 
+def free_ports(count: int) -> range:
+    """Consecutive ones, as `mimoloop air` takes them."""
+    while True:
+        with socket.create_server(("127.0.0.1", 0)) as first:
+            ports = range(first.getsockname()[1], first.getsockname()[1] + count)
+            try:
+                for port in ports[1:]:
+                    socket.create_server(("127.0.0.1", port)).close()
+            except (OSError, OverflowError):
+                continue
+            return ports
+
+
 def peak_megabytes(*arguments: str) -> float:
     """Run a mimoloop command, and return its peak resident memory on Linux."""
     # The kernel's own accounting would start from the peak of this process.

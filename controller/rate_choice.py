@@ -13,7 +13,9 @@ import numpy as np
 from airlink.arrays import ComplexArray, FloatArray, complex_normal
 from airlink.kernel import inner_product, kernel, squared_magnitude
 
+# A power of two.
 _DRAWS = 256
+_TRIED = 2**63 - 1
 
 
 def choose_rates(
@@ -93,23 +95,25 @@ def _error_amplitudes(
 
 @kernel
 def _best_rate(sinrs: FloatArray) -> tuple[float, float]:
-    """Try the samples as thresholds from the lowest up. Uses up `sinrs`."""
+    """Try the samples as thresholds from the lowest up."""
     ceiling = 0.0
     for sinr in sinrs:
         ceiling = max(ceiling, sinr)
     ceiling = math.log1p(ceiling)
+    # Positive floats sort as their bits do, and the least of integers is found several at a time. The
+    # lowest bits, which hardly matter, say where each sample is.
+    keys = (sinrs.view(np.int64) & -_DRAWS) | np.arange(_DRAWS)
     best_rate = best_goodput = 0.0
     for rank in range(_DRAWS):
         # A fresh draw exceeds the sample of this rank with this probability.
         success = (_DRAWS - rank) / (_DRAWS + 1)
         if success * ceiling <= best_goodput:
             break
-        lowest, where = sinrs[rank], rank
-        for draw in range(rank + 1, _DRAWS):
-            if sinrs[draw] < lowest:
-                lowest, where = sinrs[draw], draw
-        sinrs[where] = sinrs[rank]
-        rate = math.log1p(lowest)
+        lowest = _TRIED
+        for draw in range(_DRAWS):
+            lowest = min(lowest, keys[draw])
+        keys[lowest % _DRAWS] = _TRIED
+        rate = math.log1p(sinrs[lowest % _DRAWS])
         if rate * success > best_goodput:
             best_rate, best_goodput = rate, rate * success
     return best_rate / math.log(2.0), best_goodput / math.log(2.0)

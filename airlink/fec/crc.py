@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airlink.arrays import Bits, IntArray
-from airlink.kernel import kernel
+from airlink.kernel import inner_kernel
 
 
 class Crc(NamedTuple):
@@ -22,15 +22,13 @@ class Crc(NamedTuple):
         >>> np.packbits(CRC16.append(digits))[-2:].tobytes().hex()
         '31c3'
         """
-        check = self._remainder(bits) >> np.arange(self.width - 1, -1, -1) & 1
-        return np.concatenate([bits, check.astype(np.uint8)])
+        checked = np.empty(len(bits) + self.width, np.uint8)
+        _append(bits, _byte_remainders(*self), checked)
+        return checked
 
     def holds(self, bits: Bits) -> bool:
         """Tell whether bits that end in their check bits are divisible by the generator."""
-        return self._remainder(bits) == 0
-
-    def _remainder(self, bits: Bits) -> int:
-        return _divide(bits, self.width, _byte_remainders(*self))
+        return _divide(bits, self.width, _byte_remainders(*self)) == 0
 
 
 CRC16, CRC24A, CRC24B = Crc(16, 0x1021), Crc(24, 0x864CFB), Crc(24, 0x800063)
@@ -44,13 +42,25 @@ def _byte_remainders(width: int, polynomial: int) -> IntArray:
     return registers & ((1 << width) - 1)
 
 
-@kernel
+@inner_kernel
+def _append(bits: Bits, byte_remainders: IntArray, checked: Bits) -> None:
+    check = _divide(bits, len(checked) - len(bits), byte_remainders)
+    for index in range(len(bits)):
+        checked[index] = bits[index]
+    for index in range(len(bits), len(checked)):
+        checked[index] = check >> (len(checked) - 1 - index) & 1
+
+
+@inner_kernel
 def _divide(bits: Bits, width: int, byte_remainders: IntArray) -> int:
     """A byte at a time. Zeros in front change nothing, so the first byte may be short."""
-    register = byte = 0
-    for index in range(len(bits)):
+    short, byte = len(bits) % 8, 0
+    for index in range(short):
         byte = byte << 1 | int(np.int64(bits[index]))
-        if (len(bits) - index) % 8 == 1:
-            register = (register << 8 & (1 << width) - 1) ^ byte_remainders[register >> (width - 8) ^ byte]
-            byte = 0
+    register: int = byte_remainders[byte]
+    for start in range(short, len(bits), 8):
+        byte, eight = 0, bits[start:]
+        for index in range(8):
+            byte = byte << 1 | int(np.int64(eight[index]))
+        register = (register << 8 & (1 << width) - 1) ^ byte_remainders[register >> (width - 8) ^ byte]
     return register

@@ -47,16 +47,22 @@ class _Memory(NamedTuple):
     targets: IntArray
 
 
-def decode(code: Code, llrs: FloatArray, iterations: int = ITERATIONS, stop_early: bool = True) -> Decoded:
+def decode(
+    code: Code, llrs: FloatArray, iterations: int = ITERATIONS, stop_early: bool = True, reach: int | None = None
+) -> Decoded:
     """Decode one codeword by layered belief propagation.
 
     Args:
         llrs: (code.length,). ln(P(0) / P(1)) for each bit of the codeword, and zero for one that was not
             sent.
         stop_early: Stop as soon as all checks hold.
+        reach: All LLRs from this place on are zero, which saves the time to look at them.
     """
     if len(llrs) != code.length:
         raise ValueError(f"the code needs {code.length} log-likelihood ratios, not {len(llrs)}")
+    if reach is not None:
+        columns = max(-(-reach // code.lifting), code.systematic_bits // code.lifting + CORE_ROWS)
+        llrs = llrs[: columns * code.lifting]
     return Decoded(*_decode(llrs, code[:], iterations, stop_early))
 
 
@@ -66,8 +72,10 @@ def _decode(
 ) -> tuple[Bits, bool, int]:
     code = Code(*code_fields)
     lifting, message_bits = code.lifting, code.message_bits
-    starts, columns, shifts = code.starts, code.columns, code.shifts
-    rows, width = len(starts) - 1, len(llrs) // lifting
+    width = len(llrs) // lifting
+    # Each row beyond the core has one parity column of its own, so the last rows go with the last columns.
+    rows = width - code.systematic_bits // lifting
+    starts, columns, shifts = code.starts, code.columns[: code.starts[rows]], code.shifts
     padded = -(-lifting // WIDTH) * WIDTH
     # Each column is kept twice end to end, so that any rotation of it is one run of memory. It has two such
     # places, which its updates take in turn. `origins` is where its bit 0 is now.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airlink.arrays import Bits, IntArray
-from airlink.kernel import kernel
+from airlink.kernel import inner_kernel, kernel
 
 CORE_ROWS = 4
 # The systematic columns that base graph 2 uses for a block of more than so many bits.
@@ -109,7 +109,7 @@ def _add_parity(word: Bits, starts: IntArray, columns: IntArray, shifts: IntArra
                 _add_rotated(word[columns[last]], word[columns[edge]], shifts[edge])
 
 
-@kernel
+@inner_kernel
 def _add_rotated(total: Bits, bits: Bits, shift: int) -> None:
     head, tail, rest = bits[:shift], bits[shift:], total[len(bits) - shift :]
     for index in range(len(tail)):

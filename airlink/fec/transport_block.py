@@ -61,22 +61,17 @@ class CodedBlock:
     def __init__(self, block: BlockFormat, payload: bytes) -> None:
         self.format = block
         self.payload = payload
-        messages = block.crc.append(np.unpackbits(np.frombuffer(payload, np.uint8))).reshape(
-            block.segments, -1
-        )
-        self._codewords = [
-            ldpc.encode(block.code, CRC24B.append(message) if block.segments > 1 else message)
-            for message in messages
-        ]
+        bits = block.crc.append(np.unpackbits(np.frombuffer(payload, np.uint8)))
+        messages = [bits] if block.segments == 1 else map(CRC24B.append, bits.reshape(block.segments, -1))
+        self._codewords = [ldpc.encode(block.code, message) for message in messages]
 
     def bits(self, symbols: int, bits_per_symbol: int, version: int = 0) -> Bits:
         """Select the coded bits of one transmission, (symbols * bits_per_symbol,), of one version."""
-        return np.concatenate(
-            [
-                select_bits(self.format.code, codeword, share * bits_per_symbol, version, bits_per_symbol)
-                for codeword, share in zip(self._codewords, self.format.shares(symbols), strict=True)
-            ]
-        )
+        parts = [
+            select_bits(self.format.code, codeword, share * bits_per_symbol, version, bits_per_symbol)
+            for codeword, share in zip(self._codewords, self.format.shares(symbols), strict=True)
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 class SoftBlock:
@@ -85,23 +80,31 @@ class SoftBlock:
     def __init__(self, block: BlockFormat) -> None:
         self._format = block
         self._llrs = np.zeros((block.segments, block.code.length))
+        self._reach = 0
         self._messages: dict[int, Bits] = {}
 
     def combine(self, llrs: FloatArray, bits_per_symbol: int, version: int = 0) -> bytes | None:
         """Take one transmission, and return the payload if it now passes its CRC."""
         block, start = self._format, 0
+        if block.segments == 1:
+            bits = self._decoded(self._llrs[0], llrs, bits_per_symbol, version, block.crc)
+            return None if bits is None else np.packbits(bits).tobytes()
         for segment, share in enumerate(block.shares(len(llrs) // bits_per_symbol)):
             part, start = llrs[start : start + share * bits_per_symbol], start + share * bits_per_symbol
             if segment not in self._messages:
-                add_llrs(block.code, self._llrs[segment], part, version, bits_per_symbol)
-                message, core_satisfied, _ = decode(block.code, self._llrs[segment])
-                if core_satisfied and (CRC24B if block.segments > 1 else block.crc).holds(message):
-                    self._messages[segment] = message[: -CRC24B.width] if block.segments > 1 else message
+                message = self._decoded(self._llrs[segment], part, bits_per_symbol, version, CRC24B)
+                if message is not None:
+                    self._messages[segment] = message
         if len(self._messages) < block.segments:
             return None
         bits = np.concatenate([self._messages[segment] for segment in range(block.segments)])
-        return (
-            np.packbits(bits[: -block.crc.width]).tobytes()
-            if block.segments == 1 or block.crc.holds(bits)
-            else None
-        )
+        return np.packbits(bits[: -block.crc.width]).tobytes() if block.crc.holds(bits) else None
+
+    def _decoded(
+        self, total: FloatArray, llrs: FloatArray, bits_per_symbol: int, version: int, crc: Crc
+    ) -> Bits | None:
+        """Add to one segment's LLRs, and return its bits without their CRC if that holds."""
+        code = self._format.code
+        self._reach = max(self._reach, add_llrs(code, total, llrs, version, bits_per_symbol))
+        message, core_satisfied, _ = decode(code, total, reach=self._reach)
+        return message[: -crc.width] if core_satisfied and crc.holds(message) else None

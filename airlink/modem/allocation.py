@@ -56,10 +56,15 @@ class Allocation(NamedTuple):
 
     def sample_of(self, symbols: ComplexArray, count: int) -> ComplexArray:
         """Pick `count` symbols from all over the allocation, the same at both ends of the link."""
-        return symbols[_scattering(self.symbols).take(np.arange(count), mode="wrap")]
+        return symbols[_sampling(self.symbols, count)]
 
     def _scrambler(self, count: int) -> Bits:
         return known_bits(FIRST_USER_SEED + self.user, count)
+
+
+@functools.lru_cache(maxsize=1024)
+def _sampling(symbols: int, count: int) -> IntArray:
+    return _scattering(symbols).take(np.arange(count), mode="wrap")
 
 
 @functools.lru_cache(maxsize=1024)

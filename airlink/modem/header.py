@@ -1,6 +1,7 @@
 """What a frame says of itself, and how that is protected."""
 
 import functools
+import itertools
 from typing import NamedTuple
 
 from airlink.arrays import ComplexArray, FloatArray
@@ -11,6 +12,8 @@ from airlink.modem.sequences import HEADER_SEED, descramble, known_bits
 
 OLDEST_REPEAT = 2 ** GRANT_BITS[1] - 1
 SHARES = 2 ** GRANT_BITS[2]
+*_GRANT_SHIFTS, _GRANT_WIDTH = itertools.accumulate(GRANT_BITS, initial=0)
+_Members = tuple[tuple[int, ...], ...]
 
 
 class Grant(NamedTuple):
@@ -53,15 +56,18 @@ def frame_number(slot: int) -> int:
     return slot % (1 << NUMBER_BITS)
 
 
+def is_overfilled(space_time: tuple[bool, ...], members: _Members, frame: Frame) -> bool:
+    """Tell whether any subband has more than one space-time code, or more beams than there are antennas."""
+    return any(
+        len(users) > (1 if coded else frame.antennas) for coded, users in zip(space_time, members, strict=True)
+    )
+
+
 def encode_header(header: Header, frame: Frame) -> ComplexArray:
     """Pack, encode, scramble and modulate a header as QPSK, (header symbols, tones)."""
-    fields = [
-        header.number,
-        *header.space_time,
-        *(sum(1 << user for user in users) for users in header.members),
-    ]
-    fields += [field for grant in header.grants for field in grant]
-    packed = sum(field << shift for field, (shift, _) in zip(fields, _shifts_and_masks(frame), strict=True))
+    packed = header.number | _packed_layout(header.space_time, header.members, frame.users) << NUMBER_BITS
+    for user, grant in enumerate(header.grants):
+        packed |= _packed_grant(grant) << _grant_shift(user, frame)
     block = CodedBlock(_format(frame), packed.to_bytes(frame.header_bytes, "little"))
     bits = block.bits(len(frame.header_symbols) * frame.tones, 2)
     return modulate(bits ^ known_bits(HEADER_SEED, len(bits)), 2).reshape(-1, frame.tones)
@@ -78,35 +84,46 @@ def decode_header(symbols: ComplexArray, sinrs: FloatArray, frame: Frame) -> Hea
 def parse_header(payload: bytes, frame: Frame) -> Header | None:
     """Unpack a header's bytes, or return None if no base station could have sent them."""
     packed = int.from_bytes(payload, "little")
-    fields = [packed >> shift & mask for shift, mask in _shifts_and_masks(frame)]
-    subbands = frame.subbands
-    space_time, masks, rest = (
-        fields[1 : 1 + subbands],
-        fields[1 + subbands : 1 + 2 * subbands],
-        fields[1 + 2 * subbands :],
-    )
-    members = tuple(map(_users_in, masks))
+    layout = _layout_in((packed & (1 << _grant_shift(0, frame)) - 1) >> NUMBER_BITS, frame)
     grants = tuple(
-        Grant(*rest[start : start + len(GRANT_BITS)]) for start in range(0, len(rest), len(GRANT_BITS))
+        _grant_in(packed >> _grant_shift(user, frame) & (1 << _GRANT_WIDTH) - 1) for user in range(frame.users)
     )
-    crowded = any(
-        mask.bit_count() > (1 if coded else frame.antennas)
-        for coded, mask in zip(space_time, masks, strict=True)
-    )
-    if crowded or any(grant.scheme >= len(SCHEMES) for grant in grants):
+    if layout is None or any(grant.scheme >= len(SCHEMES) for grant in grants):
         return None
-    return Header(fields[0], tuple(map(bool, space_time)), members, grants)
+    return Header(frame_number(packed), *layout, grants)
+
+
+def _grant_shift(user: int, frame: Frame) -> int:
+    """From its lowest bit on, a header has its number, each subband's mode, their users, and the grants."""
+    return NUMBER_BITS + frame.subbands * (1 + frame.users) + user * _GRANT_WIDTH
+
+
+# Layouts and grants recur from frame to frame, so all four conversions keep their results.
+@functools.lru_cache(maxsize=1024)
+def _packed_layout(space_time: tuple[bool, ...], members: _Members, users: int) -> int:
+    modes = sum(coded << subband for subband, coded in enumerate(space_time))
+    masks = sum(1 << subband * users + user for subband, served in enumerate(members) for user in served)
+    return modes | masks << len(space_time)
 
 
 @functools.lru_cache(maxsize=1024)
-def _users_in(mask: int) -> tuple[int, ...]:
-    return tuple(user for user in range(mask.bit_length()) if mask >> user & 1)
+def _layout_in(packed: int, frame: Frame) -> tuple[tuple[bool, ...], _Members] | None:
+    space_time, masks = tuple(bool(packed >> index & 1) for index in range(frame.subbands)), packed >> frame.subbands
+    members = tuple(
+        tuple(user for user in range(frame.users) if masks >> subband * frame.users + user & 1)
+        for subband in range(frame.subbands)
+    )
+    return None if is_overfilled(space_time, members, frame) else (space_time, members)
 
 
-@functools.cache
-def _shifts_and_masks(frame: Frame) -> list[tuple[int, int]]:
-    widths = [NUMBER_BITS, *[1] * frame.subbands, *[frame.users] * frame.subbands, *GRANT_BITS * frame.users]
-    return [(sum(widths[:index]), (1 << width) - 1) for index, width in enumerate(widths)]
+@functools.lru_cache(maxsize=4096)
+def _packed_grant(grant: Grant) -> int:
+    return sum(field << shift for field, shift in zip(grant, _GRANT_SHIFTS, strict=True))
+
+
+@functools.lru_cache(maxsize=4096)
+def _grant_in(packed: int) -> Grant:
+    return Grant(*(packed >> shift & (1 << bits) - 1 for shift, bits in zip(_GRANT_SHIFTS, GRANT_BITS, strict=True)))
 
 
 @functools.cache

@@ -1,12 +1,15 @@
 """From a header, beams and each user's symbols to the samples of every antenna."""
 
+import functools
+import math
 from collections.abc import Iterable
 
 import numpy as np
+import scipy.fft
 
-from airlink.arrays import ComplexArray, FloatArray
+from airlink.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from airlink.interpolation import lagrange_weights
-from airlink.kernel import kernel
+from airlink.kernel import Fields, inner_kernel, kernel
 from airlink.modem.allocation import Allocation
 from airlink.modem.frame import Frame
 from airlink.modem.grid import Grid
@@ -23,18 +26,23 @@ class Transmitter:
 
     def __init__(self, frame: Frame) -> None:
         self._frame = frame
-        self._grid = grid = Grid(frame)
+        grid = Grid(frame)
         self._code = code_for(frame.antennas)
-        self._data, self._pilot_rows = np.array(frame.data_symbols), np.array(frame.pilot_symbols)
         self._pilots = grid.pilots.reshape(frame.subbands, -1)
-        tones = np.arange(frame.subband_tones)
-        self._combs = [
-            np.where(tones % ports == np.arange(ports)[:, None], np.sqrt(ports), 0)
-            for ports in range(1, frame.antennas + 1)
-        ]
+        self._bins = grid.positions.reshape(frame.subbands, -1) % frame.subcarriers
+        # The symbols that are precoded: those of data, and then those of pilots.
+        self._rows = np.array(frame.data_symbols + frame.pilot_symbols)
         nodes = beam_nodes(frame)
-        self._over_symbols = lagrange_weights(nodes.instants, instants_of(frame, range(frame.sent_symbols)))
+        self._over_symbols = lagrange_weights(nodes.instants, instants_of(frame, self._rows))
         self._over_tones = np.array([lagrange_weights(nodes.offsets, x) for x in subcarrier_offsets(frame)])
+        self._known = np.zeros((frame.antennas, frame.sent_symbols, frame.subcarriers), complex)
+        self._known[grid.preamble_antennas, 0, grid.positions] = grid.preamble
+        self._known[grid.comb_antennas, frame.sounding_symbol, grid.positions] = grid.pilots
+        places = np.arange(self._known.size).reshape(self._known.shape)
+        self._header_places = places[grid.comb_antennas, np.array(frame.header_symbols)[:, None], grid.positions]
+        self._data = np.zeros(
+            (frame.subbands, frame.antennas, len(frame.data_symbols), frame.subband_tones), complex
+        )
 
     def modulate(
         self,
@@ -52,93 +60,142 @@ class Transmitter:
             user_symbols: The symbols of each user that has any.
             node_beams: (nodes, subbands, users, antennas), to use in place of `beams`.
         """
-        frame, grid = self._frame, self._grid
-        streams = np.zeros((frame.subbands, frame.antennas, frame.sent_symbols, frame.subband_tones), complex)
-        for allocation, symbols in user_symbols:
-            self._place(streams, header, allocation, symbols)
-        precoded = np.zeros_like(streams)
-        for subband, users in enumerate(header.members):
-            if not users:
-                continue
-            is_coded, members = header.space_time[subband], np.array(users)
-            ports = streams[subband, : self._code.ports if is_coded else len(users)]
-            ports[:, self._pilot_rows] = (self._combs[len(ports) - 1] * self._pilots[subband])[:, None]
-            amplitudes = np.sqrt(shares[subband].take(members))
-            if is_coded:
-                antennas = (np.arange(len(ports)) + subband * len(ports)) % frame.antennas
-                precoded[subband, antennas] = ports * (amplitudes[0] / np.sqrt(len(ports)))
-            elif node_beams is None:
-                precoded[subband] = np.tensordot(beams[subband, members].T * amplitudes, ports, 1)
-            else:
-                at_nodes = node_beams[:, subband].take(members, axis=1)
-                weights = self._over_symbols, self._over_tones[subband]
-                _precode(at_nodes, *weights, amplitudes, ports, precoded[subband])
-        tones = precoded.transpose(1, 2, 0, 3).reshape(frame.antennas, frame.sent_symbols, frame.tones)
-        order = np.arange(frame.tones)
-        tones[grid.preamble_antennas, 0, order] = grid.preamble
-        tones[grid.comb_antennas, frame.sounding_symbol, order] = grid.pilots
-        tones[grid.comb_antennas, np.array(frame.header_symbols)[:, None], order] = encode_header(
-            header, frame
-        )
+        frame, bins = self._frame, self._known.copy()
+        bins.put(self._header_places, encode_header(header, frame))
+        if any(header.members):
+            self._data.fill(0)
+            for allocation, symbols in user_symbols:
+                self._place(header, allocation, symbols)
+            users = _users_of_ports(header.space_time, header.members, frame.antennas, self._code.ports)
+            layout = (self._rows, self._bins, self._pilots, self._over_symbols, self._over_tones)
+            at_nodes = np.ascontiguousarray(beams[None] if node_beams is None else node_beams)
+            _precode(self._data, users, np.array(header.space_time), at_nodes, shares, layout, bins)
+        samples = np.empty((frame.antennas, frame.samples), complex)
+        _add_prefixes(scipy.fft.ifft(bins, norm="ortho", overwrite_x=True), frame.prefix_samples, samples)
+        return samples
 
-        bodies, prefix = grid.to_samples(tones), frame.prefix_samples
-        samples = np.zeros((frame.antennas, frame.symbols, frame.symbol_samples), complex)
-        samples[:, : frame.sent_symbols, prefix:] = bodies
-        samples[:, : frame.sent_symbols, :prefix] = bodies[:, :, -prefix:]
-        return samples.reshape(frame.antennas, -1)
-
-    def _place(
-        self, streams: ComplexArray, header: Header, allocation: Allocation, symbols: ComplexArray
-    ) -> None:
-        shape = (len(self._data), self._frame.subband_tones)
-        beamed, coded = np.split(symbols, [len(allocation.beamed) * shape[0] * shape[1]])
-        for subband, part in zip(allocation.beamed, beamed.reshape(-1, *shape), strict=True):
-            streams[subband, header.members[subband].index(allocation.user), self._data] = part
+    def _place(self, header: Header, allocation: Allocation, symbols: ComplexArray) -> None:
+        shape, members = self._data.shape[2:], header.members
+        count = len(allocation.beamed) * shape[0] * shape[1]
+        if count:
+            ports = [members[subband].index(allocation.user) for subband in allocation.beamed]
+            self._data[allocation.beamed, ports] = symbols[:count].reshape(-1, *shape)
         if allocation.coded:
-            parts = self._code.encode(coded).reshape(-1, *shape, self._code.ports)
-            for subband, part in zip(allocation.coded, parts, strict=True):
-                streams[subband][: self._code.ports, self._data] = part.transpose(2, 0, 1)
+            parts = self._code.encode(symbols[count:]).reshape(-1, *shape, self._code.ports)
+            self._data[allocation.coded, : self._code.ports] = parts.transpose(0, 3, 1, 2)
+
+
+@functools.lru_cache(maxsize=1024)
+def _users_of_ports(
+    space_time: tuple[bool, ...], members: tuple[tuple[int, ...], ...], antennas: int, code_ports: int
+) -> IntArray:
+    """(subbands, antennas), with -1 after each subband's last port."""
+    ports = [users * code_ports if coded else users for coded, users in zip(space_time, members, strict=True)]
+    return np.array([users + (-1,) * (antennas - len(users)) for users in ports])
 
 
 @kernel
 def _precode(
+    data: ComplexArray,
+    users: IntArray,
+    space_time: BoolArray,
     node_beams: ComplexArray,
-    over_symbols: FloatArray,
-    over_tones: FloatArray,
-    amplitudes: FloatArray,
-    streams: ComplexArray,
-    precoded: ComplexArray,
+    shares: FloatArray,
+    layout: Fields,
+    bins: ComplexArray,
 ) -> None:
-    """Add the streams, (ports, symbols, tones), to the antennas' tones, (antennas, symbols, tones).
+    """Put each port's data and pilots on the antennas' FFT bins, (antennas, symbols, subcarriers).
 
-    Each tone of each symbol has its own unit-norm beam, interpolated from (nodes, ports, antennas) by the
-    weights (instants, symbols) and (offsets, tones).
+    Args:
+        data: (subbands, ports, data symbols, tones).
+        node_beams: (nodes, subbands, users, antennas). The beams of a single node hold for the whole slot.
     """
-    antennas, symbols, tones = precoded.shape
-    instants, offsets = len(over_symbols), len(over_tones)
+    rows, bin_of, pilots, over_symbols, over_tones = layout
+    subbands, antennas, data_rows, tones = data.shape
     # Real and imaginary parts lie apart, so that the loops over the tones are vectorised.
-    real, imaginary, scales = np.empty((antennas, tones)), np.empty((antennas, tones)), np.empty(tones)
-    for port in range(len(streams)):
-        for symbol in range(symbols):
-            real.fill(0.0)
-            imaginary.fill(0.0)
-            scales.fill(1e-300)
-            for antenna in range(antennas):
-                for offset in range(offsets):
-                    value = 0j
-                    for instant in range(instants):
-                        node = instant * offsets + offset
-                        value += over_symbols[instant, symbol] * node_beams[node, port, antenna]
-                    for tone in range(tones):
-                        real[antenna, tone] += over_tones[offset, tone] * value.real
-                        imaginary[antenna, tone] += over_tones[offset, tone] * value.imag
-                for tone in range(tones):
-                    scales[tone] += real[antenna, tone] ** 2 + imaginary[antenna, tone] ** 2
+    beam, scales = np.empty((antennas, 2, tones)), np.empty(tones)
+    comb, total = np.empty(tones, np.complex128), np.empty((len(rows), antennas, tones), np.complex128)
+    for subband in range(subbands):
+        ports = int((users[subband] >= 0).sum())
+        total.fill(0)
+        for port in range(ports):
+            user = users[subband, port]
+            amplitude, at_nodes = math.sqrt(shares[subband, user]), node_beams[:, subband, user]
             for tone in range(tones):
-                scales[tone] = amplitudes[port] / np.sqrt(scales[tone])
+                comb[tone] = math.sqrt(ports) * pilots[subband, tone] if tone % ports == port else 0
+            varies = len(at_nodes) > 1 and not space_time[subband]
+            for antenna in range(antennas):
+                weight = amplitude * at_nodes[0, antenna]
+                if space_time[subband]:
+                    is_used = antenna == (port + subband * ports) % antennas
+                    weight = complex(amplitude / math.sqrt(ports)) if is_used else 0j
+                beam[antenna, 0], beam[antenna, 1] = weight.real, weight.imag
+            for row in range(len(rows)):
+                if varies:
+                    _interpolate_beam(at_nodes, over_symbols[:, row], over_tones[subband], amplitude, scales, beam)
+                _add_stream(beam, data[subband, port, row] if row < data_rows else comb, total[row])
+        for row in range(len(rows) if ports else 0):
             for antenna in range(antennas):
                 for tone in range(tones):
-                    beam = complex(
-                        real[antenna, tone] * scales[tone], imaginary[antenna, tone] * scales[tone]
-                    )
-                    precoded[antenna, symbol, tone] += beam * streams[port, symbol, tone]
+                    bins[antenna, rows[row], bin_of[subband, tone]] = total[row, antenna, tone]
+
+
+@inner_kernel
+def _interpolate_beam(
+    at_nodes: ComplexArray,
+    over_instants: FloatArray,
+    over_tones: FloatArray,
+    amplitude: float,
+    scales: FloatArray,
+    beam: FloatArray,
+) -> None:
+    """Give each tone of one symbol its own beam of this norm, (antennas, real and imaginary, tones).
+
+    It is interpolated from (nodes, antennas) by the weights (instants,) and (offsets, tones).
+    """
+    offsets, tones = over_tones.shape
+    for tone in range(tones):
+        scales[tone] = 1e-300
+    for antenna in range(len(beam)):
+        real, imaginary = beam[antenna, 0], beam[antenna, 1]
+        for tone in range(tones):
+            real[tone] = imaginary[tone] = 0.0
+        for offset in range(offsets):
+            value = 0j
+            for instant in range(len(over_instants)):
+                value += over_instants[instant] * at_nodes[instant * offsets + offset, antenna]
+            for tone in range(tones):
+                real[tone] += over_tones[offset, tone] * value.real
+                imaginary[tone] += over_tones[offset, tone] * value.imag
+        for tone in range(tones):
+            scales[tone] += real[tone] * real[tone] + imaginary[tone] * imaginary[tone]
+    for tone in range(tones):
+        scales[tone] = amplitude / math.sqrt(scales[tone])
+    for antenna in range(len(beam)):
+        for tone in range(tones):
+            beam[antenna, 0, tone] *= scales[tone]
+            beam[antenna, 1, tone] *= scales[tone]
+
+
+@inner_kernel
+def _add_stream(beam: FloatArray, stream: ComplexArray, total: ComplexArray) -> None:
+    for antenna in range(len(beam)):
+        for tone in range(len(stream)):
+            total[antenna, tone] += complex(beam[antenna, 0, tone], beam[antenna, 1, tone]) * stream[tone]
+
+
+@inner_kernel
+def _add_prefixes(bodies: ComplexArray, prefix: int, samples: ComplexArray) -> None:
+    """From (antennas, symbols, subcarriers) to (antennas, samples), with silence after the last symbol."""
+    antennas, symbols, size = bodies.shape
+    for antenna in range(antennas):
+        for symbol in range(symbols):
+            body, sent = bodies[antenna, symbol], samples[antenna, symbol * (prefix + size) :]
+            tail, after_prefix = body[size - prefix :], sent[prefix:]
+            for index in range(prefix):
+                sent[index] = tail[index]
+            for index in range(size):
+                after_prefix[index] = body[index]
+        silence = samples[antenna, symbols * (prefix + size) :]
+        for index in range(len(silence)):
+            silence[index] = 0

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airlink.arrays import FloatArray, from_db
+from airlink.arrays import FloatArray, IntArray, from_db
+from airlink.kernel import kernel
 from airlink.modem.qam import NAMES, SCHEMES
 
 THRESHOLDS = Path(__file__).with_name("thresholds.csv")
@@ -19,7 +20,8 @@ MEASURED_SYMBOLS = (144, 1152)
 MEASURED_BLER = 0.1
 # How far the table, with the channel's estimation, lies from capacity, and where it ends.
 MODEM_GAP, TOP_RATE = from_db(3), SCHEMES[-1].bits_per_symbol * SCHEMES[-1].code_rate
-_SINRS_DB = np.arange(-30.0, 46)
+_LEAST_SINR_DB = -30.0
+_SINRS_DB = np.arange(_LEAST_SINR_DB, 46)
 _ROW_OF_SCHEME = np.array([list(NAMES).index(scheme.bits_per_symbol) for scheme in SCHEMES])
 # A lost block lowers the margin by this much, and at first by more.
 _STEP_DB, _FIRST_STEP_DB, _SETTLING_BLOCKS = 0.4, 2.0, 30
@@ -39,13 +41,26 @@ def choose_scheme(sinrs_db: FloatArray, symbols: FloatArray) -> Choice:
     Args:
         sinrs_db, symbols: (subbands,). The SINR on each of the user's subbands, and its number of symbols.
     """
-    total = symbols.sum()
-    information = (
-        np.array([np.interp(sinrs_db, _SINRS_DB, curve) @ symbols for curve in _information()]) / total
-    )
-    supported = np.flatnonzero(information[_ROW_OF_SCHEME] >= _information_needed(int(total)))
-    scheme = int(supported[-1]) if len(supported) else 0
-    return Choice(scheme, float(information[_ROW_OF_SCHEME[scheme]]))
+    needed = _information_needed(int(sum(symbols.tolist())))
+    return Choice(*_choose(sinrs_db, symbols, _information(), _ROW_OF_SCHEME, needed))
+
+
+@kernel
+def _choose(
+    sinrs_db: FloatArray, symbols: FloatArray, curves: FloatArray, rows: IntArray, needed: FloatArray
+) -> tuple[int, float]:
+    """`curves` give each modulation's information in steps of 1 dB, and `rows` each scheme's modulation."""
+    information, last = np.zeros(len(curves)), curves.shape[1] - 1
+    for subband in range(len(sinrs_db)):
+        place = min(sinrs_db[subband] - _LEAST_SINR_DB, last) if sinrs_db[subband] > _LEAST_SINR_DB else 0.0
+        below = min(int(place), last - 1)
+        for row in range(len(curves)):
+            low, high = curves[row, below], curves[row, below + 1]
+            information[row] += symbols[subband] * (low + (place - below) * (high - low))
+    total, scheme = symbols.sum(), len(rows) - 1
+    while scheme and information[rows[scheme]] / total < needed[scheme]:
+        scheme -= 1
+    return scheme, information[rows[scheme]] / total
 
 
 class Margin:
@@ -73,12 +88,7 @@ def _information_needed(symbols: int) -> FloatArray:
     short, long = _thresholds_db().T
     ends = np.array(MEASURED_SYMBOLS) ** -0.5
     thresholds = long + (short - long) * (symbols**-0.5 - ends[1]) / (ends[0] - ends[1])
-    return np.array(
-        [
-            np.interp(at, _SINRS_DB, _information()[row])
-            for at, row in zip(thresholds, _ROW_OF_SCHEME, strict=True)
-        ]
-    )
+    return np.choose(_ROW_OF_SCHEME, [np.interp(thresholds, _SINRS_DB, curve) for curve in _information()])
 
 
 @functools.cache

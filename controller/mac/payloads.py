@@ -1,5 +1,6 @@
 """What a user is sent: a file in numbered pieces, and otherwise random bytes."""
 
+import math
 import struct
 from collections import deque
 
@@ -7,6 +8,8 @@ import numpy as np
 
 # Each payload of a file's user starts with the offset and length of its piece.
 _PIECE = struct.Struct("<IH")
+# Each draw takes as long as 10 kB do.
+_DRAWN_BYTES = 2**15
 
 
 class Filler:
@@ -14,10 +17,16 @@ class Filler:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
+        self._drawn, self._used = b"", 0
 
     def take(self, size: int) -> bytes:
         """Return the next payload, of `size` bytes."""
-        return self._rng.bytes(size)
+        if self._used + size > len(self._drawn):
+            more = self._rng.bytes(_DRAWN_BYTES * (1 + size // _DRAWN_BYTES))
+            self._drawn, self._used = self._drawn[self._used :] + more, 0
+        # Whole words, so that the bytes are those that a draw for each payload would give.
+        start, self._used = self._used, self._used + 4 * math.ceil(size / 4)
+        return self._drawn[start : start + size]
 
     def give_back(self, payload: bytes) -> None:
         """Note that a payload will not arrive. Random bytes need not be sent again."""

@@ -1,5 +1,6 @@
 """The air at waveform level: each transmission becomes a frame of samples."""
 
+import functools
 import math
 from collections import deque
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from airlink.link import ExplainedError
 from airlink.messages import SAMPLED_SYMBOLS, Receipt, Report, Samples, Sounding
 from airlink.modem.allocation import Allocation
 from airlink.modem.frame import Frame
-from airlink.modem.header import Grant, Header, frame_number
+from airlink.modem.header import Grant, Header, frame_number, is_overfilled
 from airlink.modem.transmitter import Transmitter
 from airlink.modem.uplink import UplinkReceiver
 from controller.mac.harq import Harq, UserBlocks
@@ -182,29 +183,37 @@ class WaveformAir:
         ]
 
     def _layout(self, transmission: Transmission) -> Header:
-        members = tuple(tuple(np.flatnonzero(powers).tolist()) for powers in transmission.powers)
-        coded = tuple(np.any(transmission.space_time & (transmission.powers > 0), axis=1).tolist())
-        if any(
-            len(users) > (1 if alone else self._frame.antennas)
-            for users, alone in zip(members, coded, strict=True)
-        ):
-            raise ExplainedError(
-                "the policy overfilled a subband: a frame holds one space-time code, or a beam an antenna"
-            )
+        active = transmission.powers > 0
+        coded, members = _layout_of(active.tobytes(), (active & transmission.space_time).tobytes(), self._frame)
         first_frame = self._stream.first_frame if self._stream else 0
         return Header(frame_number(first_frame + self._slot), coded, members, ())
 
     def _choose_blocks(self, allocation: Allocation, transmission: Transmission) -> tuple[UserBlocks, Margin]:
-        (of_beams, of_codes), subbands = self._margins[allocation.user], allocation.beamed + allocation.coded
-        is_coded = np.arange(len(subbands)) >= len(allocation.beamed)
-        fill = np.where(is_coded, self._frame.space_time_rate, 1.0)
-        sinrs = np.expm1(
-            math.log(2) * np.clip(transmission.rates[subbands, allocation.user] / fill, 1e-6, 30)
-        )
-        offsets_db = np.where(is_coded, of_codes.offset_db, of_beams.offset_db)
-        choice = choose_scheme(
-            10 * np.log10(sinrs * self._settings.planned_gap) + offsets_db,
-            fill * self._frame.data_uses / self._frame.subbands,
-        )
+        (of_beams, of_codes), frame = self._margins[allocation.user], self._frame
+        rates, uses = transmission.rates[:, allocation.user].tolist(), frame.data_uses / frame.subbands
+        sinrs_db, symbols = [], []
+        for subbands, fill, margin in (
+            (allocation.beamed, 1.0, of_beams),
+            (allocation.coded, frame.space_time_rate, of_codes),
+        ):
+            for subband in subbands:
+                sinr = math.expm1(math.log(2) * min(max(rates[subband] / fill, 1e-6), 30))
+                sinrs_db.append(10 * math.log10(sinr * self._settings.planned_gap) + margin.offset_db)
+                symbols.append(fill * uses)
+        choice = choose_scheme(np.array(sinrs_db), np.array(symbols))
         blocks = self._harqs[allocation.user].next_blocks(self._slot, allocation, choice)
         return blocks, of_codes if len(allocation.coded) > len(allocation.beamed) else of_beams
+
+
+@functools.lru_cache(maxsize=1024)
+def _layout_of(
+    active: bytes, space_time: bytes, frame: Frame
+) -> tuple[tuple[bool, ...], tuple[tuple[int, ...], ...]]:
+    """A header's `space_time` and `members`, from flags (subbands, users) in a form that can be cached."""
+    served, coded = (np.frombuffer(flags, bool).reshape(frame.subbands, -1) for flags in (active, space_time))
+    layout = tuple(coded.any(axis=1).tolist()), tuple(tuple(row.nonzero()[0].tolist()) for row in served)
+    if is_overfilled(*layout, frame):
+        raise ExplainedError(
+            "the policy overfilled a subband: a frame holds one space-time code, or a beam an antenna"
+        )
+    return layout

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import mimoloop
+from benchmarks.measure import free_ports
 from mimoloop.jobs.lab.doctor import examine
 from mimoloop.jobs.lab.over_the_air import check_over_the_air
 from mimoloop.jobs.lab.sounder import sound
@@ -94,19 +95,6 @@ def test_a_trial_outlasts_a_ues_faults_and_ends_by_name_at_the_base_stations(tmp
     )
     assert "The radio of UE 1 (ip:192.168.4.1) was lost 1 time, and reopened." in summary["warnings"]
     assert stored_records(tmp_path)["frame_heard"][-10:].mean() > 0.8
-
-
-def free_ports(count):
-    """Consecutive ones, as `mimoloop air` takes them."""
-    while True:
-        with socket.create_server(("127.0.0.1", 0)) as first:
-            ports = range(first.getsockname()[1], first.getsockname()[1] + count)
-            try:
-                for port in ports[1:]:
-                    socket.create_server(("127.0.0.1", port)).close()
-            except (OSError, OverflowError):
-                continue
-            return ports
 
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
