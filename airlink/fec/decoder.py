@@ -48,7 +48,11 @@ class _Memory(NamedTuple):
 
 
 def decode(
-    code: Code, llrs: FloatArray, iterations: int = ITERATIONS, stop_early: bool = True, reach: int | None = None
+    code: Code,
+    llrs: FloatArray,
+    iterations: int = ITERATIONS,
+    stop_early: bool = True,
+    reach: int | None = None,
 ) -> Decoded:
     """Decode one codeword by layered belief propagation.
 

@@ -59,7 +59,8 @@ def frame_number(slot: int) -> int:
 def is_overfilled(space_time: tuple[bool, ...], members: _Members, frame: Frame) -> bool:
     """Tell whether any subband has more than one space-time code, or more beams than there are antennas."""
     return any(
-        len(users) > (1 if coded else frame.antennas) for coded, users in zip(space_time, members, strict=True)
+        len(users) > (1 if coded else frame.antennas)
+        for coded, users in zip(space_time, members, strict=True)
     )
 
 
@@ -86,7 +87,8 @@ def parse_header(payload: bytes, frame: Frame) -> Header | None:
     packed = int.from_bytes(payload, "little")
     layout = _layout_in((packed & (1 << _grant_shift(0, frame)) - 1) >> NUMBER_BITS, frame)
     grants = tuple(
-        _grant_in(packed >> _grant_shift(user, frame) & (1 << _GRANT_WIDTH) - 1) for user in range(frame.users)
+        _grant_in(packed >> _grant_shift(user, frame) & (1 << _GRANT_WIDTH) - 1)
+        for user in range(frame.users)
     )
     if layout is None or any(grant.scheme >= len(SCHEMES) for grant in grants):
         return None
@@ -108,7 +110,10 @@ def _packed_layout(space_time: tuple[bool, ...], members: _Members, users: int) 
 
 @functools.lru_cache(maxsize=1024)
 def _layout_in(packed: int, frame: Frame) -> tuple[tuple[bool, ...], _Members] | None:
-    space_time, masks = tuple(bool(packed >> index & 1) for index in range(frame.subbands)), packed >> frame.subbands
+    space_time, masks = (
+        tuple(bool(packed >> index & 1) for index in range(frame.subbands)),
+        packed >> frame.subbands,
+    )
     members = tuple(
         tuple(user for user in range(frame.users) if masks >> subband * frame.users + user & 1)
         for subband in range(frame.subbands)
@@ -123,7 +128,9 @@ def _packed_grant(grant: Grant) -> int:
 
 @functools.lru_cache(maxsize=4096)
 def _grant_in(packed: int) -> Grant:
-    return Grant(*(packed >> shift & (1 << bits) - 1 for shift, bits in zip(_GRANT_SHIFTS, GRANT_BITS, strict=True)))
+    return Grant(
+        *(packed >> shift & (1 << bits) - 1 for shift, bits in zip(_GRANT_SHIFTS, GRANT_BITS, strict=True))
+    )
 
 
 @functools.cache

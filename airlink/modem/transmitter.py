@@ -33,13 +33,15 @@ class Transmitter:
         # The symbols that are precoded: those of data, and then those of pilots.
         self._rows = np.array(frame.data_symbols + frame.pilot_symbols)
         nodes = beam_nodes(frame)
-        self._over_symbols = lagrange_weights(nodes.instants, instants_of(frame, self._rows))
+        self._over_symbols = lagrange_weights(nodes.instants, instants_of(frame, self._rows.tolist()))
         self._over_tones = np.array([lagrange_weights(nodes.offsets, x) for x in subcarrier_offsets(frame)])
         self._known = np.zeros((frame.antennas, frame.sent_symbols, frame.subcarriers), complex)
         self._known[grid.preamble_antennas, 0, grid.positions] = grid.preamble
         self._known[grid.comb_antennas, frame.sounding_symbol, grid.positions] = grid.pilots
         places = np.arange(self._known.size).reshape(self._known.shape)
-        self._header_places = places[grid.comb_antennas, np.array(frame.header_symbols)[:, None], grid.positions]
+        self._header_places = places[
+            grid.comb_antennas, np.array(frame.header_symbols)[:, None], grid.positions
+        ]
         self._data = np.zeros(
             (frame.subbands, frame.antennas, len(frame.data_symbols), frame.subband_tones), complex
         )
@@ -132,7 +134,9 @@ def _precode(
                 beam[antenna, 0], beam[antenna, 1] = weight.real, weight.imag
             for row in range(len(rows)):
                 if varies:
-                    _interpolate_beam(at_nodes, over_symbols[:, row], over_tones[subband], amplitude, scales, beam)
+                    _interpolate_beam(
+                        at_nodes, over_symbols[:, row], over_tones[subband], amplitude, scales, beam
+                    )
                 _add_stream(beam, data[subband, port, row] if row < data_rows else comb, total[row])
         for row in range(len(rows) if ports else 0):
             for antenna in range(antennas):

@@ -184,7 +184,9 @@ class WaveformAir:
 
     def _layout(self, transmission: Transmission) -> Header:
         active = transmission.powers > 0
-        coded, members = _layout_of(active.tobytes(), (active & transmission.space_time).tobytes(), self._frame)
+        coded, members = _layout_of(
+            active.tobytes(), (active & transmission.space_time).tobytes(), self._frame
+        )
         first_frame = self._stream.first_frame if self._stream else 0
         return Header(frame_number(first_frame + self._slot), coded, members, ())
 
@@ -211,7 +213,7 @@ def _layout_of(
 ) -> tuple[tuple[bool, ...], tuple[tuple[int, ...], ...]]:
     """A header's `space_time` and `members`, from flags (subbands, users) in a form that can be cached."""
     served, coded = (np.frombuffer(flags, bool).reshape(frame.subbands, -1) for flags in (active, space_time))
-    layout = tuple(coded.any(axis=1).tolist()), tuple(tuple(row.nonzero()[0].tolist()) for row in served)
+    layout = tuple(map(any, coded.tolist())), tuple(tuple(row.nonzero()[0].tolist()) for row in served)
     if is_overfilled(*layout, frame):
         raise ExplainedError(
             "the policy overfilled a subband: a frame holds one space-time code, or a beam an antenna"

@@ -1,18 +1,17 @@
 """The controller's end of the `FrameSender`."""
 
 import math
-import select
+import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from multiprocessing.connection import Connection
-from typing import Any
 
 import numpy as np
 
 from airlink.arrays import ComplexArray
 from airlink.modem.frame import UPLINK_SYMBOLS, Frame
 from airlink.radio.interface import TRANSMIT_SCALE, RadioError
+from controller.stream.pipe import MessagePipe
 from controller.stream.sender import NUMBER, START, Progress, UplinkCapture
 
 _POLL_S = 0.1
@@ -33,7 +32,7 @@ class StreamMedium:
 
     def __init__(
         self,
-        connection: "Connection[Any, Any]",
+        pipe: MessagePipe,
         frame: Frame,
         slot_s: float,
         speed: float | None,
@@ -42,7 +41,7 @@ class StreamMedium:
     ) -> None:
         self.speed, self.first_frame, self.handed_s = speed, 0, 0.0
         self.tunings, self.events = 0, dict[str, int]()
-        self._connection = connection
+        self._pipe = pipe
         self._frame = frame
         self._period_s = slot_s / (speed or 1)
         self._check, self._cause_of_death = check, cause_of_death
@@ -50,6 +49,7 @@ class StreamMedium:
         self._samples = np.frombuffer(self._message, np.complex64, offset=NUMBER.size).reshape(
             frame.antennas, -1
         )
+        self._parts = self._samples.view(np.float32)
         self._slot = self._sounding_lag = 0
         self._current_frame, self._origin_s = -1, math.nan
         # The planned frames that the radio was given, and those during which it reported trouble.
@@ -70,7 +70,7 @@ class StreamMedium:
         `listen` then gives the uplink pilots before the slot that is `sounding_lag` before the last one sent.
         """
         if self.speed:
-            self._post(START)
+            self._pipe.send(START)
             self._wait_for(lambda: not math.isnan(self._origin_s))
         now = (time.monotonic() - self._origin_s) / self._period_s if self.speed else 0
         self.first_frame = max(self.first_frame + self._slot, math.ceil(now)) + lead_in_frames
@@ -78,8 +78,7 @@ class StreamMedium:
 
     def poll(self) -> None:
         """Take in the sender's messages, or raise `RadioError` if the radio is lost."""
-        while self._take_message(0):
-            pass
+        self._take_messages(0)
 
     def due_s(self, slot: int) -> float:
         """Give the host's time by which a slot's frame must be handed over."""
@@ -97,8 +96,8 @@ class StreamMedium:
         if not self._is_too_late:
             NUMBER.pack_into(self._message, 0, self.first_frame + self._slot)
             self._samples[:] = samples
-            self._samples *= TRANSMIT_SCALE
-            self._post(self._message)
+            self._parts *= TRANSMIT_SCALE
+            self._pipe.send(self._message)
             self.handed_s = time.monotonic()
         # A stall is no guide to the next frame, and a frame that is given up lowers the estimate.
         taken_s = min(time.monotonic() - self._began_s, self._period_s)
@@ -127,32 +126,23 @@ class StreamMedium:
 
     def _wait_for(self, condition: Callable[[], bool]) -> None:
         while not condition():
-            if not self._take_message(_POLL_S):
-                self._check()
+            self._take_messages(_POLL_S)
+            self._check()
 
-    def _post(self, message: bytes | bytearray) -> None:
+    def _take_messages(self, timeout_s: float) -> None:
         try:
-            self._connection.send_bytes(message)
-        except OSError:
-            # The sender has ended, and its last message says why.
-            self._wait_for(lambda: False)
-
-    def _take_message(self, timeout_s: float) -> bool:
-        if not select.select([self._connection], [], [], timeout_s)[0]:
-            return False
-        try:
-            message = self._connection.recv()
-        except (EOFError, OSError):
+            messages = self._pipe.receive(timeout_s)
+        except EOFError:
             raise RadioError(
                 f"the process of the base station's radio died {self._cause_of_death()}"
             ) from None
-        if isinstance(message, Progress):
-            self._note(message)
-        elif isinstance(message, UplinkCapture):
-            self._captures.append(message)
-        else:
-            raise message
-        return True
+        for message in map(pickle.loads, messages):
+            if isinstance(message, Progress):
+                self._note(message)
+            elif isinstance(message, UplinkCapture):
+                self._captures.append(message)
+            else:
+                raise message
 
     def _note(self, progress: Progress) -> None:
         has_trouble = any(

@@ -1,20 +1,16 @@
 """Keeping the base station's radio fed, in a process of its own, whatever the controller is busy with.
 
-The controller sends `START`, then each frame as its number and its samples, and at last `STOP`. The sender
-answers with a `Progress` for each frame, and with an `UplinkCapture` for each if there is an uplink.
+The controller sends `START`, and then each frame as its number and its samples. The sender answers with a
+pickled `Progress` for each frame, and with an `UplinkCapture` for each if there is an uplink.
 """
 
 import math
-import queue
+import pickle
 import struct
-import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import CancelledError
-from contextlib import suppress
-from multiprocessing.connection import Connection
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,9 +18,11 @@ from airlink.modem.frame import UPLINK_SYMBOLS, Frame
 from airlink.modem.pilot_frames import PilotFrames
 from airlink.radio.streams import Block, Samples32, TransmitStream
 from airlink.radio.supervised_stream import SupervisedStream
+from controller.stream.pipe import MessagePipe
 
 NUMBER = struct.Struct("<q")
-START, STOP = b"start", b"stop"
+START = b"start"
+_POLL_S = 0.1
 # Of a frame, in each frame. With it, the estimate can follow a radio's clock that is slower than the host's.
 _CLOCK_LEAK = 0.01
 
@@ -57,6 +55,7 @@ class FrameSender:
 
     Args:
         period_s: The host's time that a frame takes. None if the sample clock waits, and then so does this.
+        check: Called now and then. It may raise to end the stream.
     """
 
     def __init__(
@@ -65,43 +64,32 @@ class FrameSender:
         frame: Frame,
         lead_frames: int,
         period_s: float | None,
-        connection: "Connection[Any, Any]",
+        pipe: MessagePipe,
+        check: Callable[[], None],
     ) -> None:
         self._stream = stream
         self._frame = frame
         self._lead_frames = lead_frames
         self._period_s = period_s
-        self._connection = connection
+        self._pipe, self._check = pipe, check
         self._pilots = PilotFrames(frame)
         self._planned: deque[tuple[int, Samples32]] = deque()
-        self._has_started = self._has_stopped = False
-        self._news = threading.Condition()
-        self._outbox: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._has_started = False
         self._next_frame = self._starts = self._since_start = 0
         self._origin_s = math.inf
         self._received = Block(0, np.zeros((frame.antennas, 0), np.complex64))
         # With an uplink the transmitter is off at the end of each frame, which frees the antennas.
         self._sent_samples = frame.sent_symbols * frame.symbol_samples if frame.has_uplink else frame.samples
 
-    def run(self, check: Callable[[], None]) -> None:
-        """Stream until the controller stops or dies. `check` may raise to end it sooner."""
+    def run(self) -> None:
+        """Stream until `check` raises, the stream is cancelled, or the controller has gone (`EOFError`)."""
         self._pilots.numbered(0)
         self._stream.transfer(lambda stream: None)
-        writer = threading.Thread(target=self._write_messages, daemon=True)
-        writer.start()
-        threading.Thread(target=self._read_messages, daemon=True).start()
-        try:
-            with suppress(CancelledError):
-                self._report(-1, False)
-                self._wait_for(lambda: self._has_started)
-                while True:
-                    self._stream.transfer(self._send_next)
-                    check()
-        finally:
-            self._stream.close()
-            self._stream.radio.close()
-            self._outbox.put(None)
-            writer.join(1)
+        self._report(-1, False)
+        self._wait_for(lambda: self._has_started)
+        while True:
+            self._stream.transfer(self._send_next)
+            self._check()
 
     def _send_next(self, stream: TransmitStream) -> None:
         self._keep_time(stream)
@@ -136,6 +124,7 @@ class FrameSender:
     def _take_planned(self) -> Samples32 | None:
         """The frame stays queued, in case the transfer has to be tried again."""
         planned, number = self._planned, self._next_frame
+        self._read_messages(0)
         if self._period_s is None:
             self._wait_for(lambda: bool(planned) and planned[-1][0] >= number)
         while planned and planned[0][0] < number:
@@ -152,38 +141,25 @@ class FrameSender:
         self._received = joined = Block(block.position - kept.shape[1], np.hstack([kept, block.samples]))
         for frame in range(before.end // length + 1, block.end // length + 1):
             end, lost = frame * length - joined.position, np.zeros((len(kept), count), np.complex64)
-            self._outbox.put(
-                UplinkCapture(frame, joined.samples[:, end - count : end] if end >= count else lost)
-            )
+            samples = joined.samples[:, end - count : end] if end >= count else lost
+            self._pipe.send(pickle.dumps(UplinkCapture(frame, samples)))
 
     def _report(self, number: int, is_planned: bool) -> None:
         radio, origin_s = self._stream.radio, self._origin_s if self._origin_s < math.inf else math.nan
-        self._outbox.put(Progress(number, is_planned, origin_s, radio.tunings, dict(radio.events)))
+        self._pipe.send(
+            pickle.dumps(Progress(number, is_planned, origin_s, radio.tunings, dict(radio.events)))
+        )
 
     def _wait_for(self, condition: Callable[[], bool]) -> None:
-        with self._news:
-            self._news.wait_for(lambda: self._has_stopped or condition())
-        if self._has_stopped:
-            raise CancelledError
+        while not condition():
+            self._read_messages(_POLL_S)
+            self._check()
 
-    def _read_messages(self) -> None:
-        with suppress(EOFError, OSError):
-            while (message := self._connection.recv_bytes()) != STOP:
-                with self._news:
-                    self._has_started = True
-                    if message != START:
-                        samples = np.frombuffer(message, np.complex64, offset=NUMBER.size)
-                        self._planned.append(
-                            (NUMBER.unpack_from(message)[0], samples.reshape(-1, self._frame.samples))
-                        )
-                    self._news.notify()
-        with self._news:
-            self._has_stopped = True
-            self._news.notify()
-        self._stream.cancel()
-
-    def _write_messages(self) -> None:
-        """In a thread, since a controller that stalls would otherwise stall the stream."""
-        with suppress(OSError):
-            while (message := self._outbox.get()) is not None:
-                self._connection.send(message)
+    def _read_messages(self, timeout_s: float) -> None:
+        for message in self._pipe.receive(timeout_s):
+            self._has_started = True
+            if message != START:
+                samples = np.frombuffer(message, np.complex64, offset=NUMBER.size)
+                self._planned.append(
+                    (NUMBER.unpack_from(message)[0], samples.reshape(-1, self._frame.samples))
+                )

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 import time
+from concurrent.futures import Future
 from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
@@ -80,18 +81,21 @@ def parent_connection() -> "Connection[Any, Any]":
     return Connection(int(sys.argv[1]))
 
 
-def exit_with_parent(grace_s: float = 0) -> None:
+def exit_with_parent(grace_s: float = 0) -> Future[None]:
     """In the child: exit as soon as standard input closes, as it does however the parent ends.
 
-    With `grace_s`, first ask by SIGTERM, and wait that long.
+    With `grace_s`, first ask by SIGTERM, and wait that long. The result is done when the wait begins.
     """
+    asked: Future[None] = Future()
 
     def watch() -> None:
         while os.read(sys.stdin.fileno(), 1):
             pass
         if grace_s:
             os.kill(os.getpid(), signal.SIGTERM)
+            asked.set_result(None)
             time.sleep(grace_s)
         os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()
+    return asked

@@ -1,11 +1,12 @@
-"""The settings of the interpreter that make runs repeatable and quick: BLAS, garbage and thread switches."""
+"""The settings of a process that make runs repeatable and quick: BLAS, garbage and scheduling."""
 
 import atexit
 import gc
+import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 from threadpoolctl import threadpool_limits
 
@@ -63,3 +64,15 @@ def short_thread_switches() -> Iterator[None]:
         yield
     finally:
         sys.setswitchinterval(interval)
+
+
+@contextmanager
+def real_time_priority() -> Iterator[None]:
+    """Let this thread run before all ordinary ones, where the system allows that. Its children do too."""
+    with ExitStack() as restore:
+        if hasattr(os, "sched_setscheduler"):
+            before = os.sched_getscheduler(0), os.sched_getparam(0)
+            with suppress(PermissionError):
+                os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(1))
+                restore.callback(os.sched_setscheduler, 0, *before)
+        yield

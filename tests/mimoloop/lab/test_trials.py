@@ -2,7 +2,6 @@
 
 import json
 import signal
-import socket
 
 import numpy as np
 import pytest
