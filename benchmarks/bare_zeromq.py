@@ -1,5 +1,6 @@
 """Processes that only echo, over the sockets that mimoloop uses. The yardstick of its transport."""
 
+import select
 import subprocess
 import sys
 import time
@@ -46,10 +47,33 @@ class Echoes:
             missed += has_overrun or ended_s > due_s
         return missed / rounds
 
-    def _round(self) -> None:
+    def lacking_share(self, rounds: int, period_s: float, delay: int) -> float:
+        """Of paced rounds, those whose echoes were not all in when the round `delay` later was due."""
+        echoes, lacking, due_s = dict.fromkeys(self._peers, 0), 0, time.monotonic()
+        for index in range(rounds):
+            now_s = time.monotonic()
+            due_s = (now_s if now_s - due_s > period_s / 2 else due_s) + period_s
+            self._send_to_all()
+            while (left_s := due_s - time.monotonic()) > 0 or self._is_readable():
+                if self._is_readable():
+                    echoes[self._socket.recv_multipart()[0]] += 1
+                else:
+                    select.select([self._socket.fileno()], [], [], max(left_s, 0))
+            lacking += min(echoes.values()) < index + 2 - delay
+        for _ in range(rounds * len(echoes) - sum(echoes.values())):
+            self._socket.recv_multipart()
+        return lacking / rounds
+
+    def _is_readable(self) -> bool:
+        return bool(int(self._socket.get(zmq.EVENTS)) & zmq.POLLIN)
+
+    def _send_to_all(self) -> None:
         for peer in self._peers:
             self._socket.send(peer, _MORE)
             self._socket.send(_MESSAGE)
+
+    def _round(self) -> None:
+        self._send_to_all()
         for _ in range(2 * len(self._peers)):
             self._socket.recv()
 

@@ -26,7 +26,8 @@ from mimoloop.running.record_writer import RecordWriter
 from mimoloop.running.transport import open_link
 from mimoloop.running.wiring.queues import virtual_queues
 
-_TURN_SLOTS, _WARMUP_SLOTS = 300, 1200
+_TURN_SLOTS, _WARMUP_SLOTS, _BEGUN_SLOTS = 300, 1200, 40
+_WAVEFORM_PACE_S = 0.005
 _PACES_MS = (1.33, 2, 3, 4, 6, 8, 12, 16)
 
 
@@ -45,9 +46,17 @@ def measure_lockstep() -> Iterator[Ratio]:
 
 
 def measure_real_time() -> Iterator[Ratio]:
-    ours, theirs = _percent_missed(4, 1 / 750, turns=40)
-    work = "Real time, 1.33 ms, 4 UE processes, the defaults: points more missed than by a bare paced loop"
-    yield Ratio(work, f"{ours:.1f}% and {theirs:.1f}%", ours - theirs, most=1)
+    ours, theirs, slot_ms = _percent_lacking(40, 1 / 750, users=4, feedback_delay=4)
+    work = "Real time, 1.33 ms, 4 UE processes, delay 4: points more slots lack a report than in a bare loop"
+    yield Ratio(work, f"{ours:.1f}% and {theirs:.1f}%; a slot took {slot_ms:.2f} ms", ours - theirs, most=1)
+    ours, theirs = _percent_missed(4, 1 / 750, turns=20)
+    work = "With a delay of 1: points more slots miss their deadline than in a bare loop"
+    yield Ratio(work, f"{ours:.1f}% and {theirs:.1f}%", ours - theirs)
+    waveform = {"air": "waveform", "antennas": 2, "users": 2, "subbands": 8, "waveform": {"subcarriers": 128}}
+    for delay in (1, 4):
+        ours, theirs, slot_ms = _percent_lacking(4, _WAVEFORM_PACE_S, feedback_delay=delay, **waveform)
+        work = f"At waveform level, {1000 * _WAVEFORM_PACE_S:g} ms, 2 UEs, delay {delay}: % that lack a report"
+        yield Ratio(work, f"{theirs:.1f}% in a bare loop; a slot took {slot_ms:.2f} ms", ours)
 
 
 def measure_shortest_slot() -> Iterator[Ratio]:
@@ -79,12 +88,36 @@ def _percent_missed(users: int, pace_s: float, turns: int) -> tuple[float, float
     return 100 * ours, 100 * theirs
 
 
+def _percent_lacking(turns: int, pace_s: float, **keys: Any) -> tuple[float, float, float]:
+    """Also gives our mean slot in ms, since a loop that fell behind its pace would lack fewer reports."""
+    means = []
+    with (
+        echoes(keys["users"]) as bare,
+        short_thread_switches(),
+        _loop(clock="real-time", pace_ms=1000 * pace_s, **keys) as run,
+    ):
+        for _ in range(turns):
+            # The first slots after the other's turn were begun before it.
+            slots = run(_BEGUN_SLOTS + _TURN_SLOTS)[_BEGUN_SLOTS:]
+            means.append(
+                (
+                    100 * statistics.mean(map(_lacks_a_report, slots)),
+                    100 * bare.lacking_share(_TURN_SLOTS, pace_s, keys["feedback_delay"]),
+                    1000 * statistics.mean(slot.timing.duration_s for slot in slots if slot.timing),
+                )
+            )
+    ours, theirs, slot_ms = map(statistics.mean, zip(*means, strict=True))
+    return ours, theirs, slot_ms
+
+
 def _is_missed(slot: Slot) -> bool:
-    """Stricter than a run's own count: a UE that is so far behind that it seems gone is a miss too."""
     assert slot.timing
-    return slot.timing.has_overrun or (
-        slot.decision.csi.ages is not None and bool(slot.decision.csi.ages.any())
-    )
+    return slot.timing.has_overrun or _lacks_a_report(slot)
+
+
+def _lacks_a_report(slot: Slot) -> bool:
+    """Stricter than a run's own count: a UE that is so far behind that it seems gone counts too."""
+    return slot.decision.csi.ages is not None and bool(slot.decision.csi.ages.any())
 
 
 @contextmanager

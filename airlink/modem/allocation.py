@@ -8,9 +8,10 @@ import numpy as np
 
 from airlink.arrays import Bits, ComplexArray, FloatArray, IntArray
 from airlink.fec.transport_block import BlockFormat, block_format
+from airlink.kernel import inner_kernel
 from airlink.modem.frame import Frame
 from airlink.modem.header import Grant, Header
-from airlink.modem.qam import SCHEMES, demap, modulate
+from airlink.modem.qam import SCHEMES, constellation, demap
 from airlink.modem.sequences import FIRST_USER_SEED, descramble, known_bits
 
 
@@ -42,10 +43,12 @@ class Allocation(NamedTuple):
 
     def to_symbols(self, bits: Bits, grant: Grant) -> ComplexArray:
         """Scramble and modulate, and scatter so that every part of a block sees every subband."""
-        symbols = modulate(bits ^ self._scrambler(len(bits)), SCHEMES[grant.scheme].bits_per_symbol)
-        scattered = np.empty_like(symbols)
-        scattered[_scattering(self.symbols)] = symbols
-        return scattered
+        symbols, points = (
+            np.empty(self.symbols, complex),
+            constellation(SCHEMES[grant.scheme].bits_per_symbol),
+        )
+        _map_and_scatter(bits ^ self._scrambler(len(bits)), points, _scattering(self.symbols), symbols)
+        return symbols
 
     def to_llrs(self, symbols: ComplexArray, sinrs: FloatArray, grant: Grant) -> FloatArray:
         """Undo `to_symbols`: from equalised symbols and their SINRs, both (symbols,), to the bits' LLRs."""
@@ -60,6 +63,16 @@ class Allocation(NamedTuple):
 
     def _scrambler(self, count: int) -> Bits:
         return known_bits(FIRST_USER_SEED + self.user, count)
+
+
+@inner_kernel
+def _map_and_scatter(bits: Bits, points: ComplexArray, places: IntArray, symbols: ComplexArray) -> None:
+    width = len(bits) // len(symbols)
+    for index in range(len(symbols)):
+        label, own = 0, bits[index * width :]
+        for bit in range(width):
+            label = label << 1 | int(np.int64(own[bit]))
+        symbols[places[index]] = points[label]
 
 
 @functools.lru_cache(maxsize=1024)

@@ -3,6 +3,7 @@
 The Gray mapping is that of TS 38.211, Section 5.1, and the schemes are those of TS 38.214, Table 5.1.3.1-2.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -48,13 +49,19 @@ def modulate(bits: Bits, bits_per_symbol: int) -> ComplexArray:
     return symbols
 
 
+@functools.cache
+def constellation(bits_per_symbol: int) -> ComplexArray:
+    """List the symbols of `modulate` by their bits, read as a number with the first bit highest."""
+    labels = np.unpackbits(np.arange(2**bits_per_symbol, dtype=np.uint8)[:, None], axis=1)
+    return modulate(labels[:, 8 - bits_per_symbol :].flatten(), bits_per_symbol)
+
+
 @kernel
 def demap(symbols: ComplexArray, sinrs: FloatArray, bits_per_symbol: int) -> FloatArray:
     """Compute each bit's max-log ln(P(0) / P(1)), which is sinr (|y - x1|^2 - |y - x0|^2).
 
     x0 and x1 are the points nearest to the equalised symbol y that have the bit 0 and 1. `symbols` and
-    `sinrs`
-    are (symbols,), and the result is (symbols * bits_per_symbol,).
+    `sinrs` are (symbols,), and the result is (symbols * bits_per_symbol,).
     """
     llrs = np.empty((len(symbols), bits_per_symbol))
     step = math.sqrt(1.5 / (2**bits_per_symbol - 1))

@@ -83,8 +83,8 @@ class IioReceiveStream(_IioStream):
         self._shape = (block_samples, channels)
         self._events = events
 
-    def read(self) -> Block:
-        """Wait for the next block."""
+    def read(self, wanted: int | None = None) -> Block:
+        """Wait for the next block, whose length is fixed."""
         with translated():
             if self._blocks_done % _BLOCKS_A_STATUS == 1 and take_flag(self._device, OVERFLOW):
                 self._events["overflows"] += 1

@@ -89,13 +89,14 @@ class SoapyStream:
             if self._device.activateStream(self._receiver, *timing):
                 raise RadioError("refuses to start a stream")
 
-    def read(self) -> Block:
+    def read(self, wanted: int | None = None) -> Block:
         """Wait for the next block. UHD restarts the stream after an overflow, and the time shows the gap."""
-        soapy, samples = self._soapy, np.empty(self._shape, np.complex64)
+        soapy, count = self._soapy, wanted or self._shape[1]
+        samples = np.empty((self._shape[0], count), np.complex64)
         deadline = time.monotonic() + self._timeout_s
         with translated():
             while not self._is_cancelled:
-                result = self._device.readStream(self._receiver, list(samples), self._shape[1], 0, _POLL_US)
+                result = self._device.readStream(self._receiver, list(samples), count, 0, _POLL_US)
                 if (code := result.ret) > 0:
                     return Block(round(result.timeNs * self._rate_hz / 1e9), samples[:, :code])
                 if code == soapy.SOAPY_SDR_OVERFLOW:
@@ -152,7 +153,7 @@ class SoapyTransmitStream:
 
     def __init__(self, stream: SoapyStream, frame_samples: int, lead_frames: int) -> None:
         self._stream = stream
-        self._frame_samples = frame_samples
+        self._frame_samples, self._packet_samples = frame_samples, packet_samples(frame_samples)
         self._lead_frames = lead_frames
         # The counts at which the next frame starts, and at which the received samples end.
         self._next: int | None = None
@@ -172,8 +173,8 @@ class SoapyTransmitStream:
         self._next += self._frame_samples
         blocks = []
         # After an overflow the packets no longer end with the frames, and it is better to be early than late.
-        while self._received + packet_samples(self._frame_samples) <= self._next - lead:
-            block = self._stream.read()
+        while packets := max(self._next - lead - self._received, 0) // self._packet_samples:
+            block = self._stream.read(packets * self._packet_samples)
             self._received = block.end
             blocks.append(Block(block.position - self._next, block.samples))
         return blocks

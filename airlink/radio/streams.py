@@ -39,8 +39,8 @@ class Stream(Protocol):
 class ReceiveStream(Stream, Protocol):
     """A UE's stream. It counts each overflow, and goes on."""
 
-    def read(self) -> Block:
-        """Wait for the next block."""
+    def read(self, wanted: int | None = None) -> Block:
+        """Wait for the next block. A radio that can choose its length gives at most the `wanted` samples."""
 
 
 class TimedStream(ReceiveStream, Protocol):

@@ -40,8 +40,13 @@ class Case(NamedTuple):
         return mimoloop.load_config(self.preset, self.keys() | keys)
 
     def keys(self) -> dict[str, object]:
-        length = {"warmup_slots": _WARMUP_SLOTS, "slots": _TIMED_SLOTS + _SPARE_SLOTS // 2}
-        return {"waveform.subcarriers": self.subcarriers, "impairments.drop_share": 0, **length}
+        return {
+            "waveform.subcarriers": self.subcarriers,
+            "impairments.drop_share": 0,
+            "warmup_slots": _WARMUP_SLOTS,
+            "slots": _TIMED_SLOTS + _SPARE_SLOTS // 2,
+            "network.timeout_s": 300,
+        }
 
 
 CASES = {

@@ -83,14 +83,14 @@ class _ReplayedUe:
 def play_reports(
     config: mimoloop.Config, recording: Recording, user: int, frames: Callable[[], float]
 ) -> None:
-    """Stand in for a UE until the run ends. `frames` counts those that have been on the air."""
+    """Stand in for a UE until the run ends. `frames` counts those so far, or raises if the run failed."""
+    settings = client_settings(config, user, config.network.address, config.network.timeout_s, True)
+
+    def check() -> None:
+        frames()
+
     with suppress(PeerError):
-        serve(
-            _ReplayedUe(recording.reports[user], frames, config.slot_s),
-            client_settings(
-                config, user, config.network.address, config.network.timeout_s, is_real_time=True
-            ),
-        )
+        serve(_ReplayedUe(recording.reports[user], frames, config.slot_s), settings, check)
 
 
 def take_reports(config: mimoloop.Config, start: Callable[[], None], frames: Callable[[], float]) -> float:

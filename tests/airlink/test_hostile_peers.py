@@ -15,7 +15,8 @@ from airlink.link import PeerError
 from airlink.messages import Hello, Observation, Ping, Receipt, Report
 from airlink.network.client import ClientSettings, serve
 from airlink.network.curve import KeyFileError, controller_keys, make_keys, ue_keys
-from airlink.network.real_time_server import GONE_AFTER_SLOTS, RealTimeServer
+from airlink.network.pipeline_server import GONE_AFTER_SLOTS
+from airlink.network.real_time_server import RealTimeServer
 from airlink.network.report_checks import discard_reason
 from airlink.network.report_socket import ServerSettings
 from airlink.wire import MessageError, decode, encode

@@ -62,6 +62,10 @@ def test_a_file_arrives_whatever_is_lost(content, seed, transmissions):
         load = harq.next_blocks(
             slot, Allocation(0, [0], [], int(rng.choice([96, 960]))), Choice(int(rng.integers(9)), 2.0)
         )
+        if turn < 20 and rng.random() < 0.2:
+            # The frame was too late for its stream.
+            harq.take_back(load)
+            continue
         heard, new, repeat = rng.random(3) < (0.6 if turn < 20 else 1)
         receipt = Receipt(0.0, bool(new), bool(repeat)) if heard else Receipt()
         harq.acknowledge(load, receipt)

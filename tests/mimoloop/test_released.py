@@ -32,7 +32,10 @@ def stored(tmp_path):
 def test_a_run_folder_opens_whole_and_its_page_is_drawn(name, stored, command):
     text = (stored / name / "summary.json").read_text()
     summary = mimoloop.Summary.from_json(text)
-    assert json.loads(summary.to_json()) == json.loads(text) | {"streams_per_subband": None}
+    before, now = json.loads(text), json.loads(summary.to_json())
+    for old, new in [*zip(before.pop("users"), now.pop("users"), strict=True), (before, now)]:
+        assert {name: new[name] for name in old} == old
+        assert not any(new[name] for name in new.keys() - old.keys())
     assert command("report", stored / name)[0] == 0
     assert f"{summary.sum_rate:#.4g}" in (stored / name / "report.html").read_text()
 

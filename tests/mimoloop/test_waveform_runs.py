@@ -79,7 +79,7 @@ def held(config, transmit, slots=60):
     for _ in range(slots):
         reports = link.exchange(air.carry(sent))
         air.take_reports(reports)
-        exchanges.append(air.exchange)
+        exchanges.append(air.exchanges.popleft())
         sent = transmit(medium.truth()[0])
     return medium.truth()[0], sent, reports, exchanges[10:]
 

@@ -1,5 +1,6 @@
 """Reading a UE's radio in a thread, so that the next transfer is under way while a frame is decoded."""
 
+import math
 import queue
 import threading
 import time
@@ -31,12 +32,21 @@ class StreamReader:
     """Owns a UE's stream.
 
     Args:
-        most_behind: If more blocks than this are waiting, all but the newest are skipped. None skips none.
+        most_behind: If more frames than this are waiting, only the newest block is kept. None keeps all.
+
+    Attributes:
+        frame_end: Set it to a count at which a frame was complete. Blocks then end with the frames, if the
+            radio can choose, so that each frame wakes the threads only once.
     """
 
-    def __init__(self, stream: SupervisedStream[ReceiveStream], most_behind: int | None) -> None:
+    def __init__(
+        self, stream: SupervisedStream[ReceiveStream], frame_samples: int, most_behind: int | None
+    ) -> None:
         self._stream = stream
-        self._most_behind = most_behind
+        self.frame_end: int | None = None
+        self._frame_samples = frame_samples
+        self._most_waiting = math.inf if most_behind is None else most_behind * frame_samples
+        self._samples_read = self._samples_taken = self._position = 0
         self._readings: queue.SimpleQueue[Reading | Exception] = queue.SimpleQueue()
         self._is_closing = False
         self._thread: threading.Thread | None = None
@@ -55,15 +65,15 @@ class StreamReader:
 
     def take(self, timeout_s: float) -> Reading | None:
         """Give the next reading, or None if none comes in time."""
-        is_behind = self._most_behind is not None and self._readings.qsize() > self._most_behind
-        try:
-            for _ in range(self._readings.qsize() if is_behind else 1):
-                reading = self._readings.get(timeout=timeout_s)
-        except queue.Empty:
-            return None
-        if isinstance(reading, Exception):
-            raise reading
-        return reading
+        is_behind = self._samples_read - self._samples_taken > self._most_waiting
+        newest = None
+        with suppress(queue.Empty):
+            for _ in range(max(self._readings.qsize(), 1) if is_behind else 1):
+                if isinstance(reading := self._readings.get(timeout=timeout_s), Exception):
+                    raise reading
+                self._samples_taken += reading.block.samples.shape[1] if reading.block else 0
+                newest = reading
+        return newest
 
     def send_at(self, position: int, samples: ComplexArray) -> None:
         """Send a burst, (samples,), on a radio that keeps time. A lost radio shows in the readings."""
@@ -80,12 +90,19 @@ class StreamReader:
         if self._thread:
             self._thread.join(_CLOSING_S)
 
+    def _read_block(self, stream: ReceiveStream) -> Block:
+        end = self.frame_end
+        block = stream.read(None if end is None else (end - self._position - 1) % self._frame_samples + 1)
+        self._position = block.end
+        self._samples_read += block.samples.shape[1]
+        return block
+
     def _read(self) -> None:
         stream = self._stream
         try:
             while not self._is_closing:
                 is_full = self._readings.qsize() >= _MOST_BLOCKS
-                block = None if is_full else stream.transfer(lambda opened: opened.read())
+                block = None if is_full else stream.transfer(self._read_block)
                 if not is_full:
                     self._readings.put(Reading(block, stream.starts, stream.radio.tunings))
                 if block is None:

@@ -40,6 +40,8 @@ class StreamTerminal:
         self._new_terminal = new_terminal
         self._reader, self._counter = reader, counter
         self._frame = frame
+        # Well into the silence, so that a drifting frame is still complete.
+        self._heard_samples = round((frame.sent_symbols + 0.5) * frame.symbol_samples)
         self._pilot = UplinkPilot(frame, user)
         self._search_samples = search_samples
         self._drop: tuple[Schedule, Terminal] | None = None
@@ -80,6 +82,8 @@ class StreamTerminal:
             self._tunings = reading.tunings
             self._drop[1].forget_the_channel()
         for frame in self._counter.push(reading.block) if reading.block else ():
+            if frame.reception:
+                self._reader.frame_end = round(frame.reception.start) + self._heard_samples
             if frame.number >= self._drop[0].first_frame:
                 self._frames.append(frame)
         return messages + self._reports()

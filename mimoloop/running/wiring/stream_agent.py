@@ -40,12 +40,12 @@ def open_stream_agent(
     def new_terminal(delay: int) -> Terminal:
         return build_terminal(config.model_copy(update={"feedback_delay": delay}), user, defer)
 
-    most_behind = _MOST_FRAMES_BEHIND * frame.samples // block if access.has_deadlines(config) else None
+    most_behind = _MOST_FRAMES_BEHIND if access.has_deadlines(config) else None
     counter = FrameCounter(frame, Receiver(frame, config.carrier_hz / config.symbol_rate_hz))
     search_samples = (lead_in_frames(config) - _FRAMES_IN_FLIGHT) * frame.samples
     with open_radio(config, user, access, config.network.timeout_s if access.ports else 0) as radio:
         stream = SupervisedStream(radio, lambda opened: opened.receive_stream(block))
-        with closing(StreamReader(stream, most_behind)) as reader:
+        with closing(StreamReader(stream, frame.samples, most_behind)) as reader:
             yield StreamTerminal(new_terminal, reader, counter, frame, user, search_samples)
 
 

@@ -244,6 +244,12 @@ print({"iio", "adi", "ad9361", "SoapySDR"} & set(sys.modules))
         ({"radio.ues.0.clock_source": "external"}, "only for driver: soapy"),
         ({"users.0.count": 3}, "lists 2, but there are 3 users"),
         ({"antennas": 4}, "at most 2, and separate units are no array"),
+        ({"sounding": "uplink"}, r"that of the base station \(pluto\) does not; set radio.mode: repeat"),
+        (
+            {"radio.mode": "repeat", "feedback_delay": "auto"},
+            "auto measures a loop of radios with radio.mode",
+        ),
+        ({"radio.mode": "repeat", "radio.emulator_speed": 0.1}, "works only with radio.mode: stream"),
         ({"radio.faults": [{"at": 2, "kind": "timeout"}]}, "there is no UE 2"),
     ],
 )

@@ -72,6 +72,7 @@ def test_doctor_checks_its_library_and_its_radios(config):
     ("keys", "message"),
     [
         ({"radio.ues.0.uri": "ip:127.0.0.1"}, "must start with cable:"),
+        ({"radio.mode": "stream"}, "the driver cable cannot stream; use repeat"),
         ({"antennas": 3}, "the driver cable has at most 2"),
         ({"radio.ues.0.clock_source": "external"}, "is only for driver: soapy"),
         ({"radio.ues.0.driver": "cabel"}, "did you mean 'cable'"),

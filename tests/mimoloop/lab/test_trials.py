@@ -1,4 +1,4 @@
-"""Whole trials against the emulators, with the controller and each UE in a process of its own."""
+"""Whole trials on radios that repeat each frame, with the controller and each UE in a process of its own."""
 
 import json
 import signal
@@ -12,12 +12,13 @@ from mimoloop.jobs.lab.doctor import examine
 from mimoloop.jobs.lab.over_the_air import check_over_the_air
 from mimoloop.jobs.lab.sounder import sound
 from mimoloop.running.wiring.emulator import emulated_radios
+from tests.mimoloop.lab.conftest import REPEAT
 from tests.mimoloop.lab.test_drivers import BASE, eventually, is_muted
 from tests.scenarios import stored_records
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("radio_libraries")]
 
-SHORT = {
+SHORT = REPEAT | {
     "warmup_slots": 60,
     "slots": 50,
     "record.estimates": True,
@@ -83,7 +84,7 @@ def test_a_trial_outlasts_a_ues_faults_and_ends_by_name_at_the_base_stations(tmp
     faults.append({"at": BASE, "kind": "disconnect", "after": 110})
     with pytest.raises(mimoloop.RunError, match=r"the base station's radio \(ip:127.0.0.1:\d+\) was lost"):
         mimoloop.run(
-            mimoloop.load_config("pluto-2x2", {"radio.faults": faults, "warmup_slots": 0}),
+            mimoloop.load_config("pluto-2x2", REPEAT | {"radio.faults": faults, "warmup_slots": 0}),
             out=tmp_path,
             emulate=True,
         )
@@ -99,7 +100,7 @@ def test_a_trial_outlasts_a_ues_faults_and_ends_by_name_at_the_base_stations(tmp
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
 def test_every_transmitter_is_muted_when_the_controller_ends(ending, launch):
     *ports, controller_port = free_ports(3)
-    keys = {
+    keys = REPEAT | {
         "sounding": "uplink",
         "users.0.count": 1,
         "radio.ues": [{"driver": "pluto", "uri": "usb:1.2.3"}],
@@ -133,7 +134,8 @@ def test_sounding_alone_gives_predict_even_bursts(tmp_path):
 
 
 def test_the_doctor_passes_a_sound_lab_and_names_a_radio_that_is_absent(command):
-    status, output, _ = command("doctor", "pluto-2x2", "--emulate", "--set", "sounding=uplink", "--json")
+    flags = [f"--set={key}={value}" for key, value in (REPEAT | {"sounding": "uplink"}).items()]
+    status, output, _ = command("doctor", "pluto-2x2", "--emulate", *flags, "--json")
     findings = {finding["subject"]: finding for finding in json.loads(output)["findings"]}
     assert (status, [finding for finding in findings.values() if finding["verdict"] != "ok"]) == (0, [])
     assert {"libiio", "Base station", "UE 1 link", "Antenna 1", "Loop delay", "Receive antenna 1"} <= set(
