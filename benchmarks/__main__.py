@@ -24,6 +24,7 @@ from benchmarks import (
     transport,
     ue_memory,
     ue_slot,
+    walking,
 )
 
 SPEED = {
@@ -37,7 +38,6 @@ SPEED = {
     "decoder": decoder.measure,
     "modem": modem.measure,
     "ue-slot": ue_slot.measure,
-    "streaming": streaming.measure,
     "workers": scaling.measure_workers,
     "sizes": scaling.measure_sizes,
     "long-runs": long_runs.measure,
@@ -49,6 +49,9 @@ BENCHMARKS = SPEED | {
     "scm-prediction": prediction.measure_scm,
     "separated-prediction": prediction.measure_separated,
     "fig5-waveform": prediction.measure_fig5,
+    "streaming": streaming.measure,
+    "walking": walking.measure,
+    "top-speed": walking.measure_top_speed,
     "soak": soak.measure,
     "losses": soak.measure_losses,
     "kills": kills.measure,

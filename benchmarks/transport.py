@@ -55,7 +55,9 @@ def measure_real_time() -> Iterator[Ratio]:
     waveform = {"air": "waveform", "antennas": 2, "users": 2, "subbands": 8, "waveform": {"subcarriers": 128}}
     for delay in (1, 4):
         ours, theirs, slot_ms = _percent_lacking(4, _WAVEFORM_PACE_S, feedback_delay=delay, **waveform)
-        work = f"At waveform level, {1000 * _WAVEFORM_PACE_S:g} ms, 2 UEs, delay {delay}: % that lack a report"
+        work = (
+            f"At waveform level, {1000 * _WAVEFORM_PACE_S:g} ms, 2 UEs, delay {delay}: % that lack a report"
+        )
         yield Ratio(work, f"{theirs:.1f}% in a bare loop; a slot took {slot_ms:.2f} ms", ours)
 
 

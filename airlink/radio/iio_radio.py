@@ -60,7 +60,7 @@ class IioRadio:
         with translated():
             # pyadi-iio would turn any failure into "No device found".
             self._context = context = libraries.load_iio().Context(_resolved(tuning.uri))
-            context.set_timeout(_DAY_MS if tuning.may_wait else _TIMEOUT_MS)
+            context.set_timeout(round(min(_TIMEOUT_MS + 1000 * tuning.extra_wait_s, _DAY_MS)))
             self._adc = _device(context, "cf-ad9361-A" if has_two_chips else "cf-ad9361-lpc")
             self._dac = _device(context, "cf-ad9361-dds-core-lpc")
             found = sum(channel.scan_element for channel in self._adc.channels) // 2

@@ -35,8 +35,8 @@ class TransferError(RadioError):
 class Tuning(NamedTuple):
     """The settings of one radio.
 
-    Unless it `transmits`, the transmitter is muted and never tuned, since tuning it can radiate. A radio
-    whose clock `may_wait` is an emulated one, and its transfers never time out.
+    Unless it `transmits`, the transmitter is muted and never tuned, since tuning it can radiate. An
+    emulated radio whose clock is slow, or waits, gets an `extra_wait_s` before a stream times out.
     """
 
     uri: str
@@ -50,7 +50,7 @@ class Tuning(NamedTuple):
     clock_source: str | None = None
     time_source: str | None = None
     rx_antenna: str | None = None
-    may_wait: bool = False
+    extra_wait_s: float = 0.0
 
 
 class Library(NamedTuple):

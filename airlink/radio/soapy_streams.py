@@ -64,7 +64,7 @@ class SoapyStream:
         self._soapy, self._device = soapy, device
         self._shape = (tuning.channels, block_samples)
         self._events = events
-        self._timeout_s = math.inf if tuning.may_wait else _TIMEOUT_S
+        self._timeout_s = _TIMEOUT_S + tuning.extra_wait_s
         self._is_cancelled = False
         channels = list(range(tuning.channels))
         with translated():

@@ -39,6 +39,9 @@ def diagnose(failure: ValidationError, document: Document) -> str:
     elif error["type"] == "missing":
         path += error["loc"][-1:]
     key = ".".join(map(str, path))
+    if error["type"] == "union_tag_invalid":
+        # The block may come from a file, and the key that names its kind from an override.
+        path += tuple(_words(context["discriminator"]))
     return ": ".join(part for part in (document.origin(path), key, _problem(error)) if part)
 
 

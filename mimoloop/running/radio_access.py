@@ -1,10 +1,14 @@
 """What may be done with a config's radios. It is never part of a config, so no file can switch one on."""
 
+import math
 from typing import NamedTuple
 
 from mimoloop.config.network import split_address
 from mimoloop.config.schema import Config
 from mimoloop.errors import ConfigError, require_posix
+
+# By the sample clock: the start of a stream, with its frames of pilots before slot 0.
+_LONGEST_PAUSE_S = 0.15
 
 
 class RadioAccess(NamedTuple):
@@ -16,6 +20,11 @@ class RadioAccess(NamedTuple):
     def clock_speed(self, config: Config) -> float | None:
         """Give the speed of the radios' sample clock over the wall clock's, or None if it waits."""
         return config.emulator_speed if self.ports else 1.0
+
+    def extra_wait_s(self, config: Config) -> float:
+        """Give the time that a timeout must grow by, since an emulated clock is slow or waits."""
+        speed = self.clock_speed(config)
+        return math.inf if speed is None else _LONGEST_PAUSE_S * (1 / speed - 1)
 
     def has_deadlines(self, config: Config) -> bool:
         """Tell whether the run goes on without whoever is late."""

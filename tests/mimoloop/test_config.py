@@ -203,10 +203,9 @@ def test_a_missing_file_suggests_a_preset():
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_resolved_config_loads_as_itself(preset, load):
-    config = load_config(
-        preset,
-        {"name": "007: ü <b>", "users.0.class": "predictable", "pilot_snr_db": np.inf, "sounding": "uplink"},
-    )
+    keys = {"name": "007: ü <b>", "users.0.class": "predictable", "pilot_snr_db": np.inf}
+    can_sound_uplink = not preset.startswith(("pluto", "fmcomms5"))
+    config = load_config(preset, keys | {"sounding": "uplink" if can_sound_uplink else "downlink"})
     assert load(config.to_yaml()) == config
 
 

@@ -21,10 +21,9 @@ _MOST_BLOCKS = 512
 
 
 class Reading(NamedTuple):
-    """A block, or None while the radio is lost, with the counts of its stream's starts and of its tunings."""
+    """A block, or None while the radio is lost or its stream starts again, and the count of its tunings."""
 
     block: Block | None
-    starts: int
     tunings: int
 
 
@@ -48,7 +47,7 @@ class StreamReader:
         self._most_waiting = math.inf if most_behind is None else most_behind * frame_samples
         self._samples_read = self._samples_taken = self._position = 0
         self._readings: queue.SimpleQueue[Reading | Exception] = queue.SimpleQueue()
-        self._is_closing = False
+        self._starts, self._is_closing = 1, False
         self._thread: threading.Thread | None = None
 
     @property
@@ -91,6 +90,10 @@ class StreamReader:
             self._thread.join(_CLOSING_S)
 
     def _read_block(self, stream: ReceiveStream) -> Block:
+        if self._starts != self._stream.starts:
+            # Said at once, since a waiting clock gives no block while the controller waits for this UE.
+            self._starts, self.frame_end = self._stream.starts, None
+            self._readings.put(Reading(None, self._stream.radio.tunings))
         end = self.frame_end
         block = stream.read(None if end is None else (end - self._position - 1) % self._frame_samples + 1)
         self._position = block.end
@@ -104,7 +107,7 @@ class StreamReader:
                 is_full = self._readings.qsize() >= _MOST_BLOCKS
                 block = None if is_full else stream.transfer(self._read_block)
                 if not is_full:
-                    self._readings.put(Reading(block, stream.starts, stream.radio.tunings))
+                    self._readings.put(Reading(block, stream.radio.tunings))
                 if block is None:
                     time.sleep(_LOST_POLL_S)
         except CancelledError:

@@ -47,7 +47,7 @@ class StreamTerminal:
         self._drop: tuple[Schedule, Terminal] | None = None
         self._frames: deque[CountedFrame] = deque()
         self._soundings: deque[Samples] = deque()
-        self._starts = self._tunings = 1
+        self._tunings = 1
         self._last_slot, self._first_elapsed, self._next_notice = -1, 0, search_samples
 
     @property
@@ -89,9 +89,7 @@ class StreamTerminal:
         return messages + self._reports()
 
     def _has_lost_timing(self, reading: Reading) -> bool:
-        has_restarted = reading.block is None or reading.starts != self._starts
-        if has_restarted:
-            self._starts = reading.starts
+        if has_restarted := reading.block is None:
             self._counter.restart()
         searched = self._counter.searched or 0
         if is_due := has_restarted or searched >= self._next_notice:

@@ -22,6 +22,8 @@ def run_ue(config: Config, user: int, address: str, timeout_s: float, access: Ra
         raise ConfigError(
             f"--id {user}: the config has {len(users)} users; use an id from 0 to {len(users) - 1}"
         )
+    if is_real_time:
+        timeout_s += access.extra_wait_s(config)
     settings = client_settings(config, user, address, timeout_s, is_real_time)
     try:
         with one_blas_thread(), deferred_interrupts() as check, as_run_errors(), ExitStack() as stack:

@@ -52,7 +52,7 @@ def open_radio(
         tx_gain_db=device.transmit_gain_db,
         rx_gain_db=device.rx_gain_db,
         transmits=access.transmits and (is_base_station or config.sounding == "uplink"),
-        may_wait=access.clock_speed(config) is None,
+        extra_wait_s=access.extra_wait_s(config),
         **{key: getattr(device, key) for key in driver.options},
     )
     name, connect = f"{role_name(role)}'s radio ({uri})", functools.partial(driver.open, tuning)

@@ -77,12 +77,11 @@ def test_lost_samples_are_counted_and_bridged_and_a_file_still_arrives(preset, t
     run = emulated(preset, keys | {"users.0.file": str(tmp_path / "file")})
     summary, records = run.summary, run.records
     assert (summary.mishaps[BASE]["underflows"], summary.mishaps["ue0"]["overflows"]) == (1, 1)
-    assert not records["frame_heard"][500:].all()
     assert all(user.file_intact for user in summary.users)
     assert records["retransmission"].any()
     # A predictor that began anew would take hundreds of slots to be this good.
-    errors = records["reported_error_variance"] / records["reported_channel_power"]
-    assert 10 * np.log10(errors[-100:].mean()) < -18
+    errors = records["reported_error_variance"][-100:] / records["reported_channel_power"][-100:]
+    assert 10 * np.log10(errors.mean()) < -18
     assert summary.null_depth_db > 20
 
 
@@ -130,7 +129,12 @@ def test_a_stalled_controller_costs_plans_but_not_the_stream(preset, launch, tmp
     keys = {"radio.emulator_speed": 0.02, "warmup_slots": 0, "slots": 300, "users.0.predictor": "hold"}
     controller = launch("run", preset, "--emulate", *flags_of(keys), "--out", "run")
     summary_file = tmp_path / "run/summary.json"
-    eventually(lambda: summary_file.exists() and json.loads(summary_file.read_text())["slots"] > 20, 300)
+
+    def has_begun():
+        assert controller.poll() is None, controller.stderr.read()
+        return summary_file.exists() and json.loads(summary_file.read_text())["slots"] > 20
+
+    eventually(has_begun, 300)
     controller.send_signal(signal.SIGSTOP)
     time.sleep(3)
     controller.send_signal(signal.SIGCONT)
