@@ -17,7 +17,7 @@ namespace {
 using SoapySDR::Kwargs;
 
 constexpr double LATENCY_S = 0.25e-3;
-constexpr long long QUEUED_PACKETS = 16;
+constexpr long long QUEUED_SAMPLES = 16 * 1440;
 
 double now() { return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count(); }
 
@@ -57,7 +57,7 @@ public:
 
     int readStream(SoapySDR::Stream *, void *const *buffers, size_t count, int &flags, long long &ns, long) override {
         const long long arrived = countAt(now() - epoch_ - LATENCY_S), wanted = count;
-        if (arrived > received_ + QUEUED_PACKETS * wanted) return received_ = arrived, SOAPY_SDR_OVERFLOW;
+        if (arrived > received_ + QUEUED_SAMPLES) return received_ = arrived, SOAPY_SDR_OVERFLOW;
         std::this_thread::sleep_for(std::chrono::duration<double>((received_ + wanted - arrived) / rate_));
         const long long first = 2 * (received_ - countAt(*origin_ - epoch_));
         const bool is_playing = *origin_ && first >= 0 && first + 2 * wanted <= recorded_;

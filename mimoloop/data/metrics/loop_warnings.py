@@ -8,10 +8,10 @@ from mimoloop.config.schema import Config
 from mimoloop.data.results.summary import Summary
 from sim_backend.channels.wavefronts import SPEED_OF_LIGHT_M_S
 
-# The wavelengths that a user may move within the loop. docs/streaming.md gives the measured nulls.
-# Held, a Doppler shift f leaves an error of about (2 pi f T)^2 / 2, and nulls of 15 dB need that below 0.03.
-_MOST_WAVELENGTHS = {"predicted": 0.25, "held": 0.04}
-_POOR_NMSE_DB = -10
+# The wavelengths that a user may move within the loop, for nulls of about 15 dB. See docs/streaming.md.
+_MOST_WAVELENGTHS = {"predicted": 0.25, "held": 0.05}
+# A channel with few paths can be predicted much further, so speed alone is no ground for a warning.
+_POOR_NMSE_DB, _NEAR_THE_TOP = -14, 0.75
 _FEW_MISSES = 0.02
 _DEPTH_MARGIN = 1.1
 # A host that answers fewer slots than this cannot keep up on average, so no depth would help.
@@ -34,7 +34,7 @@ def top_speed_kmh(loop_s: float, carrier_hz: float, is_predicted: bool) -> float
     """Give the speed up to which a loop keeps its nulls at about 15 dB, in rich scattering.
 
     >>> round(top_speed_kmh(0.012, 2.44e9, is_predicted=False), 1)
-    1.5
+    1.8
     """
     wavelengths = _MOST_WAVELENGTHS["predicted" if is_predicted else "held"]
     return 3.6 * wavelengths * SPEED_OF_LIGHT_M_S / carrier_hz / loop_s
@@ -107,7 +107,7 @@ def speed_warnings(config: Config, summary: Summary, pace: Pace) -> list[str]:
         # With scatterers all around, the largest shift is sqrt(2) times the spread.
         speed_kmh = 3.6 * math.sqrt(2) * user.doppler_spread_hz * SPEED_OF_LIGHT_M_S / config.carrier_hz
         top_kmh = top_speed_kmh(loop_s, config.carrier_hz, user.predictor != "hold")
-        if user.reported_nmse_db > _POOR_NMSE_DB and speed_kmh > top_kmh / 2:
+        if user.reported_nmse_db > _POOR_NMSE_DB and speed_kmh > _NEAR_THE_TOP * top_kmh:
             found.append(
                 f"UE {user.id} moves too fast for the loop of {1000 * loop_s:.3g} ms: its Doppler spread of "
                 f"{user.doppler_spread_hz:.3g} Hz means about {speed_kmh:.2g} km/h, and {user.predictor} "
