@@ -34,7 +34,7 @@ class BeamTracking:
         """Plan as the wrapped policy does, and add the beams at the nodes."""
         transmission, goodputs = plan = self._policy.plan(csi, weights, predictable)
         beamed = (transmission.powers > 0) & ~transmission.space_time
-        if csi.variations is None or not beamed.any():
+        if csi.variations is None or not np.count_nonzero(beamed):
             return plan
         at_nodes = channel_at(self._basis, csi.channels, csi.variations)
         beams = track_beams(csi.channels, at_nodes, transmission.beams, beamed, self._ridge)

@@ -80,7 +80,7 @@ def encode(code: Code, message: Bits) -> Bits:
     """Encode a message, (message_bits,), as the whole codeword, with the two columns that are never sent."""
     codeword = np.zeros(code.length, np.uint8)
     codeword[: code.message_bits] = message
-    _add_parity(codeword.reshape(-1, code.lifting), code.starts, code.columns, code.shifts)
+    _add_parity(codeword, code.lifting, code.starts, code.columns, code.shifts)
     return codeword
 
 
@@ -90,8 +90,8 @@ def _base_graphs() -> IntArray:
 
 
 @kernel
-def _add_parity(word: Bits, starts: IntArray, columns: IntArray, shifts: IntArray) -> None:
-    rows, lifting = len(starts) - 1, word.shape[1]
+def _add_parity(codeword: Bits, lifting: int, starts: IntArray, columns: IntArray, shifts: IntArray) -> None:
+    rows, word = len(starts) - 1, codeword.reshape(-1, lifting)
     first = len(word) - rows
     # In the sum of the core rows all parity cancels, but for one shift of the first parity column.
     total, shift = np.zeros(lifting, np.uint8), 0

@@ -2,17 +2,17 @@
 
 import functools
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from airlink.arrays import Bits, ComplexArray, FloatArray, IntArray
 from airlink.fec.transport_block import BlockFormat, block_format
-from airlink.kernel import inner_kernel
+from airlink.kernel import inner_kernel, kernel
 from airlink.modem.frame import Frame
 from airlink.modem.header import Grant, Header
-from airlink.modem.qam import SCHEMES, constellation, demap
-from airlink.modem.sequences import FIRST_USER_SEED, descramble, known_bits
+from airlink.modem.qam import SCHEMES, constellation
+from airlink.modem.sequences import FIRST_USER_SEED, descrambled_llrs, known_bits
 
 
 class Allocation(NamedTuple):
@@ -28,10 +28,17 @@ class Allocation(NamedTuple):
     symbols: int
 
     @classmethod
-    def of(cls, user: int, header: Header, frame: Frame) -> Self:
+    def of(cls, user: int, header: Header, frame: Frame) -> "Allocation":
         """Work out a user's allocation from a frame's header."""
-        own = [subband for subband, users in enumerate(header.members) if user in users]
-        coded = [subband for subband in own if header.space_time[subband]]
+        return cls._in_layout(user, header.space_time, header.members, frame)
+
+    @classmethod
+    @functools.lru_cache(maxsize=1024)
+    def _in_layout(
+        cls, user: int, space_time: tuple[bool, ...], members: tuple[tuple[int, ...], ...], frame: Frame
+    ) -> "Allocation":
+        own = [subband for subband, users in enumerate(members) if user in users]
+        coded = [subband for subband in own if space_time[subband]]
         uses = frame.data_uses // frame.subbands
         symbols = round(uses * (len(own) - len(coded) * (1 - frame.space_time_rate)))
         return cls(user, [subband for subband in own if subband not in coded], coded, symbols)
@@ -47,15 +54,13 @@ class Allocation(NamedTuple):
             np.empty(self.symbols, complex),
             constellation(SCHEMES[grant.scheme].bits_per_symbol),
         )
-        _map_and_scatter(bits ^ self._scrambler(len(bits)), points, _scattering(self.symbols), symbols)
+        _map_and_scatter(bits, self._scrambler(len(bits)), points, _scattering(self.symbols), symbols)
         return symbols
 
     def to_llrs(self, symbols: ComplexArray, sinrs: FloatArray, grant: Grant) -> FloatArray:
         """Undo `to_symbols`: from equalised symbols and their SINRs, both (symbols,), to the bits' LLRs."""
-        order = _scattering(self.symbols)
-        llrs = demap(symbols.take(order), sinrs.take(order), SCHEMES[grant.scheme].bits_per_symbol)
-        descramble(llrs, self._scrambler(len(llrs)))
-        return llrs
+        scrambler = self._scrambler(self.symbols * SCHEMES[grant.scheme].bits_per_symbol)
+        return _gather_and_demap(symbols, sinrs, _scattering(self.symbols), scrambler)
 
     def sample_of(self, symbols: ComplexArray, count: int) -> ComplexArray:
         """Pick `count` symbols from all over the allocation, the same at both ends of the link."""
@@ -66,13 +71,22 @@ class Allocation(NamedTuple):
 
 
 @inner_kernel
-def _map_and_scatter(bits: Bits, points: ComplexArray, places: IntArray, symbols: ComplexArray) -> None:
+def _map_and_scatter(
+    bits: Bits, scrambler: Bits, points: ComplexArray, places: IntArray, symbols: ComplexArray
+) -> None:
     width = len(bits) // len(symbols)
     for index in range(len(symbols)):
-        label, own = 0, bits[index * width :]
+        label, own, flips = 0, bits[index * width :], scrambler[index * width :]
         for bit in range(width):
-            label = label << 1 | int(np.int64(own[bit]))
+            label = label << 1 | int(np.int64(own[bit] ^ flips[bit]))
         symbols[places[index]] = points[label]
+
+
+@kernel
+def _gather_and_demap(
+    symbols: ComplexArray, sinrs: FloatArray, places: IntArray, scrambler: Bits
+) -> FloatArray:
+    return descrambled_llrs(symbols[places], sinrs[places], scrambler)
 
 
 @functools.lru_cache(maxsize=1024)

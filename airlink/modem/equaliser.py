@@ -1,5 +1,6 @@
 """From a frame's tones to one user's symbols, by the precoded pilots alone."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -40,20 +41,16 @@ class Equaliser:
 
         N is the noise, I the interference of the other beams, and e the NMSE of the estimate of g.
         """
-        frame, noise, members = self._frame, reception.noise, reception.header.members
+        frame, noise, header = self._frame, reception.noise, reception.header
         tones = reception.capture.tones.reshape(frame.sent_symbols, frame.subbands, -1)
-        beams = [
-            (subband, members[subband].index(allocation.user), len(members[subband]))
-            for subband in allocation.beamed
-        ]
-        count = self._code.ports
-        ports = beams + [(subband, port, count) for subband in allocation.coded for port in range(count)]
+        beams, count = allocation.beamed, self._code.ports
+        ports = _ports_of(allocation.user, header.space_time, header.members, count)
         gains, nmse, powers = self._estimator.estimate(tones, ports, noise, reception.curvature)
         of_beams = (gains[: len(beams)], nmse, powers)
 
         symbols, sinrs = np.empty(allocation.symbols, complex), np.empty(allocation.symbols)
         signal, interference = _equalise_beams(
-            tones, self._data_symbols, np.array(ports), of_beams, noise, symbols, sinrs
+            tones, self._data_symbols, ports, of_beams, noise, symbols, sinrs
         )
         if allocation.coded:
             data = tones[self._data_symbols][:, allocation.coded].transpose(1, 0, 2)
@@ -63,6 +60,17 @@ class Equaliser:
             symbols[coded] = combined.ravel()
             sinrs[coded] = strengths.ravel() / (noise + nmse * strengths.mean())
         return Equalised(symbols, sinrs, signal, interference)
+
+
+@functools.lru_cache(maxsize=1024)
+def _ports_of(
+    user: int, space_time: tuple[bool, ...], members: tuple[tuple[int, ...], ...], code_ports: int
+) -> IntArray:
+    """A user's ports as `PortEstimator` names them, (ports, 3): its beams, and then those of its codes."""
+    own = [(subband, users) for subband, users in enumerate(members) if user in users]
+    beams = [(subband, users.index(user), len(users)) for subband, users in own if not space_time[subband]]
+    coded = [subband for subband, _ in own if space_time[subband]]
+    return np.array(beams + [(subband, port, code_ports) for subband in coded for port in range(code_ports)])
 
 
 @kernel

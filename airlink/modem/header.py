@@ -7,8 +7,8 @@ from typing import NamedTuple
 from airlink.arrays import ComplexArray, FloatArray
 from airlink.fec.transport_block import BlockFormat, CodedBlock, SoftBlock, format_of_size
 from airlink.modem.frame import GRANT_BITS, NUMBER_BITS, Frame
-from airlink.modem.qam import SCHEMES, demap, modulate
-from airlink.modem.sequences import HEADER_SEED, descramble, known_bits
+from airlink.modem.qam import SCHEMES, modulate
+from airlink.modem.sequences import HEADER_SEED, descrambled_llrs, known_bits
 
 OLDEST_REPEAT = 2 ** GRANT_BITS[1] - 1
 SHARES = 2 ** GRANT_BITS[2]
@@ -76,8 +76,7 @@ def encode_header(header: Header, frame: Frame) -> ComplexArray:
 
 def decode_header(symbols: ComplexArray, sinrs: FloatArray, frame: Frame) -> Header | None:
     """Decode a header from its equalised symbols, or return None if its CRC or its content is wrong."""
-    llrs = demap(symbols, sinrs, 2)
-    descramble(llrs, known_bits(HEADER_SEED, len(llrs)))
+    llrs = descrambled_llrs(symbols, sinrs, known_bits(HEADER_SEED, 2 * len(symbols)))
     payload = SoftBlock(_format(frame)).combine(llrs, 2)
     return None if payload is None else parse_header(payload, frame)
 

@@ -14,10 +14,11 @@ from airlink.arrays import ComplexArray, FloatArray, IntArray
 from airlink.kernel import kernel, squared_magnitude
 from airlink.modem.frame import Frame
 from airlink.modem.grid import Grid
-from airlink.modem.smoothing import Roughness, measure_curvature, roughness, smoother
+from airlink.modem.smoothing import Roughness, filter_pilots, measure_curvature, roughness, smoother
 
 # A beam that is partly spent on nulls is weaker than the channel, but changes as much.
 _BEAM_ROUGHNESS = 2
+_KEPT_FILTERS = 32
 
 
 class PortGains(NamedTuple):
@@ -45,11 +46,10 @@ class PortEstimator:
         self._pilot_spacing = float(np.diff(frame.pilot_symbols).mean())
         # From each subband's first tone. Only one that spans DC differs from the rest.
         self._places = [tuple((row - row[0]).tolist()) for row in grid.positions.reshape(frame.subbands, -1)]
+        self._filters = functools.lru_cache(_KEPT_FILTERS)(self._design)
 
-    def estimate(
-        self, tones: ComplexArray, ports: list[tuple[int, int, int]], noise: float, curvature: float
-    ) -> PortGains:
-        """Estimate the gains of these ports.
+    def estimate(self, tones: ComplexArray, ports: IntArray, noise: float, curvature: float) -> PortGains:
+        """Estimate the gains of these ports, (ports, 3).
 
         Args:
             tones: (symbols, subbands, tones). The received frame.
@@ -57,20 +57,26 @@ class PortEstimator:
             curvature: How fast the channel changes over the tones; see `airlink.modem.smoothing`.
         """
         frame, times = self._frame, self._pilot_symbols
-        received, powers, power = _take_pilots(tones, self._pilots, times, np.array(ports), noise)
+        received, powers, power = _take_pilots(tones, self._pilots, times, ports, noise)
         across = roughness(_BEAM_ROUGHNESS * curvature, noise / power / len(times))
-        filters, noise_gains = zip(
-            *[_across_tones(self._places[subband], port, count, across) for subband, port, count in ports],
-            strict=True,
-        )
-        gains = (np.array(filters) @ received.view(float)).view(complex)
-        noise *= sum(noise_gains) / len(ports)
+        filters, noise_gain = self._filters(ports.tobytes(), across)
+        gains = filter_pilots(filters, received)
+        noise *= noise_gain
 
         radians, energy = _undo_frequency_offset(gains, times)
         over_symbols = measure_curvature(gains.reshape(-1, len(times)), 1, self._pilot_spacing, noise)
         along = roughness(over_symbols, noise * gains.size / (energy + 1e-300))
         weights, nmse = smoother(frame.pilot_symbols, frame.data_symbols, along)
         return PortGains(_interpolate(gains, weights, radians, self._data_symbols), nmse, powers)
+
+    def _design(self, ports: bytes, rough: Roughness) -> tuple[FloatArray, float]:
+        """The ports' filters, (ports, tones, tones), and the mean share of noise that they pass."""
+        triples = np.frombuffer(ports, int).reshape(-1, 3).tolist()
+        filters, noise_gains = zip(
+            *[_across_tones(self._places[subband], port, count, rough) for subband, port, count in triples],
+            strict=True,
+        )
+        return np.array(filters), sum(noise_gains) / len(triples)
 
 
 @functools.lru_cache(maxsize=256)

@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from airlink.arrays import ComplexArray, FloatArray
+from airlink.arrays import ComplexArray, IntArray
+from airlink.kernel import kernel
 from airlink.modem.grid import Grid
 from airlink.modem.header import frame_number
 from airlink.modem.synchroniser import SAME_OSCILLATOR, Capture
@@ -128,5 +129,11 @@ class Reference:
         self._phase = (self._phase - radians * self._frequency * (self._elapsed - before)) % math.tau
         self._number = number
         delay = self._clock.arrival - capture.arrival
-        angles: FloatArray = self._phase + radians * delay * (self._positions + capture.frequency)
-        return np.asarray(np.exp(1j * angles))
+        return _linear_phase(
+            self._positions, self._phase + radians * delay * capture.frequency, radians * delay
+        )
+
+
+@kernel
+def _linear_phase(positions: IntArray, phase: float, slope: float) -> ComplexArray:
+    return np.asarray(np.exp(1j * (phase + slope * positions)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from airlink.arrays import Bits, ComplexArray, FloatArray
 from airlink.kernel import kernel
-from airlink.modem.qam import modulate
+from airlink.modem.qam import demap, modulate
 
 PREAMBLE_SEED, PILOT_SEED, HEADER_SEED, FIRST_USER_SEED = 1, 2, 3, 4
 _SKIPPED = 1600
@@ -39,7 +39,9 @@ def _gold(seed: int, count: int) -> Bits:
 
 
 @kernel
-def descramble(llrs: FloatArray, scrambler: Bits) -> None:
-    """Flip, in place, the sign of each LLR whose scrambling bit is 1."""
+def descrambled_llrs(symbols: ComplexArray, sinrs: FloatArray, scrambler: Bits) -> FloatArray:
+    """Demap as `demap` does, and flip the sign of each LLR whose scrambling bit is 1. Each bit has one."""
+    llrs = demap(symbols, sinrs, len(scrambler) // len(symbols))
     for index in range(len(llrs)):
         llrs[index] *= 1.0 - 2.0 * scrambler[index]
+    return llrs

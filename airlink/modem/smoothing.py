@@ -57,6 +57,16 @@ def measure_curvature(pilots: ComplexArray, lag: int, distance: float, noise: fl
     return share / (1 - share) / distance**2
 
 
+@kernel
+def filter_pilots(weights: FloatArray, pilots: ComplexArray) -> ComplexArray:
+    """Multiply real weights, (rows, targets, pilots), with each row's own pilots, (rows, pilots, columns)."""
+    rows, count, columns = pilots.shape
+    filtered = np.empty((rows, weights.shape[1], columns), np.complex128)
+    for row in range(rows):
+        np.dot(weights[row], pilots[row].view(np.float64).reshape(count, -1), filtered[row].view(np.float64))
+    return filtered
+
+
 @functools.lru_cache(maxsize=512)
 def smoother(pilots: tuple[int, ...], targets: tuple[int, ...], rough: Roughness) -> Smoother:
     """Design the Wiener filter W = R(targets, pilots) (R(pilots, pilots) + noise I)^-1 for these places."""

@@ -11,7 +11,7 @@ from airlink.kernel import kernel
 from airlink.messages import Sounding
 from airlink.modem.frame import Frame
 from airlink.modem.grid import Grid
-from airlink.modem.smoothing import Roughness, measure_curvature, roughness, smoother
+from airlink.modem.smoothing import Roughness, filter_pilots, measure_curvature, roughness, smoother
 from airlink.modem.variation import OFFSET_VARIANCE, energy_across, subcarrier_offsets
 
 _CURVATURE_GAIN = 0.1
@@ -84,8 +84,7 @@ class CombEstimator:
             self.curvature, noise * common.size / (float(np.vdot(common, common).real) + 1e-300)
         )
         weights, shares = self._filters(rough)
-        gains = weights @ pilots.view(float).reshape(*pilots.shape, 2)
-        return Response(gains.view(complex)[:, :, 0], noise, shares)
+        return Response(filter_pilots(weights, pilots.reshape(*pilots.shape, 1))[:, :, 0], noise, shares)
 
     def _design(self, rough: Roughness) -> tuple[FloatArray, _NoiseShares]:
         """The filters, (antennas, tones, tones of the longest comb)."""

@@ -128,7 +128,7 @@ class Synchroniser:
         begin = max(round(detection.start), 0)
         symbols = self._samples[begin : begin + self._length()].reshape(frame.sent_symbols, -1)
         self._frames += 1
-        self._dc += max(1 / self._frames, _DC_GAIN) * (complex(symbols.sum()) / symbols.size - self._dc)
+        self._dc += max(1 / self._frames, _DC_GAIN) * (_mean(symbols) - self._dc)
         self._follow_frequency(symbols)
         drift = self._extra_drift - self._frequency / self._carrier
 
@@ -149,6 +149,11 @@ class Synchroniser:
         self._search_from = begin + 2 * frame.symbol_samples
         start, arrival = self._forgotten + detection.start, self._forgotten + arrival
         return Capture(tones, self._frequency, drift, start, arrival, timing_error=self._timing_error)
+
+
+@kernel
+def _mean(symbols: ComplexArray) -> complex:
+    return complex(symbols.sum() / symbols.size)
 
 
 @kernel

@@ -81,7 +81,7 @@ class Transmitter:
         count = len(allocation.beamed) * shape[0] * shape[1]
         if count:
             ports = [members[subband].index(allocation.user) for subband in allocation.beamed]
-            self._data[allocation.beamed, ports] = symbols[:count].reshape(-1, *shape)
+            _place_beams(symbols, np.array([allocation.beamed, ports]), self._data)
         if allocation.coded:
             parts = self._code.encode(symbols[count:]).reshape(-1, *shape, self._code.ports)
             self._data[allocation.coded, : self._code.ports] = parts.transpose(0, 3, 1, 2)
@@ -94,6 +94,20 @@ def _users_of_ports(
     """(subbands, antennas), with -1 after each subband's last port."""
     ports = [users * code_ports if coded else users for coded, users in zip(space_time, members, strict=True)]
     return np.array([users + (-1,) * (antennas - len(users)) for users in ports])
+
+
+@inner_kernel
+def _place_beams(symbols: ComplexArray, places: IntArray, data: ComplexArray) -> None:
+    """Fill each of the (subband and port, places) of the data with the next symbols."""
+    _, _, rows, tones = data.shape
+    for place in range(places.shape[1]):
+        for row in range(rows):
+            target, source = (
+                data[places[0, place], places[1, place], row],
+                symbols[(place * rows + row) * tones :],
+            )
+            for tone in range(tones):
+                target[tone] = source[tone]
 
 
 @kernel

@@ -66,7 +66,7 @@ class Harq:
         if block_format := allocation.new_block(grant):
             new = Block(CodedBlock(block_format, self._source.take(block_format.payload_bytes)), slot)
             parts.append(new.coded.bits(allocation.symbols - grant.repeat_symbols(allocation.symbols), width))
-        return UserBlocks(grant, np.concatenate(parts), repeated, new)
+        return UserBlocks(grant, parts[0] if len(parts) == 1 else np.concatenate(parts), repeated, new)
 
     def acknowledge(self, blocks: UserBlocks, receipt: Receipt) -> None:
         """Queue each of a slot's blocks that the UE did not decode for another transmission."""

@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 
 from airlink.arrays import ComplexArray
+from airlink.kernel import inner_product, kernel
 from ue_agent.oscillator.forecast import Forecast
 from ue_agent.oscillator.tracker import OscillatorTracker
 from ue_agent.predictors import Predictor, is_missing
@@ -84,6 +85,7 @@ class CorrectedPredictor:
         return blend.mix(members, prediction.shape) if blend.has_weights else prediction
 
 
+@kernel
 def _rotated_onto(reference: ComplexArray, vector: ComplexArray) -> ComplexArray:
     """`phase_aligned` for one vector, which is several times as quick."""
-    return vector * cmath.rect(1, cmath.phase(np.vdot(vector, reference)))
+    return vector * cmath.rect(1.0, cmath.phase(inner_product(vector, reference)))

@@ -7,7 +7,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from airlink.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from airlink.kernel import kernel
+from airlink.kernel import inner_kernel, kernel
 from ue_agent.oscillator.joint_fit import JointFit, fit_jointly
 from ue_agent.oscillator.jumps import JumpRemover
 from ue_agent.oscillator.phase_equations import PhaseModel, phase_step
@@ -130,11 +130,10 @@ class OscillatorTracker:
     def _refine_phases(self, model: PhaseModel, expected: ComplexArray | None) -> None:
         assert expected is not None
         slot, order = self._end - 1, len(model.error_filter)
-        newest = self._in_components[slot] = self._measured[slot, 0] @ self._components
+        overlap = _project(self._measured[slot, 0], expected[0], self._components, self._in_components[slot])
         # A model that the channel has left behind must not push the phases about.
         variance = max(model.innovation_variance, self._recent_variance)
         # The step is linear, so it starts from the answer for the newest phase alone.
-        overlap = complex(np.vdot(expected[0] @ self._components, newest))
         evidence = 2 * abs(overlap) * model.step_variance
         self._phases[slot] += cmath.phase(overlap) * evidence / (evidence + variance)
         free = min(order, _MOST_FREE_PHASES)
@@ -182,10 +181,27 @@ class OscillatorTracker:
             self._phases[max(start, 0) : end] = phases[max(-start, 0) :]
             gaps = start + self._fitted_gaps
             self._measured[gaps[gaps >= 0], 0] = fit.fillings[gaps >= 0]
-        self._model, self._components, self._recent_variance = fit.model, fit.components, 0.0
+        self._model, self._recent_variance = fit.model, 0.0
+        self._components = np.ascontiguousarray(fit.components)
         self._in_components = self._measured[:, 0] @ fit.components
         self._next_slot_taps = -fit.model.error_filter[None, :0:-1].copy()
         self.fits += 1
+
+
+@inner_kernel
+def _project(
+    measured: ComplexArray, expected: ComplexArray, components: ComplexArray, projected: ComplexArray
+) -> complex:
+    """Put `measured` @ `components` into `projected`, and give its inner product with that of `expected`."""
+    overlap = 0j
+    for component in range(len(projected)):
+        of_measured = of_expected = 0j
+        for signal in range(len(measured)):
+            of_measured += measured[signal] * components[signal, component]
+            of_expected += expected[signal] * components[signal, component]
+        projected[component] = of_measured
+        overlap += of_expected.conjugate() * of_measured
+    return overlap
 
 
 @kernel

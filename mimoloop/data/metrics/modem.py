@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from airlink.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from airlink.kernel import kernel
 from airlink.messages import SAMPLED_SYMBOLS
 from airlink.modem.frame import Frame
 from airlink.modem.qam import NAMES, SCHEMES
@@ -35,11 +36,19 @@ def waveform_truth(
     A user's decoded bits are shared out evenly over its subbands.
     """
     transmission = decision.transmission
-    active = transmission.powers > 0
-    rates = np.array(exchange.decoded_bits()) * frame.subbands / frame.data_uses
-    delivered = np.where(active, rates / np.maximum(active.sum(axis=0), 1), 0.0)
+    delivered = _shared_out(np.array(exchange.decoded_bits()), frame.data_uses, transmission.powers)
     excess = 0.0 if at_points is None else _excess_error(channels, at_points, decision.csi, frame)
     return Truth(channels, receive(channels, transmission, outage=False)[0], delivered, excess)
+
+
+@kernel
+def _shared_out(bits: IntArray, uses: int, powers: FloatArray) -> FloatArray:
+    delivered = np.zeros(powers.shape)
+    for user in range(len(bits)):
+        active = np.flatnonzero(powers[:, user] > 0)
+        for subband in active:
+            delivered[subband, user] = bits[user] * len(powers) / uses / len(active)
+    return delivered
 
 
 def _excess_error(channels: ComplexArray, at_points: ComplexArray, csi: Csi, frame: Frame) -> FloatArray:
