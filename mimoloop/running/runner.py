@@ -195,9 +195,9 @@ class _Runner:
             writer.finish()
         writer.check()
 
-    def _store(self, records: Arrays) -> None:
+    def _store(self, records: Arrays, pause: Callable[[], object]) -> None:
         if self._folder:
-            self._folder.append(records)
+            self._folder.append(records, pause)
         if self._options.on_records:
             self._options.on_records(records)
 

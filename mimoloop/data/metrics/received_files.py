@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from airlink.messages import Receipt
 from controller.mac.payloads import piece_in
-from controller.mac.waveform_air import Exchange
 from mimoloop.config.schema import Config
 from mimoloop.config.user_files import read_limited
 
@@ -37,11 +37,11 @@ class ReceivedFiles:
     def __init__(self, config: Config) -> None:
         self._copies = {index: _Copy(user.file) for index, user in enumerate(config.each_user) if user.file}
 
-    def add(self, exchanges: Iterable[Exchange]) -> None:
+    def add(self, slots: Iterable[list[Receipt]]) -> None:
         """Put the payloads that were decoded in these slots into their copies."""
-        for exchange in exchanges:
+        for receipts in slots:
             for user, copy in self._copies.items():
-                for payload in exchange.receipts[user].payloads:
+                for payload in receipts[user].payloads:
                     copy.add(*piece_in(payload))
 
     def intact(self, user: int) -> bool | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray, phase_aligned
 from airlink.link import SlotTiming
+from airlink.messages import Receipt
 from controller.base_station import Decision
 from controller.csi import ABSENT
 from controller.fairness import QueueState
@@ -80,12 +81,12 @@ def _mean_power(channels: ComplexArray) -> FloatArray:
 class RecordBatch(NamedTuple):
     """The records of consecutive slots of one drop.
 
-    `modem` and `exchanges` are there at waveform level, and `timing` under the wall clock.
+    `modem` and each slot's `receipts` are there at waveform level, and `timing` under the wall clock.
     """
 
     records: Records
     modem: ModemRecords | None
-    exchanges: list[Exchange]
+    receipts: list[list[Receipt]]
     timing: TimingRecords | None
 
     def datasets(self) -> Arrays:
@@ -101,16 +102,17 @@ def score_slots(slots: Sequence[Slot], config: Config, drop: int, first_slot: in
         durations_s, latencies_s, overruns = np.array([slot.timing for slot in slots], float).T
         timing = TimingRecords(durations_s, latencies_s, (overruns > 0) | records.late.any(axis=1))
     exchanges = [slot.exchange for slot in slots if slot.exchange]
-    return RecordBatch(records, modem_records(exchanges, config) if exchanges else None, exchanges, timing)
+    modem = modem_records(exchanges, config) if exchanges else None
+    return RecordBatch(records, modem, [exchange.receipts for exchange in exchanges], timing)
 
 
 def join_batches(batches: Sequence[RecordBatch]) -> RecordBatch:
     """Lay consecutive batches end to end."""
     if len(batches) == 1:
         return batches[0]
-    records, modems, exchanges, timings = zip(*batches, strict=True)
+    records, modems, receipts, timings = zip(*batches, strict=True)
     return RecordBatch(
-        _end_to_end(records), _end_to_end(modems), list(chain.from_iterable(exchanges)), _end_to_end(timings)
+        _end_to_end(records), _end_to_end(modems), list(chain.from_iterable(receipts)), _end_to_end(timings)
     )
 
 

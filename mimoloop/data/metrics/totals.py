@@ -66,8 +66,8 @@ class RunTotals:
     def add(self, batch: RecordBatch) -> None:
         """Add the next batch of records. Only its scored slots count towards the means."""
         records = batch.records
-        self.files.add(batch.exchanges)
-        for user, receipt in enumerate(batch.exchanges[-1].receipts if batch.exchanges else []):
+        self.files.add(batch.receipts)
+        for user, receipt in enumerate(batch.receipts[-1] if batch.receipts else []):
             self.radio_events.note(user, receipt.mishaps)
         self.slots_run += len(records.slot)
         scored = records.scored

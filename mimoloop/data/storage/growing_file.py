@@ -37,8 +37,8 @@ class GrowingFile:
             _Copy(path.with_name(f".{path.name}.{index}"), describe, attributes) for index in range(2)
         ]
 
-    def append(self, rows: Rows) -> None:
-        """Append rows to every dataset, or raise `OSError` and leave the file as it was."""
+    def append(self, rows: Rows, pause: Callable[[], object] = lambda: None) -> None:
+        """Append rows to every dataset, with a `pause` after each, or raise `OSError` and change nothing."""
         hidden, shown = self._copies
         needed = _SPARE_BYTES + sum(
             values.nbytes for batch in [*hidden.waiting, rows] for values in batch.values()
@@ -46,7 +46,7 @@ class GrowingFile:
         if shutil.disk_usage(self._path.parent).free < needed:
             raise OSError(errno.ENOSPC, f"the disk of {self._path.parent} is full")
         hidden.waiting.append(rows)
-        hidden.catch_up()
+        hidden.catch_up(pause)
         hidden.show_as(self._path)
         shown.waiting.append(rows)
         self._copies.reverse()
@@ -69,7 +69,7 @@ class _Copy:
         self._datasets: dict[str, h5py.Dataset] = {}
         self._length = 0
 
-    def catch_up(self) -> None:
+    def catch_up(self, pause: Callable[[], object]) -> None:
         if self._file is None:
             # A lock would keep readers out while the run lasts.
             self._file = h5py.File(self._path, "x", rdcc_nbytes=0, locking=False)
@@ -87,6 +87,7 @@ class _Copy:
                 )
                 _label(self._datasets[name], self._describe(name))
             _extend(self._datasets[name], self._length, values)
+            pause()
         self._length += len(values)
         self.waiting.clear()
         self._file.flush()

@@ -1,6 +1,6 @@
 """Writing a run folder: config.yaml, records.h5, summary.json, and what else the config records."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from airlink.air import Medium
@@ -33,9 +33,9 @@ class RunFolder:
         """Wrap a medium so that its first samples are stored, if the config says so."""
         return IqRecorder(medium, self.path / "iq", self._config) if self._config.record.iq_slots else medium
 
-    def append(self, records: Arrays) -> None:
-        """Append a batch of records, and the estimates that have come since the last."""
-        self._records.append(records)
+    def append(self, records: Arrays, pause: Callable[[], object] = lambda: None) -> None:
+        """Append a batch of records, with a `pause` after each dataset, and the estimates since the last."""
+        self._records.append(records, pause)
         if self._estimates:
             self._estimates.flush()
 
