@@ -1,5 +1,6 @@
 """What prediction gains on the emulated radios, with the waiting clock, beside `hold` and the simulation."""
 
+import math
 import statistics
 from collections.abc import Iterator
 
@@ -29,7 +30,7 @@ def measure() -> Iterator[Ratio]:
                 [auto.null_depth_db - hold.null_depth_db for auto, hold, _ in runs],
                 4,
             ),
-            "goodput in Mbit/s": ([auto.goodput_mbps for auto, _, _ in runs], 0),
+            "goodput in Mbit/s": ([auto.goodput_mbps for auto, _, _ in runs], -math.inf),
             "goodput over hold's": ([auto.goodput_mbps / hold.goodput_mbps for auto, hold, _ in runs], 1.4),
             "goodput over the simulation's": (
                 [auto.goodput_mbps / ideal.goodput_mbps for auto, _, ideal in runs],

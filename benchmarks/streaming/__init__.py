@@ -84,15 +84,16 @@ def measure() -> Iterator[Ratio]:
 
 
 def _shortest_loop(name: str, case: Case, recording: Recording) -> Ratio:
+    """The depth is lowered until more than a few slots miss their deadline."""
     tried, held_ms, slot_ms = [], math.inf, 1000 * case.config({}).slot_s
-    for depth in _DEPTHS:
+    for depth in reversed(_DEPTHS):
         outcome = trial(case, recording, ["controller", "ue"], depth)
         assert outcome.summary
         missed = max(outcome.summary.missed_share, 1 - outcome.handled)
-        tried.append(f"{depth * slot_ms:g} ms: {missed:.1%} missed")
-        if missed <= _FEW_MISSES:
-            held_ms = depth * slot_ms
+        tried.append(f"{depth * slot_ms:g} ms: {missed:.1%} missed, on {outcome.core:.2f} cores")
+        if missed > _FEW_MISSES:
             break
+        held_ms = depth * slot_ms
     return Ratio(f"The shortest loop held ({name}), in ms", "; ".join(tried), held_ms)
 
 
