@@ -1,5 +1,6 @@
 """Scheduling policies: from one slot's CSI and weights to a transmission."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -104,6 +105,18 @@ class RoundRobin:
         user = turns[0 if csi.ages is None else np.argmax(csi.ages[turns] != ABSENT)]
         only_one[user], self.turn = 1, (int(user) + 1) % len(weights)
         return self.single_user.plan(csi, only_one, predictable)
+
+
+@dataclass
+class UnlessOverdue:
+    """Gives any policy zero weights for a frame whose time has passed, so that the loop catches up."""
+
+    policy: Policy
+    is_overdue: Callable[[], bool]
+
+    def plan(self, csi: Csi, weights: FloatArray, predictable: BoolArray) -> Plan:
+        """Plan as the policy does, which still sees every slot."""
+        return self.policy.plan(csi, 0 * weights if self.is_overdue() else weights, predictable)
 
 
 @dataclass

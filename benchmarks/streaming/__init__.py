@@ -23,7 +23,7 @@ import mimoloop
 from benchmarks.measure import Ratio, free_address
 from benchmarks.streaming.devices import playback_ad9361s, playback_usrps
 from benchmarks.streaming.recording import Recording, play_reports, record, take_reports
-from mimoloop.running.processes.tuning import frozen_heap
+from mimoloop.running.processes.tuning import frozen_heap, short_thread_switches
 
 _WARMUP_SLOTS, _TIMED_SLOTS, _SPARE_SLOTS = 1200, 2400, 400
 # The shares are measured at the longest depth, where no frame should be given up for being late.
@@ -115,6 +115,7 @@ def trial(case: Case, recording: Recording, commands: Sequence[str], depth: int)
             *(f"--set={key}={json.dumps(value)}" for key, value in keys.items()),
         ]
         stack.enter_context(frozen_heap())
+        stack.enter_context(short_thread_switches())
         stand_ins, processes = stack.enter_context(ThreadPoolExecutor(config.frame.users)), []
         for command in commands:
             own = ["--id", "0"] if command == "ue" else ["--out", str(folder / "run")]

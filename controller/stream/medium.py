@@ -84,6 +84,10 @@ class StreamMedium:
         """Give the host's time by which a slot's frame must be handed over."""
         return self._origin_s + (self.first_frame + slot) * self._period_s
 
+    def is_overdue(self) -> bool:
+        """Tell whether the time of the next frame has already passed."""
+        return bool(self.speed) and time.monotonic() > self.due_s(self._slot)
+
     def is_too_late(self) -> bool:
         """Tell whether the next frame would miss its time even if it were modulated now."""
         self.poll()

@@ -76,6 +76,7 @@ class _Loop:
                 transport, loss, stream(config.seed, drop, BASE_STATION, Purpose.REPORT_LOSS)
             )
         self._report_lag, self._sounding_lag = config.report_lag, 0
+        self._is_overdue: Callable[[], bool] | None = None
         # A late receipt is still of use, except from a radio that repeats, which skips to the newest frame.
         is_pipelined = isinstance(transport, PipelineServer) and (config.streams or config.radio is None)
         self._patience = GONE_AFTER_SLOTS if is_pipelined else 0
@@ -111,6 +112,7 @@ class _Loop:
         assert isinstance(server, StreamServer)
         pipeline = build_pipeline(config, clock_waits=medium.speed is None)
         self._report_lag, self._sounding_lag = pipeline.report_lag, pipeline.sounding_lag or 0
+        self._is_overdue = medium.is_overdue
 
         def timing() -> SlotTiming:
             loop_s = server.loop_s if medium.speed else (pipeline.report_lag + 1) * config.slot_s
@@ -166,7 +168,7 @@ class _Loop:
             link = CollatedLink(link, listeners, lag, self._patience, overtaken)
         if config.sounding == "uplink":
             link = UplinkSounding(link, air.sound_uplink, config.calibration_slots, lag, self._sounding_lag)
-        station = build_station(config, gains, build_traffic(config, self._drop))
+        station = build_station(config, gains, build_traffic(config, self._drop), self._is_overdue)
         return station.run(air, link, config.slots_per_drop + lag + self._patience)
 
     def _wall_clock_timing(self) -> SlotTiming | None:

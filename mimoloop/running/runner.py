@@ -138,10 +138,14 @@ class _Runner:
         """Simulate the first slots aside, so that each kernel is compiled once, before any UE starts."""
         self._show("Loading the kernels (the first run compiles them)", 0)
         config = self._config.model_copy(update={"clock": "lockstep"})
+        rehearsals = [config]
         if self._config.report_lag:
-            # Under a clock, the first slot with data must not wait for its kernels either.
+            # Under a clock, the first slots with data and with beams must not wait for their kernels either.
             config = config.model_copy(update={"radio": None, "feedback_delay": 1})
-        list(itertools.islice(run_drop(config, 0, in_process_link(config)), _COMPILING_SLOTS))
+            beaming = config.scheduler.model_copy(update={"policy": "mismatched", "space_time_every": None})
+            rehearsals = [config, config.model_copy(update={"scheduler": beaming})]
+        for rehearsal in rehearsals:
+            list(itertools.islice(run_drop(rehearsal, 0, in_process_link(rehearsal)), _COMPILING_SLOTS))
 
     def _connect(self, check: Callable[[], None], stack: ExitStack) -> Transport:
         config, options = self._config, self._options

@@ -1,6 +1,6 @@
 """The base station of a config."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from airlink.arrays import FloatArray, from_db
 from airlink.modem.variation import beam_nodes
@@ -11,7 +11,7 @@ from controller.expected_rate.outer_loop import GoodputRatios, OuterLoop
 from controller.expected_rate.policy import ExpectedRate
 from controller.expected_rate.user_rate import rate_rule
 from controller.mac.link_adaptation import MODEM_GAP, TOP_RATE
-from controller.policies import Mismatched, Policy, Probing, RoundRobin, TwoClass
+from controller.policies import Mismatched, Policy, Probing, RoundRobin, TwoClass, UnlessOverdue
 from mimoloop.config.plugins import Plugin
 from mimoloop.config.schema import Config
 from mimoloop.data.plugins.policy import PluggedPolicy
@@ -20,8 +20,16 @@ from mimoloop.running.wiring.queues import build_fairness
 _PINS = {"auto": None, "predictable": True, "non-predictable": False}
 
 
-def build_station(config: Config, gains: FloatArray, traffic: Mapping[int, Iterator[float]]) -> BaseStation:
-    """The base station of one drop, in which the users have these path gains and this traffic."""
+def build_station(
+    config: Config,
+    gains: FloatArray,
+    traffic: Mapping[int, Iterator[float]],
+    is_overdue: Callable[[], bool] | None = None,
+) -> BaseStation:
+    """The base station of one drop, in which the users have these path gains and this traffic.
+
+    In a stream, `is_overdue` tells whether the frame that is to be planned has missed its time.
+    """
     users, scheduler = config.each_user, config.scheduler
     classifier = Classifier(
         [_PINS[user.pinned_class] for user in users],
@@ -31,6 +39,8 @@ def build_station(config: Config, gains: FloatArray, traffic: Mapping[int, Itera
         scheduler.hysteresis_db,
     )
     policy, every = _build_policy(config), scheduler.space_time_every
+    if is_overdue:
+        policy = UnlessOverdue(policy, is_overdue)
     if every is not None:
         policy = Probing(policy, every)
     if config.air == "waveform":
