@@ -29,6 +29,8 @@ _WARMUP_SLOTS, _TIMED_SLOTS, _SPARE_SLOTS = 1200, 2400, 400
 # The shares are measured at the longest depth, where no frame should be given up for being late.
 _DEPTHS = (4, 6, 8, 10, 12, 16, 24)
 _FEW_MISSES, _ROUNDS = 0.02, 3
+# Time enough to compile the kernels.
+_START_S = 180
 
 
 class Case(NamedTuple):
@@ -130,7 +132,10 @@ def trial(case: Case, recording: Recording, commands: Sequence[str], depth: int)
             return (time.monotonic() - origin_s.item()) / config.slot_s if origin_s.item() else 0.0
 
         def wait_for(frame: int) -> list[float]:
+            deadline_s = time.monotonic() + _START_S + frame * config.slot_s
             while frames() < frame:
+                if time.monotonic() > deadline_s:
+                    raise TimeoutError("the base station's stream never reached the device")
                 time.sleep(0.05)
             return [time.monotonic(), sum(_cpu_seconds(process.pid) for process in processes)]
 

@@ -104,6 +104,6 @@ class _Playback:
             self._has_timing = False
             self._receiver.break_stream(start)
         self._sent_until = start + samples.shape[1]
-        for reception in () if self._has_timing else self._receiver.push(samples[0] + 0.5j * samples[1]):
+        for reception in () if self._has_timing else self._receiver.push(samples.sum(axis=0)):
             first = round(reception.start) - reception.header.number * self._frame_samples
             self.origin_s[0], self._has_timing = self._epoch_s + self.radios[0].seconds(first), True
