@@ -1,4 +1,9 @@
-"""Counting the frames of an endless stream, and measuring the Doppler spread."""
+"""Reading an endless stream, counting its frames, and measuring the Doppler spread."""
+
+import threading
+from concurrent.futures import CancelledError
+from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +15,7 @@ from airlink.modem.receiver import Receiver
 from airlink.radio.streams import Block
 from ue_agent.doppler import DopplerMeter
 from ue_agent.stream.frame_counter import FrameCounter
+from ue_agent.stream.reader import StreamReader
 
 FRAME = Frame(subcarriers=128, symbols=20, antennas=2, users=1, subbands=8)
 LENGTH = FRAME.samples
@@ -70,3 +76,35 @@ def test_the_doppler_spread_is_that_of_clarkes_model_whatever_the_oscillator_doe
         if slot % 97:
             meter.step(slot, estimate, 0.03**2)
     assert meter.spread == pytest.approx(largest_shift / np.sqrt(2), rel=0.15, abs=4e-4)
+
+
+class CountingRadio:
+    """Stands in for a supervised stream, whose samples are all there at once."""
+
+    starts = 1
+    radio = SimpleNamespace(tunings=1)
+
+    def __init__(self, blocks):
+        self.ends, self.blocks, self.is_done = [0], blocks, threading.Event()
+
+    def transfer(self, work):
+        if len(self.ends) > self.blocks:
+            self.is_done.set()
+            raise CancelledError
+        return work(self)
+
+    def read(self, wanted):
+        self.ends.append(self.ends[-1] + wanted)
+        return Block(self.ends[-2], np.zeros((1, wanted), np.complex64))
+
+    cancel = close = lambda self: None
+
+
+@pytest.mark.parametrize(("most_behind", "frames"), [(30, [1, 2, 3, 3]), (None, [1, 1, 1, 1])])
+def test_reads_end_with_the_frames_and_grow_for_a_ue_that_is_behind_a_running_clock(most_behind, frames):
+    radio = CountingRadio(blocks=5)
+    with closing(StreamReader(radio, LENGTH, most_behind)) as reader:
+        reader.frame_end = 3 * LENGTH + 700
+        reader.start()
+        assert radio.is_done.wait(240)
+    assert np.diff(radio.ends).tolist() == [700, *(LENGTH * count for count in frames)]

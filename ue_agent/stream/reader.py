@@ -18,6 +18,7 @@ from airlink.radio.supervised_stream import SupervisedStream
 _LOST_POLL_S, _CLOSING_S = 0.05, 5.0
 # Beyond this the radio itself overflows, or a waiting clock waits.
 _MOST_BLOCKS = 512
+_MOST_FURTHER_FRAMES = 2
 
 
 class Reading(NamedTuple):
@@ -94,11 +95,19 @@ class StreamReader:
             # Said at once, since a waiting clock gives no block while the controller waits for this UE.
             self._starts, self.frame_end = self._stream.starts, None
             self._readings.put(Reading(None, self._stream.radio.tunings))
-        end = self.frame_end
-        block = stream.read(None if end is None else (end - self._position - 1) % self._frame_samples + 1)
+        block = stream.read(self._samples_wanted())
         self._position = block.end
         self._samples_read += block.samples.shape[1]
         return block
+
+    def _samples_wanted(self) -> int | None:
+        """A UE that is behind gets several frames at once, since each read interrupts its decoding."""
+        if (end := self.frame_end) is None:
+            return None
+        # The newest block has had no time to be taken. A waiting clock would never give the further frames.
+        waiting = max(self._readings.qsize() - 1, 0) if self._most_waiting < math.inf else 0
+        further = min(waiting, _MOST_FURTHER_FRAMES)
+        return (end - self._position - 1) % self._frame_samples + 1 + further * self._frame_samples
 
     def _read(self) -> None:
         stream = self._stream
