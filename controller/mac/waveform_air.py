@@ -105,6 +105,7 @@ class WaveformAir:
         self._margins = [(Margin(settings.target_bler), Margin(settings.target_bler)) for _ in harqs]
         self._lost = Sounding.lost(self._frame.subbands, self._frame.antennas)
         self._soundings = [self._lost] * self._frame.users
+        self._silence = np.zeros((self._frame.antennas, self._frame.samples), complex)
         self._slot = 0
         # Each slot passes through both, with its number.
         self._unreported: deque[tuple[int, dict[int, Sent]]] = deque()
@@ -117,7 +118,7 @@ class WaveformAir:
         if frame.has_uplink and slot and not self._stream:
             self._soundings = self._listen()
         if self._stream and self._stream.is_too_late():
-            sent, samples = dict[int, Sent](), np.zeros((frame.antennas, frame.samples), complex)
+            sent, samples = dict[int, Sent](), self._silence
         else:
             sent, samples = self._modulate(transmission)
         self._unreported.append((slot, sent))

@@ -14,6 +14,7 @@ from multiprocessing.connection import Connection
 from typing import Any, NoReturn
 
 from airlink.link import ExplainedError, describe
+from mimoloop.running.processes.tuning import leave_the_parents_core
 from ue_agent.predictors.deferral import Defer
 
 
@@ -53,6 +54,7 @@ def _help(connection: "Connection[Any, Any]") -> NoReturn:
         # Whoever reads the UE's output must not wait for a process that may get no time to exit.
         for stream in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        leave_the_parents_core()
         with suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
         while True:

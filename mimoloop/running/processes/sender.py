@@ -19,7 +19,12 @@ from mimoloop.config.schema import Config
 from mimoloop.data.plugins.serialisation import pack, unpack
 from mimoloop.running.processes.child import MUTING_S, ChildProcess, exit_with_parent, parent_connection
 from mimoloop.running.processes.interrupts import deferred_interrupts
-from mimoloop.running.processes.tuning import collect_garbage_seldom, frozen_heap, real_time_priority
+from mimoloop.running.processes.tuning import (
+    collect_garbage_seldom,
+    frozen_heap,
+    leave_the_parents_core,
+    real_time_priority,
+)
 from mimoloop.running.radio_access import RadioAccess
 from mimoloop.running.wiring.radios import open_radio
 
@@ -46,6 +51,8 @@ def main() -> None:
     config, pipe = unpack(packed_config), MessagePipe(_socket_of(parent))
     asked_to_end = exit_with_parent(MUTING_S)
     frame, lead, speed = config.frame, config.lead_frames, access.clock_speed(config)
+    if speed:
+        leave_the_parents_core()
     try:
         with (
             suppress(CancelledError, EOFError),

@@ -66,6 +66,17 @@ def short_thread_switches() -> Iterator[None]:
         sys.setswitchinterval(interval)
 
 
+def leave_the_parents_core() -> None:
+    """Move a helper process to the other cores, if the role that started it is pinned to one.
+
+    A role is pinned so that it has that core to itself, and a child would inherit the pinning.
+    """
+    if hasattr(os, "sched_getaffinity") and len(pinned := os.sched_getaffinity(0)) == 1:
+        # The system refuses if it allows no other core.
+        with suppress(OSError):
+            os.sched_setaffinity(0, set(range(os.cpu_count() or 1)) - pinned)
+
+
 @contextmanager
 def real_time_priority() -> Iterator[None]:
     """Let this thread run before all ordinary ones, where the system allows that. Its children do too."""

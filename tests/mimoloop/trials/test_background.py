@@ -1,7 +1,9 @@
+import os
 import subprocess
 import sys
 
 import psutil
+import pytest
 
 from tests.mimoloop.lab.test_drivers import eventually
 
@@ -41,3 +43,19 @@ def test_fits_run_in_a_process_that_reports_their_errors_and_ends_with_its_ue():
     assert lines[2].startswith("ZeroDivisionError")
     assert int(helper) != ue.pid
     eventually(lambda: has_ended(int(helper)), 240)
+
+
+PINNED = """
+import functools, os
+from mimoloop.running.processes.background import background
+
+core = min(os.sched_getaffinity(0))
+os.sched_setaffinity(0, {core})
+with background() as defer:
+    print(core in os.sched_getaffinity(0), core in defer(functools.partial(os.sched_getaffinity, 0)).result())
+"""
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+def test_a_ue_that_is_pinned_to_a_core_keeps_its_fits_off_that_core():
+    assert subprocess.check_output([sys.executable, "-c", PINNED], text=True).split() == ["True", "False"]
