@@ -1,7 +1,7 @@
 """A streaming base station and a streaming UE at full speed, on Linux: their share of a core, and their loop.
 
-Both run as a user starts them, with recording on. The shares are measured for one role at a time, and the
-loop with both. All other UEs only play recorded reports, since two cores hold no more.
+Both run as a user starts them, pinned to a core and with recording on. Two cores hold only one of them
+at a time, so stand-ins play the other end from a recording.
 """
 
 import json
@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -20,12 +20,16 @@ from typing import NamedTuple
 import numpy as np
 
 import mimoloop
+from airlink.arrays import FloatArray
 from benchmarks.measure import Ratio, free_address
 from benchmarks.streaming.devices import playback_ad9361s, playback_usrps
 from benchmarks.streaming.recording import Recording, play_reports, record, take_reports
 from mimoloop.running.processes.tuning import frozen_heap, short_thread_switches
 
 _WARMUP_SLOTS, _TIMED_SLOTS, _SPARE_SLOTS = 1200, 2400, 400
+_ALL_SLOTS = _WARMUP_SLOTS + _TIMED_SLOTS + _SPARE_SLOTS
+# The delays of a UE that reports as soon as each frame has ended.
+_AT_ONCE = np.ones(_ALL_SLOTS)
 # The shares are measured at the longest depth, where no frame should be given up for being late.
 _DEPTHS = (4, 6, 8, 10, 12, 16, 24)
 _FEW_MISSES, _ROUNDS = 0.02, 3
@@ -60,11 +64,17 @@ CASES = {
 
 
 class Trial(NamedTuple):
-    """The share of a core that the roles took, and the share of the frames that they handled."""
+    """One role's run.
+
+    Attributes:
+        core: The share of a core that it took.
+        handled: The share of the frames that it handled in time.
+        delays: (slots,). How many frames after its start each slot was reported on. NaN for never.
+    """
 
     core: float
     handled: float
-    summary: mimoloop.Summary | None
+    delays: FloatArray
 
     @property
     def need(self) -> float:
@@ -74,36 +84,37 @@ class Trial(NamedTuple):
 
 def measure() -> Iterator[Ratio]:
     for name, case in CASES.items():
-        recording = record(case.config({}), _WARMUP_SLOTS + _TIMED_SLOTS + 2 * _SPARE_SLOTS)
+        recording, best = record(case.config({}), _ALL_SLOTS + _SPARE_SLOTS), {}
         for role, command in (("The base station", "controller"), ("A UE", "ue")):
-            rounds = [trial(case, recording, [command], _DEPTHS[-1]) for _ in range(_ROUNDS)]
-            detail = "the least of: " + ", ".join(
-                f"{one.core:.0%} for {one.handled:.0%} of the frames" for one in rounds
-            )
-            least = min(one.need for one in rounds)
-            yield Ratio(f"{role} ({name}): its share of a core", detail, least, most=case.most_share)
-        yield _shortest_loop(name, case, recording)
+            rounds = [trial(case, recording, command, _DEPTHS[-1]) for _ in range(_ROUNDS)]
+            best[command] = min(rounds, key=lambda one: one.need)
+            detail = ", ".join(f"{one.core:.0%} for {one.handled:.0%} of the frames" for one in rounds)
+            work = f"{role} ({name}): its share of a core"
+            yield Ratio(work, f"the least of: {detail}", best[command].need, most=case.most_share)
+        yield _shortest_loop(name, case, recording, best["ue"].delays)
 
 
-def _shortest_loop(name: str, case: Case, recording: Recording) -> Ratio:
-    """The depth is lowered until more than a few slots miss their deadline."""
+def _shortest_loop(name: str, case: Case, recording: Recording, delays: FloatArray) -> Ratio:
+    """The base station gets each report when the real UE gave it, as if that had a host of its own."""
     tried, held_ms, slot_ms = [], math.inf, 1000 * case.config({}).slot_s
-    for depth in reversed(_DEPTHS):
-        outcome = trial(case, recording, ["controller", "ue"], depth)
-        assert outcome.summary
-        missed = max(outcome.summary.missed_share, 1 - outcome.handled)
-        tried.append(f"{depth * slot_ms:g} ms: {missed:.1%} missed, on {outcome.core:.2f} cores")
-        if missed > _FEW_MISSES:
+    for depth in _DEPTHS:
+        missed = 1 - trial(case, recording, "controller", depth, delays).handled
+        tried.append(f"{depth * slot_ms:g} ms: {missed:.1%} missed")
+        if missed <= _FEW_MISSES:
+            held_ms = depth * slot_ms
             break
-        held_ms = depth * slot_ms
     return Ratio(f"The shortest loop held ({name}), in ms", "; ".join(tried), held_ms)
 
 
-def trial(case: Case, recording: Recording, commands: Sequence[str], depth: int) -> Trial:
-    """Run `mimoloop controller`, `mimoloop ue` or both, with stand-ins for the rest."""
+def trial(case: Case, recording: Recording, command: str, depth: int, delays: FloatArray = _AT_ONCE) -> Trial:
+    """Run `mimoloop controller` or `mimoloop ue`, with stand-ins for the rest."""
     with ExitStack() as stack:
         folder, config = Path(stack.enter_context(tempfile.TemporaryDirectory())), case.config({})
         assert config.radio
+        cores = os.sched_getaffinity(0)
+        stack.callback(os.sched_setaffinity, 0, cores)
+        # The threads of the device and of the stand-in inherit this, and so keep off the role's core.
+        os.sched_setaffinity(0, cores - {min(cores)})
         devices = (
             playback_usrps(config, recording.samples, folder)
             if config.radio.base_station.driver == "soapy"
@@ -111,50 +122,45 @@ def trial(case: Case, recording: Recording, commands: Sequence[str], depth: int)
         )
         keys = case.keys() | devices.keys | {"feedback_delay": depth, "network.address": free_address()}
         config, origin_s = case.config(keys), devices.origin_s
-        flags = [
-            case.preset,
-            devices.flag,
-            *(f"--set={key}={json.dumps(value)}" for key, value in keys.items()),
-        ]
+        words = ["taskset", "-c", str(min(cores)), sys.executable, "-m", "mimoloop", command]
+        words += [case.preset, devices.flag]
+        words += [f"--set={key}={json.dumps(value)}" for key, value in keys.items()]
+        words += ["--id", "0"] if command == "ue" else ["--out", str(folder / "run")]
         stack.enter_context(frozen_heap())
         stack.enter_context(short_thread_switches())
-        stand_ins, processes = stack.enter_context(ThreadPoolExecutor(config.frame.users)), []
-        for command in commands:
-            own = ["--id", "0"] if command == "ue" else ["--out", str(folder / "run")]
-            words = [sys.executable, "-m", "mimoloop", command, *flags, *own]
-            environment, quiet = os.environ | devices.environment, subprocess.DEVNULL
-            processes.append(subprocess.Popen(words, env=environment, stdout=quiet, stderr=quiet))
-            stack.callback(processes[-1].kill)
+        stand_in, quiet = stack.enter_context(ThreadPoolExecutor(1)), subprocess.DEVNULL
+        process = subprocess.Popen(words, env=os.environ | devices.environment, stdout=quiet, stderr=quiet)
+        stack.callback(process.kill)
+        deadline_s = time.monotonic() + _START_S
 
         def frames() -> float:
-            if failed := [process.args for process in processes if process.poll()]:
-                raise RuntimeError(f"this command failed: {failed[0]!r}")
+            if process.poll():
+                raise RuntimeError(f"this command failed: {words!r}")
+            if not origin_s.item() and time.monotonic() > deadline_s:
+                raise TimeoutError("the stream never started")
             return (time.monotonic() - origin_s.item()) / config.slot_s if origin_s.item() else 0.0
 
         def wait_for(frame: int) -> list[float]:
-            deadline_s = time.monotonic() + _START_S + frame * config.slot_s
             while frames() < frame:
-                if time.monotonic() > deadline_s:
-                    raise TimeoutError("the base station's stream never reached the device")
                 time.sleep(0.05)
-            return [time.monotonic(), sum(_cpu_seconds(process.pid) for process in processes)]
+            return [time.monotonic(), _cpu_seconds(process.pid)]
 
-        if "controller" in commands:
-            if "ue" in commands:
-                # The stream starts with the first UE, which must be the real one.
-                wait_for(1)
-            for user in range("ue" in commands, config.frame.users):
-                stand_ins.submit(play_reports, config, recording, user, frames)
-        else:
-            heard = stand_ins.submit(
-                take_reports, config, lambda: origin_s.fill(time.monotonic() + 0.1), frames
+        if command == "ue":
+            heard = stand_in.submit(
+                take_reports, config, _ALL_SLOTS, lambda: origin_s.fill(time.monotonic() + 0.1), frames
             )
+        else:
+            stand_in.submit(play_reports, config, recording, frames, delays)
         wall_s, cpu_s = -np.subtract(wait_for(_WARMUP_SLOTS), wait_for(_WARMUP_SLOTS + _TIMED_SLOTS))
-        if "controller" not in commands:
-            return Trial(cpu_s / wall_s, heard.result(), None)
-        processes[0].wait()
-        summary = mimoloop.load_run(folder / "run").summary
-    return Trial(cpu_s / wall_s, summary.air_time_share * (1 - summary.users[0].unreported_share), summary)
+        if command == "ue":
+            delays = heard.result()
+            handled = float(np.isfinite(delays[_WARMUP_SLOTS : config.slots_per_drop]).mean())
+        else:
+            process.wait()
+            summary = mimoloop.load_run(folder / "run").summary
+            # A controller that takes its UEs for gone has nothing to do, and misses no deadline.
+            handled = min(1 - summary.missed_share, *(1 - user.unreported_share for user in summary.users))
+    return Trial(cpu_s / wall_s, handled, delays)
 
 
 def _cpu_seconds(pid: int) -> float:

@@ -1,22 +1,24 @@
 """A simulated run, and the stand-ins that play it back for the roles that are not being measured."""
 
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
 import numpy as np
+import zmq
 from msgspec.structs import replace
 
 import mimoloop
-from airlink.arrays import ComplexArray
-from airlink.link import Agent, InProcessLink, PeerError
-from airlink.messages import Message, Report, Samples, Schedule
-from airlink.network.client import serve
+from airlink.arrays import ComplexArray, FloatArray
+from airlink.link import Agent, InProcessLink
+from airlink.messages import Hello, Report, Samples, Schedule
+from airlink.modem.receiver import Receiver
 from airlink.network.report_socket import Incoming, ReportSocket
+from airlink.wire import decode, encode
 from mimoloop.running.loop import run_drop
 from mimoloop.running.wiring.agents import build_agent
-from mimoloop.running.wiring.network import client_settings, server_settings
+from mimoloop.running.wiring.network import server_settings
 
 # Of full scale. It leaves room for the peaks of a fading channel.
 _LEVEL = 0.05
@@ -49,60 +51,59 @@ def record(config: mimoloop.Config, slots: int) -> Recording:
     for _ in run_drop(simulated, 0, InProcessLink(recorders)):
         pass
     samples = np.concatenate(recorders[0].samples)
+    # The simulated UE began to listen at a random time, which is no part of a loop's delay.
+    receiver, length = Receiver(config.frame, config.carrier_hz / config.symbol_rate_hz), config.frame.samples
+    middle = slots // 2 * length
+    found = receiver.push(samples[middle : middle + 8 * length].astype(complex))[-1]
+    samples = np.roll(samples, found.header.number * length - middle - round(found.start))
     samples *= _LEVEL / np.std(samples[::101])
     return Recording(samples, [recorder.reports for recorder in recorders])
 
 
-class _ReplayedUe:
-    """A `StreamAgent` that sends each recorded report as soon as its frame has passed."""
-
-    def __init__(self, reports: Sequence[Report], frames: Callable[[], float], slot_s: float) -> None:
-        self._reports, self._frames, self._slot_s = reports, frames, slot_s
-        self._schedule: Schedule | None = None
-        self._slot = 0
-
-    @property
-    def needs_message(self) -> bool:
-        return self._schedule is None
-
-    def take(self, message: Schedule | Samples) -> list[Message]:
-        assert isinstance(message, Schedule)
-        self._schedule = message
-        return []
-
-    def listen(self, timeout_s: float) -> list[Message]:
-        assert self._schedule
-        number = self._schedule.first_frame + self._slot
-        time.sleep(min(max((number + 1 - self._frames()) * self._slot_s, 0), timeout_s))
-        if self._frames() < number + 1:
-            return []
-        self._slot += 1
-        return [replace(self._reports[min(number, len(self._reports) - 1)], slot=self._slot - 1)]
-
-
 def play_reports(
-    config: mimoloop.Config, recording: Recording, user: int, frames: Callable[[], float]
+    config: mimoloop.Config, recording: Recording, frames: Callable[[], float], delays: FloatArray
 ) -> None:
-    """Stand in for a UE until the run ends. `frames` counts those so far, or raises if the run failed."""
-    settings = client_settings(config, user, config.network.address, config.network.timeout_s, True)
+    """Stand in for all UEs until the run ends, in one thread, which leaves the cores to the controller.
 
-    def check() -> None:
-        frames()
+    Args:
+        frames: Counts the frames so far, or raises if the run failed.
+        delays: (slots,). How many frames after its start each slot is reported on. NaN for never.
+    """
+    failing = round(1 / config.waveform.target_bler)
+    with zmq.Context() as context, ExitStack() as stack:
+        sockets = [stack.enter_context(context.socket(zmq.DEALER)) for _ in recording.reports]
+        for user, socket in enumerate(sockets):
+            socket.linger = 0
+            socket.connect(f"tcp://{config.network.address}")
+            socket.send(encode(Hello(user, {})))
+        while not (sockets[0].poll(100) and isinstance(schedule := decode(sockets[0].recv()), Schedule)):
+            frames()
+        for slot in np.flatnonzero(np.isfinite(delays)).tolist():
+            number = schedule.first_frame + slot
+            while (left := number + delays[slot] - frames()) > 0:
+                time.sleep(min(left, 1) * config.slot_s)
+            for socket, reports in zip(sockets, recording.reports, strict=True):
+                report = reports[min(number, len(reports) - 1)]
+                assert report.receipt
+                # Blocks fail at the target rate, or link adaptation would drift to a lighter load.
+                receipt = replace(report.receipt, new_decoded=slot % failing > 0, repeat_decoded=True)
+                with suppress(zmq.Again):
+                    socket.send(encode(replace(report, slot=slot, receipt=receipt)), zmq.DONTWAIT)
 
-    with suppress(PeerError):
-        serve(_ReplayedUe(recording.reports[user], frames, config.slot_s), settings, check)
 
+def take_reports(
+    config: mimoloop.Config, slots: int, start: Callable[[], None], frames: Callable[[], float]
+) -> FloatArray:
+    """Stand in for the controller of UE 0, and call `start` once that UE listens.
 
-def take_reports(config: mimoloop.Config, start: Callable[[], None], frames: Callable[[], float]) -> float:
-    """Stand in for the controller of UE 0, and return the share of the scored frames that this UE heard.
-
-    `start` is called once the UE listens.
+    Returns:
+        (slots,). How many frames after its start each slot was reported as heard. NaN for never.
     """
     socket = ReportSocket(server_settings(config), is_real_time=True)
-    heard, next_schedule_s = 0, 0.0
+    delays, next_schedule_s = np.full(slots, np.nan), 0.0
     try:
-        socket.begin_slot(0, 2 * config.slots_per_drop)
-        while frames() < config.slots_per_drop + 100:
+        socket.begin_slot(0, slots - 1)
+        while frames() < slots:
             if time.monotonic() > next_schedule_s and socket.send(
                 0, Schedule(0, 0, config.delay_slots, 1, 1)
             ):
@@ -111,7 +112,7 @@ def take_reports(config: mimoloop.Config, start: Callable[[], None], frames: Cal
                 case Incoming(_, Schedule()):
                     start()
                 case Incoming(_, Report(slot=slot, receipt=receipt)) if receipt and receipt.heard:
-                    heard += config.warmup_slots <= slot < config.slots_per_drop
+                    delays[slot] = frames() - slot
     finally:
         socket.close(None)
-    return heard / config.slots
+    return delays
