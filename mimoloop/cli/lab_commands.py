@@ -66,7 +66,7 @@ def doctor(
         for finding in examine(config, transmit, emulate):
             findings.append(finding)
             if not as_json:
-                print(f"{finding.verdict:<5} {finding.subject:<18} {finding.detail}", flush=True)
+                print(f"{finding.verdict:<5} {finding.subject:<19} {finding.detail}", flush=True)
     has_failed = any(finding.verdict == "fail" for finding in findings)
     if as_json:
         print(

@@ -11,6 +11,7 @@ import pytest
 
 import mimoloop
 from benchmarks.measure import free_ports
+from mimoloop.jobs.lab.stream_checks import check_receiving
 from mimoloop.running.wiring.emulator import emulated_radios
 from tests.mimoloop.lab.test_drivers import BASE, eventually, is_muted
 from tests.scenarios import stored_records
@@ -170,6 +171,15 @@ def test_every_transmitter_is_muted_even_if_the_controller_is_killed(preset, sou
         os.kill(controller.pid, ending)
         assert ([ue.wait(60) for ue in ues], controller.wait(60) != 0) == ([1, 1], True)
         eventually(lambda: all(map(is_muted, radios)), 30)
+
+
+@pytest.mark.parametrize("preset", ["pluto-2x2", "usrp-b210-2x2"])
+def test_the_doctor_fails_a_receive_stream_that_gives_half_of_the_samples_needed(preset, emulate):
+    air = emulate(preset)
+    radio = air.open(0, transmits=False)
+    finding = check_receiving(mimoloop.load_config(preset, {"waveform.subcarriers": 256}), 0, radio)
+    assert finding.verdict == "fail"
+    assert re.match(r"received \d\d?% of 3.84 MS/s.* radio.mode: repeat", finding.detail)
 
 
 def test_the_doctor_tries_each_stream_and_gives_the_loop_and_its_top_speed(command):
