@@ -203,9 +203,14 @@ def test_a_missing_file_suggests_a_preset():
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_resolved_config_loads_as_itself(preset, load):
-    keys = {"name": "007: ü <b>", "users.0.class": "predictable", "pilot_snr_db": np.inf}
-    can_sound_uplink = not preset.startswith(("pluto", "fmcomms5"))
-    config = load_config(preset, keys | {"sounding": "uplink" if can_sound_uplink else "downlink"})
+    keys = {
+        "name": "007: ü <b>",
+        "users.0.class": "predictable",
+        "pilot_snr_db": np.inf,
+        "sounding": "uplink",
+    }
+    is_ad9361 = preset.startswith(("pluto", "fmcomms5"))
+    config = load_config(preset, keys | ({"radio.mode": "repeat"} if is_ad9361 else {}))
     assert load(config.to_yaml()) == config
 
 
