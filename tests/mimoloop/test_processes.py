@@ -34,8 +34,8 @@ def running(launch):
     """An endless run that has recorded some slots, and its UE processes by id."""
     process = launch("run", *ENDLESS)
     read_until(process, "Slots:")
-    (nursery,) = psutil.Process(process.pid).children()
-    ues = sorted(nursery.children(), key=lambda child: (child.create_time(), child.pid))
+    (fork_server,) = psutil.Process(process.pid).children()
+    ues = sorted(fork_server.children(), key=lambda child: (child.create_time(), child.pid))
     assert len(ues) == 3
     return process, ues
 
