@@ -7,6 +7,7 @@ import signal
 import time
 
 import numpy as np
+import psutil
 import pytest
 
 import mimoloop
@@ -14,6 +15,7 @@ from benchmarks.measure import free_ports
 from mimoloop.jobs.lab.stream_checks import check_receiving
 from mimoloop.running.wiring.emulator import emulated_radios
 from tests.mimoloop.lab.test_drivers import BASE, eventually, is_muted
+from tests.mimoloop.test_processes import read_until
 from tests.scenarios import stored_records
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("radio_libraries")]
@@ -171,6 +173,28 @@ def test_every_transmitter_is_muted_even_if_the_controller_is_killed(preset, sou
         os.kill(controller.pid, ending)
         assert ([ue.wait(60) for ue in ues], controller.wait(60) != 0) == ([1, 1], True)
         eventually(lambda: all(map(is_muted, radios)), 30)
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+def test_a_controller_that_is_pinned_to_a_core_keeps_its_sender_off_that_core(launch):
+    *ports, controller_port = free_ports(4)
+    keys = {
+        "radio.emulator": f"127.0.0.1:{ports[0]}",
+        "radio.emulator_speed": 0.1,
+        "network": {"address": f"127.0.0.1:{controller_port}", "timeout_s": 120},
+    }
+    with emulated_radios(mimoloop.load_config("pluto-2x2", keys), ports):
+        process, core = (
+            launch("controller", "pluto-2x2", "--emulate", *flags_of(keys)),
+            min(os.sched_getaffinity(0)),
+        )
+        os.sched_setaffinity(process.pid, {core})
+        read_until(process, "Listening")
+        (sender,) = psutil.Process(process.pid).children()
+        assert os.sched_getaffinity(process.pid) == {core}
+        assert core not in sender.cpu_affinity()
+        process.terminate()
+        process.wait(60)
 
 
 @pytest.mark.parametrize("preset", ["pluto-2x2", "usrp-b210-2x2"])
