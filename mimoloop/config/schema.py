@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
@@ -52,6 +53,7 @@ _LATER_DEFAULTS = {
     ("radio.mode", "repeat"),
     ("radio.lead_ms", "null"),
     ("radio.emulator_speed", "null"),
+    ("radio.faults.*.unit", "0"),
 }
 
 
@@ -212,6 +214,11 @@ class Config(Section, title="at the top level"):
         return self.warmup_slots + self.slots
 
     @property
+    def iq_slots(self) -> range:
+        """The slots whose samples are recorded."""
+        return range(self.warmup_slots, self.warmup_slots + self.record.iq_slots)
+
+    @property
     def slot_s(self) -> float:
         """The length of a slot in seconds. At waveform level it includes the cyclic prefixes."""
         if self.air == "waveform":
@@ -303,4 +310,8 @@ def identifying_settings(config: Config) -> dict[str, str]:
 
     A key that the first release did not have is left out at its default, so that every release agrees.
     """
-    return {key: text for key, text in config.flattened().items() if (key, text) not in _LATER_DEFAULTS}
+    return {
+        key: text
+        for key, text in config.flattened().items()
+        if (re.sub(r"\.\d+\.", ".*.", key), text) not in _LATER_DEFAULTS
+    }

@@ -1,5 +1,6 @@
 """The channel between the emulated radios. Samples are computed on demand, at the emulated time."""
 
+import itertools
 import math
 import threading
 from collections.abc import Iterator, Sequence
@@ -31,13 +32,13 @@ class UeLink(NamedTuple):
 
 
 class EmulatedChannel:
-    """Carries samples between the base station's radio and each UE's. UEs do not hear each other.
+    """Carries samples between the base station's units and each UE's radio. UEs do not hear each other.
 
     `slot_s` is the unit of time of the channel models.
     """
 
-    def __init__(self, base_station: FrontEnd, links: Sequence[UeLink], slot_s: float) -> None:
-        self._base_station = base_station
+    def __init__(self, units: Sequence[FrontEnd], links: Sequence[UeLink], slot_s: float) -> None:
+        self._first_antennas = {unit: number * unit.channels for number, unit in enumerate(units)}
         self._links = links
         self._slot_s = slot_s
         self._propagations: dict[tuple[object, ...], Propagation] = {}
@@ -46,29 +47,30 @@ class EmulatedChannel:
     def receive(self, radio: FrontEnd, start_s: float, count: int) -> ComplexArray:
         """Compute what reaches a radio's ADC from `start_s` on, (channels, count), at a full scale of 1."""
         length = min(max(1 << (count + 2 * _MARGIN - 1).bit_length(), 1024), _LONGEST_FFT)
-        step, period_s = length - 2 * _MARGIN, 1 / radio.position(1)
+        step, period_s = length - 2 * _MARGIN, 1 / radio.true_rate_hz
         with self._lock:
             pieces = [
                 self._piece(radio, start_s + (first - _MARGIN) * period_s, length)
                 for first in range(0, count, step)
             ]
             arrived = np.concatenate(pieces, axis=1)[:, :count] * radio.phase_noise(count)
-            noisy = arrived * radio.phases[RX, :, None] + complex_normal(radio.rng, radio.channels, count)
+            gains = radio.phases[RX] * radio.is_listening
+            noisy = arrived * gains[:, None] + complex_normal(radio.rng, radio.channels, count)
         return radio.mixers[RX].convert(noisy * 10 ** ((_NOISE_DBFS + radio.gains_db[RX, :, None]) / 20))
 
     def _piece(self, radio: FrontEnd, start_s: float, length: int) -> ComplexArray:
         total = np.zeros((radio.channels, length - 2 * _MARGIN), complex)
-        for link in self._links:
-            if radio is self._base_station or radio is link.radio:
-                for channel, samples in self._arrivals(link, radio, start_s, length):
+        for link, unit in itertools.product(self._links, self._first_antennas):
+            if radio in (unit, link.radio):
+                for channel, samples in self._arrivals(link, unit, radio, start_s, length):
                     total[channel] += samples[_MARGIN : length - _MARGIN]
         return total
 
     def _arrivals(
-        self, link: UeLink, radio: FrontEnd, start_s: float, length: int
+        self, link: UeLink, unit: FrontEnd, radio: FrontEnd, start_s: float, length: int
     ) -> Iterator[tuple[int, ComplexArray]]:
         is_downlink = radio is link.radio
-        sender = self._base_station if is_downlink else link.radio
+        sender, antenna = unit if is_downlink else link.radio, self._first_antennas[unit]
         first, late = divmod(sender.position(start_s), 1)
         if sender.rate_hz != radio.rate_hz or (sent := sender.emitted(int(first), length)) is None:
             return
@@ -78,7 +80,7 @@ class EmulatedChannel:
         spectra = scipy.fft.fft(sent) * gains[:, None] * _delay(sender, TX, length)
         propagation, seconds = (
             self._propagation(link, sender, radio, length),
-            start_s + np.arange(length) / radio.position(1),
+            start_s + np.arange(length) / radio.true_rate_hz,
         )
         # Only a UE's first channel has an antenna.
         spectra, carriers_hz = (
@@ -88,13 +90,12 @@ class EmulatedChannel:
             offsets = carriers_hz * (1 + sender.error) - radio.carriers_hz[RX, channel] * (1 + radio.error)
             for offset in np.unique(offsets[np.abs(offsets) < radio.rate_hz / 2]):
                 tuned = np.where((offsets == offset)[:, None], spectra * delay, 0).astype(np.complex64)
-                samples = propagation.carry(
-                    tuned, start_s / self._slot_s, late, None if is_downlink else channel
-                )
+                antennas = slice(antenna, antenna + unit.channels) if is_downlink else antenna + channel
+                samples = propagation.carry(tuned, start_s / self._slot_s, late, antennas)
                 yield channel, samples[:length] * np.exp(2j * np.pi * (offset * seconds % 1))
 
     def _propagation(self, link: UeLink, sender: FrontEnd, radio: FrontEnd, length: int) -> Propagation:
-        key = (sender, radio, length, radio.rate_hz)
+        key = (sender, radio, length, radio.rate_hz, sender.error, radio.error)
         if key not in self._propagations:
             clock_error = (1 + radio.error) / (1 + sender.error) - 1
             slots = length / radio.rate_hz / self._slot_s

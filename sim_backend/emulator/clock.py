@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections.abc import Container
 
 # How long samples take between a radio and its host, each way, by the emulator's protocol. These are
 # assumptions: a block of iiod takes about a millisecond over USB 2.0, and a packet of UHD much less.
@@ -20,12 +21,15 @@ class RunningClock:
         """Give the time."""
         return (time.monotonic() - self._epoch) * self._speed
 
-    def wait_until(self, at_s: float) -> None:
+    def wait_until(self, at_s: float, unheeded: Container[object] = ()) -> None:
         """Return once it is this late."""
         if (left_s := at_s - self.now()) > 0:
             time.sleep(left_s / self._speed)
 
-    def hold(self, client: object, until_s: float) -> None:
+    def idle(self, seconds: float, unheeded: Container[object] = ()) -> None:
+        """Do nothing, since the time passes by itself."""
+
+    def hold(self, client: object, until_s: float, radio: object = None) -> None:
         """Do nothing: a client that is late loses samples."""
 
     def release(self, client: object) -> None:
@@ -43,25 +47,32 @@ class WaitingClock:
 
     def __init__(self) -> None:
         self._now = 0.0
-        self._holds: dict[object, float] = {}
+        self._holds: dict[object, tuple[float, object]] = {}
         self._changed = threading.Condition()
 
     def now(self) -> float:
         """Give the time."""
         return self._now
 
-    def wait_until(self, at_s: float) -> None:
-        """Move on to this time, once every client allows it."""
+    def wait_until(self, at_s: float, unheeded: Container[object] = ()) -> None:
+        """Move on to this time, once the clients of all radios but the `unheeded` ones allow it."""
+
+        def is_allowed() -> bool:
+            holds_s = (until_s for until_s, radio in self._holds.values() if radio not in unheeded)
+            return at_s <= max(self._now, min(holds_s, default=math.inf))
+
         with self._changed:
-            self._changed.wait_for(
-                lambda: at_s <= max(self._now, min(self._holds.values(), default=math.inf))
-            )
+            self._changed.wait_for(is_allowed)
             self._now = max(self._now, at_s)
 
-    def hold(self, client: object, until_s: float) -> None:
-        """Go no further than this time until the client says so."""
+    def idle(self, seconds: float, unheeded: Container[object] = ()) -> None:
+        """Let some time pass, for a client that waits for an event by asking again and again."""
+        self.wait_until(self._now + seconds, unheeded)
+
+    def hold(self, client: object, until_s: float, radio: object = None) -> None:
+        """Go no further than this time until the client, which is one of this radio, says so."""
         with self._changed:
-            self._holds[client] = until_s
+            self._holds[client] = until_s, radio
             self._changed.notify_all()
 
     def release(self, client: object) -> None:
@@ -73,7 +84,7 @@ class WaitingClock:
     def pass_to_hold(self, client: object) -> None:
         """Move on to a client's hold at once, since the end of a stream takes as long as its queue lasts."""
         with self._changed:
-            self._now = max(self._now, self._holds.get(client, 0.0))
+            self._now = max(self._now, self._holds.get(client, (0.0,))[0])
             self._changed.notify_all()
 
 

@@ -23,7 +23,7 @@ class Faults:
         self.may_wait = may_wait
         self._waiting = sorted(faults, key=lambda fault: fault.after)
         self._transfers = 0
-        self._outage, self._outage_ends = "", 0.0
+        self._outage, self._outage_ends, self._busy_until = "", 0.0, 0.0
 
     def inject(self, possible: Container[str]) -> str | None:
         """Count a transfer, and return the kind of fault that hits it."""
@@ -38,6 +38,26 @@ class Faults:
                     self._outage, self._outage_ends = fault.kind, time.monotonic() + fault.lasts_s
                 return fault.kind
         return None
+
+    def take(self, kind: str, even_early: bool = False) -> Fault | None:
+        """Take a fault of a kind that hits no transfer, if it is due or `even_early`."""
+        for fault in self._waiting:
+            if fault.kind == kind and (even_early or fault.after <= self._transfers):
+                self._waiting.remove(fault)
+                return fault
+        return None
+
+    def refuses_opening(self) -> bool:
+        """Tell whether this opening fails. A slow one returns only once its time has passed."""
+        if slow := self.take("slow-open", even_early=True):
+            time.sleep(slow.lasts_s)
+        return self.take("failed-open", even_early=True) is not None
+
+    def is_busy(self) -> bool:
+        """Tell whether a buffer cannot be opened just now."""
+        if busy := self.take("busy"):
+            self._busy_until = time.monotonic() + busy.lasts_s
+        return time.monotonic() < self._busy_until
 
     def is_cut_off(self) -> bool:
         """Tell whether the connection must be closed. During a silence, this waits until it is over."""

@@ -4,9 +4,10 @@ import itertools
 import math
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +15,21 @@ from numpy.typing import NDArray
 from airlink.arrays import ComplexArray
 from sim_backend.emulator.clock import Clock
 from sim_backend.emulator.faults import Faults
+from sim_backend.emulator.synthesiser import LockedSynthesiser
 from sim_backend.waveform.impairments import Converter, Impairments, Oscillator
 
 RX, TX = 0, 1
 # Old enough for any capture that is still being put together, and for the longest queue of a stream.
 _HISTORY_S = 5.0
+
+Source = Literal["samples", "tone", "calibration", "oscillator"]
+
+
+class Radiation(NamedTuple):
+    """What began to leave a transmit port: samples, a test tone, a calibration or its oscillator's leak."""
+
+    source: Source
+    carrier_hz: float
 
 
 @dataclass
@@ -37,7 +48,10 @@ class FrontEnd:
         carriers_hz, gains_db, phases, skews_s: (2, channels), to receive and to transmit. A transmit gain is
             relative to full output.
         lags: (channels,). The samples by which each is late both ways, as chips that are out of sync are.
+        is_powered, is_listening: (channels,). Whether each transmitter and each receiver works.
         error: Of its one oscillator, as a share. The base station's `is_reference`, and has none.
+        radiated: The log of all that it has radiated since power-on. An entry is not repeated at once.
+        array: The units, itself included, that one host drives as one radio. Empty for a single unit.
         latency_s: How long samples take to or from its host.
     """
 
@@ -64,21 +78,45 @@ class FrontEnd:
         self.phases = np.ones((2, channels), complex)
         self.skews_s = rng.uniform(-1e-9, 1e-9, (2, channels)) * impairments.antenna_skew_ns
         self.lags = np.zeros(channels)
-        self.is_powered = np.ones(channels, bool)
+        self.is_powered, self.is_listening = np.ones((2, channels), bool)
+        self.radiated: list[Radiation] = []
+        self.array: tuple[FrontEnd, ...] = ()
+        self._offset_s = 0.0
+        self._synthesiser: LockedSynthesiser | None = None
         self._impairments = impairments._replace(frequency_ppm=0, bits=None)
         self.mixers = [Converter(rng, self._impairments, channels, power) for power in (1e-3, 0.05)]
         self._oscillators: dict[float, Oscillator] = {}
         self._on_air: deque[_Emission] = deque()
         self._lock = threading.Lock()
 
+    def join(self, array: tuple["FrontEnd", ...]) -> None:
+        """Become one of an array's units, each of which has phase noise of its own."""
+        self.array, self._synthesiser = array, LockedSynthesiser(self.rng.spawn(1)[0], self._impairments)
+
     def tune(self, way: int, channels: list[int], carrier_hz: float) -> None:
         """Tune some channels. Each gets a random phase, as a synthesiser that locks does."""
         self.carriers_hz[way, channels] = carrier_hz
         self.phases[way, channels] = np.exp(2j * np.pi * self.rng.random(len(channels)))
 
+    @property
+    def true_rate_hz(self) -> float:
+        """The sample rate with the oscillator's error."""
+        return self.rate_hz * (1 + self.error)
+
     def position(self, at_s: float) -> float:
         """Convert a time to a count of this radio's own sample clock."""
-        return at_s * self.rate_hz * (1 + self.error)
+        return at_s * self.true_rate_hz + self._offset_s * self.rate_hz
+
+    def disturb_clock(self, error: float, lost_samples: float = 0) -> None:
+        """Give the oscillator another error from now on, and let the sample clock lose some cycles."""
+        self._offset_s += self.clock.now() * (self.error - error) - lost_samples / self.rate_hz
+        self.error = error
+
+    def log(self, source: Source, channels: Sequence[int] | slice = slice(None)) -> None:
+        """Log that these channels radiate, as far as their transmitters are powered."""
+        for carrier_hz in sorted(set(self.carriers_hz[TX, channels][self.is_powered[channels]].tolist())):
+            if self.radiated[-1:] != [entry := Radiation(source, carrier_hz)]:
+                self.radiated.append(entry)
 
     def phase_noise(self, count: int) -> ComplexArray:
         """Draw the oscillator's phasors for the next `count` samples."""
@@ -93,7 +131,7 @@ class FrontEnd:
 
     def seconds(self, position: float) -> float:
         """Convert a count of this radio's own sample clock to a time."""
-        return position / self.position(1)
+        return (position - self._offset_s * self.rate_hz) / self.true_rate_hz
 
     def arrival(self) -> int:
         """Give the count at which samples that the host sends now reach the radio."""
@@ -102,7 +140,7 @@ class FrontEnd:
     def hold_clock(self, queued_until: int) -> None:
         """Keep a waiting clock early enough for the base station's next samples to follow those queued."""
         if self._is_reference:
-            self.clock.hold(self, max(self.seconds(queued_until) - self.latency_s, self.clock.now()))
+            self.clock.hold(self, max(self.seconds(queued_until) - self.latency_s, self.clock.now()), self)
 
     @contextmanager
     def connected(self) -> Iterator[None]:
@@ -118,10 +156,13 @@ class FrontEnd:
                     self.clock.pass_to_hold(self)
                     self.clock.release(self)
 
-    def emit(self, samples: ComplexArray, start: int, is_cyclic: bool = False) -> None:
+    def emit(
+        self, samples: ComplexArray, start: int, is_cyclic: bool = False, source: Source = "samples"
+    ) -> None:
         """Send (channels, samples) from this count on, which is after all that was sent before."""
         if len(samples) < self.channels:
             samples = np.pad(samples, ((0, self.channels - len(samples)), (0, 0)))
+        self.log(source)
         converted = self.mixers[TX].convert(samples).astype(np.complex64)
         with self._lock:
             self._on_air.append(
@@ -158,4 +199,6 @@ class FrontEnd:
             else:
                 sent = one.samples.take((np.arange(start, end) - one.start) % one.samples.shape[1], axis=1)
             samples[:, start - first : end - first] = sent
+        if emissions and self._synthesiser:
+            samples *= self._synthesiser.phasors(first, count, self.rate_hz)
         return samples if emissions else None

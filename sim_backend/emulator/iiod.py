@@ -7,9 +7,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from airlink.radio.iio_radio import MOST_BUFFER_BYTES
-from sim_backend.emulator.ad9361 import OVERFLOW, UNDERFLOW, Address, Board
+from airlink.radio.iio_buffers import MOST_BUFFER_BYTES
+from sim_backend.emulator.ad9361 import OVERFLOW, UNDERFLOW, Board
 from sim_backend.emulator.channel import EmulatedChannel
+from sim_backend.emulator.iio_context import Address
 from sim_backend.emulator.queues import ReceiveQueue, TransmitQueue
 
 _LONGEST_LINE, _LONGEST_VALUE = 1024, 8192
@@ -43,6 +44,8 @@ class IiodSession(socketserver.StreamRequestHandler):
         try:
             match command:
                 case "PRINT":
+                    if self.board.radio.faults.refuses_opening():
+                        raise _HangUpError
                     self._send_text(self.board.describe())
                 case "VERSION":
                     self.wfile.write(b"0.24.emulate\n")
@@ -82,7 +85,13 @@ class IiodSession(socketserver.StreamRequestHandler):
         self._mask, radio, blocks = mask, self.board.radio, self.board.kernel_buffers[device]
         if not 0 < 4 * count * len(self._channels()) <= MOST_BUFFER_BYTES or count % 4:
             raise ValueError(count)
+        if radio.faults.is_busy():
+            raise OSError(errno.EBUSY, "the last buffer is still being closed")
         self._is_sending = device == self.board.dac
+        if self._is_sending:
+            self.board.tones.select(False)
+            # The DAC starts at once, and has nothing to send until the first block has come.
+            self.board.status[device] |= UNDERFLOW
         if device == self.board.adc:
             self._received = ReceiveQueue(radio, math.ceil(radio.position(radio.clock.now())), count, blocks)
         elif is_cyclic:
@@ -93,6 +102,8 @@ class IiodSession(socketserver.StreamRequestHandler):
     def _close_buffer(self) -> None:
         if self._is_sending:
             self.board.radio.stop_sending()
+            self.board.tones.select(True)
+            self.board.is_starved = False
         if self._received:
             self._received.close()
         self._received, self._to_send, self._is_sending = None, None, False
@@ -135,6 +146,7 @@ class IiodSession(socketserver.StreamRequestHandler):
         else:
             radio.stop_sending()
             radio.emit(samples, int(radio.position(radio.clock.now())), is_cyclic=True)
+            self.board.is_starved = was_underflow
         if was_underflow:
             self.board.status[self.board.dac] |= UNDERFLOW
         self._send_code(size)

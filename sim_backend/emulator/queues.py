@@ -40,7 +40,9 @@ class ReceiveQueue:
         if lost:
             self._starts = deque(later + lost for later in self._starts)
         self._hold_clock()
-        radio.clock.wait_until(radio.seconds(start + self._block_samples + lost) + radio.latency_s)
+        radio.clock.wait_until(
+            radio.seconds(start + self._block_samples + lost) + radio.latency_s, radio.array
+        )
         return start, has_overflowed
 
     def close(self) -> None:
@@ -49,7 +51,7 @@ class ReceiveQueue:
 
     def _hold_clock(self) -> None:
         full_s = self._radio.seconds(self._starts[-1] + self._block_samples)
-        self._radio.clock.hold(self, full_s + self._radio.latency_s)
+        self._radio.clock.hold(self, full_s + self._radio.latency_s, self._radio)
 
 
 class TransmitQueue:

@@ -9,7 +9,7 @@ from sim_backend.emulator.ad9361 import Board
 from sim_backend.emulator.channel import EmulatedChannel
 from sim_backend.emulator.front_end import FrontEnd
 from sim_backend.emulator.iiod import IiodSession
-from sim_backend.emulator.soapy_link import SoapySession
+from sim_backend.emulator.soapy_link import SoapySession, UsbBus
 from sim_backend.emulator.usrp import Usrp
 
 
@@ -22,11 +22,14 @@ class _Server(socketserver.ThreadingTCPServer):
 
 
 @contextmanager
-def serve(radio: FrontEnd, air: EmulatedChannel, is_soapy: bool, host: str, port: int) -> Iterator[int]:
-    """Serve one emulated radio from a thread, and yield its port, which is a free one if 0 was asked for."""
+def serve(radio: FrontEnd, air: EmulatedChannel, bus: UsbBus | None, host: str, port: int) -> Iterator[int]:
+    """Serve one emulated radio from a thread, and yield its port, which is a free one if 0 was asked for.
+
+    A USRP is on a `bus`. A radio without one is an AD9361 board.
+    """
     session = (
-        type("Session", (SoapySession,), {"usrp": Usrp(radio), "air": air})
-        if is_soapy
+        type("Session", (SoapySession,), {"usrp": Usrp(radio), "air": air, "bus": bus})
+        if bus
         else type("Session", (IiodSession,), {"board": Board(radio), "air": air})
     )
     try:

@@ -1,37 +1,28 @@
-"""The timekeeping of an emulated USRP, and its transmitter's rules, after new_tx_control.v of UHD's FPGA."""
+"""The transmitter's rules of an emulated USRP, after new_tx_control.v of UHD's FPGA."""
 
 from airlink.arrays import ComplexArray
 from sim_backend.emulator.front_end import FrontEnd
+from sim_backend.emulator.timekeeper import Timekeeper
 
 # What becomes of a packet, as the letter that soapy_module.cpp is told.
-SENT, DISCARDED, LATE, UNDERFLOW, FULL = b"\0", b"d", b"l", b"u", b"f"
+SENT, DISCARDED, LATE, UNDERFLOW, DROPPED, FULL = b"\0", b"d", b"l", b"u", b"x", b"f"
 _FIFO_S = 0.25
 
 
 class Usrp:
-    """The state of one emulated USRP that all its connections share."""
+    """The state of one emulated USRP that all its connections share.
+
+    Attributes:
+        is_receiving: An endless receive stream is running.
+    """
 
     def __init__(self, radio: FrontEnd) -> None:
         self.radio = radio
-        # The counts of the radio's clock at its time zero, and at the end of the samples that it has queued.
-        self._epoch = self._queued_until = 0
+        self.time = Timekeeper(radio)
+        self.is_receiving = False
+        # The count of the radio's clock at the end of the samples that it has queued.
+        self._queued_until = 0
         self._is_in_burst = False
-
-    def now(self) -> int:
-        """Give the count of the radio's clock."""
-        return int(self.radio.position(self.radio.clock.now()))
-
-    def set_time(self, nanoseconds: float) -> None:
-        """Make this the radio's time, from now on."""
-        self._epoch += self.now() - self.count_at(nanoseconds)
-
-    def count_at(self, nanoseconds: float) -> int:
-        """Convert the radio's own time to a count."""
-        return self._epoch + round(nanoseconds * self.radio.rate_hz / 1e9)
-
-    def nanoseconds_at(self, count: int) -> float:
-        """Convert a count to the radio's own time."""
-        return (count - self._epoch) * 1e9 / self.radio.rate_hz
 
     def open_transmitter(self) -> None:
         """Begin a transmit stream, for which a waiting clock waits."""
@@ -41,7 +32,7 @@ class Usrp:
 
     def is_full(self) -> bool:
         """Tell whether the next packet has to wait for room."""
-        return self._queued_until > self.now() + _FIFO_S * self.radio.rate_hz
+        return self._queued_until > self.time.now() + _FIFO_S * self.radio.rate_hz
 
     def write(self, samples: ComplexArray, start: int | None, ends_burst: bool, fault: bytes = SENT) -> bytes:
         """Take a packet with the channels in use, (channels, samples), and say what becomes of it.

@@ -42,17 +42,16 @@ class Propagation:
         self._is_drifting = bool(clock_error)
 
     def carry(
-        self, spectra: NDArray[np.complex64], start: float, late: float, to_antenna: int | None = None
+        self, spectra: NDArray[np.complex64], start: float, late: float, antennas: int | slice = slice(None)
     ) -> ComplexArray:
         """Turn the FFT of each antenna's block, (antennas, length), into a few more received samples.
 
         Args:
             start: The block's time in slots.
             late: The fraction of a sample after that at which the receiver first samples.
-            to_antenna: Carry the UE's one block up to this antenna instead.
+            antennas: Those that send. Given a number, the UE's one block is carried up to that antenna.
         """
-        gains = self.paths.gains(start + self._node_slots).astype(np.complex64)
-        gains = gains if to_antenna is None else gains[:, :, to_antenna]
+        gains = self.paths.gains(start + self._node_slots).astype(np.complex64)[:, :, antennas]
         arrived = gains.reshape(len(gains), -1) @ (self._delays[:, None] * spectra).reshape(-1, self._length)
         if late or self._is_drifting:
             arrived *= self._drifts * (

@@ -16,7 +16,7 @@ BLOCK = np.ones((1, 100), complex) / 2
 
 
 class SteppedClock(WaitingClock):
-    def hold(self, client, until_s):
+    def hold(self, client, until_s, radio=None):
         """Like a clock that runs, it waits for nobody."""
 
 

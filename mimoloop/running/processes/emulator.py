@@ -39,7 +39,7 @@ def main() -> None:
     config = unpack(parent.recv())
     exit_with_parent()
     with (
-        emulated_radios(config, [0] * (1 + len(config.each_user))) as (ports, _),
+        emulated_radios(config) as (ports, _),
         frozen_heap(),
         short_thread_switches(),
     ):

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 
 from airlink.arrays import from_db
 from mimoloop.config.network import split_address
-from mimoloop.config.radio import Role
+from mimoloop.config.radio import Unit
 from mimoloop.config.schema import Config
 from mimoloop.running.wiring import pilot_power
 from mimoloop.running.wiring.radios import emulated_channels, emulation_of
@@ -15,44 +15,60 @@ from sim_backend.emulator.clock import TRANSPORT_LATENCY_S, Clock, RunningClock,
 from sim_backend.emulator.faults import Fault, Faults
 from sim_backend.emulator.front_end import FrontEnd
 from sim_backend.emulator.servers import serve
+from sim_backend.emulator.soapy_link import UsbBus
 from sim_backend.streams import BASE_STATION, Purpose, stream
 from sim_backend.waveform.multipath import as_multipath
 
 
 @contextmanager
-def emulated_radios(config: Config, ports: Sequence[int]) -> Iterator[tuple[tuple[int, ...], list[FrontEnd]]]:
-    """Serve each radio from a thread. Yields their ports and front ends, the base station first."""
+def emulated_radios(
+    config: Config, ports: Sequence[int] = (), bus: UsbBus | None = None
+) -> Iterator[tuple[tuple[int, ...], list[FrontEnd]]]:
+    """Serve each unit from a thread, by default on a free port.
+
+    Yields:
+        The ports and the front ends, in the order of `Radios.units`.
+    """
     assert config.radio
     clock = WaitingClock() if config.emulator_speed is None else RunningClock(config.emulator_speed)
-    radios = [_front_end(config, role, clock) for role in config.radio.roles]
+    radios = {unit: _front_end(config, unit, clock) for unit in config.radio.units}
+    station = tuple(radio for unit, radio in radios.items() if not isinstance(unit.role, int))
+    for radio in station if len(station) > 1 else ():
+        radio.join(station)
     # Radios may have more channels than are in use, and then those have antennas too.
-    widened = config.model_copy(update={"antennas": radios[0].channels})
+    widened = config.model_copy(update={"antennas": sum(radio.channels for radio in station)})
     links = [
         UeLink(
-            radio,
+            radios[Unit(index)],
             as_multipath(channel_at_the_carrier(widened, index, 0)),
             *(power * from_db(user.gain_db) for power in (from_db(config.snr_db), pilot_power(config))),
         )
-        for index, (radio, user) in enumerate(zip(radios[1:], config.each_user, strict=True))
+        for index, user in enumerate(config.each_user)
     ]
-    air, host = EmulatedChannel(radios[0], links, config.slot_s), split_address(config.radio.emulator)[0]
+    air, host = EmulatedChannel(station, links, config.slot_s), split_address(config.radio.emulator)[0]
     # Loads the kernels now, and not while a client waits.
-    air.receive(radios[0], 0, 4)
+    air.receive(station[0], 0, 4)
+    buses = {"soapy": bus or UsbBus(), "iiod": None}
     with ExitStack() as servers:
         bound = [
             servers.enter_context(
-                serve(radio, air, emulation_of(config, role).protocol == "soapy", host, port)
+                serve(radio, air, buses[emulation_of(config, unit.role).protocol], host, port)
             )
-            for role, radio, port in zip(config.radio.roles, radios, ports, strict=True)
+            for (unit, radio), port in zip(radios.items(), ports or [0] * len(radios), strict=True)
         ]
-        yield tuple(bound), radios
+        yield tuple(bound), list(radios.values())
 
 
-def _front_end(config: Config, role: Role, clock: Clock) -> FrontEnd:
+def _front_end(config: Config, unit: Unit, clock: Clock) -> FrontEnd:
     assert config.radio
-    rng = stream(config.seed, 0, role if isinstance(role, int) else BASE_STATION, Purpose.HARDWARE)
+    role = unit.role
+    rng = stream(
+        config.seed, 0, role if isinstance(role, int) else BASE_STATION + unit.number, Purpose.HARDWARE
+    )
     faults = [
-        Fault(fault.kind, fault.after, fault.lasts_s) for fault in config.radio.faults if fault.at == role
+        Fault(fault.kind, fault.after, fault.lasts_s)
+        for fault in config.radio.faults
+        if (fault.at, fault.unit) == unit
     ]
     return FrontEnd(
         emulated_channels(config, role),
