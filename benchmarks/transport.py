@@ -129,7 +129,11 @@ def _loop(**keys: Any) -> Iterator[Callable[[int], list[Slot]]]:
     with ExitStack() as stack:
         folder = RunFolder(Path(stack.enter_context(tempfile.TemporaryDirectory())), config)
         stack.callback(folder.abandon)
-        slots = run_drop(config, 0, stack.enter_context(open_link(config, RadioAccess(), lambda: None, None)))
+        slots = run_drop(
+            config,
+            0,
+            stack.enter_context(open_link(config, RadioAccess(), lambda: None, lambda _: None, None)),
+        )
         totals = RunTotals(config, [], virtual_queues(config), is_emulated=False)
         writer = RecordWriter(
             config,

@@ -36,7 +36,8 @@ class Tuning(NamedTuple):
     """The settings of one radio.
 
     Unless it `transmits`, the transmitter is muted and never tuned, since tuning it can radiate. An
-    emulated radio whose clock is slow, or waits, gets an `extra_wait_s` before a stream times out.
+    emulated radio whose clock is slow, or waits, gets an `extra_wait_s` before a stream times out. A radio
+    that sends its samples in packets cuts them to suit frames of `frame_samples`.
     """
 
     uri: str
@@ -46,6 +47,7 @@ class Tuning(NamedTuple):
     tx_gain_db: float
     rx_gain_db: float
     transmits: bool
+    frame_samples: int
     master_clock_hz: float | None = None
     clock_source: str | None = None
     time_source: str | None = None
@@ -54,7 +56,7 @@ class Tuning(NamedTuple):
 
 
 class Library(NamedTuple):
-    """A vendor's library. `load` imports it and returns its version, or raises `SettingError`."""
+    """Software of a vendor. `load` returns its version or place, or raises `SettingError` with a command."""
 
     name: str
     load: Callable[[], str]
@@ -94,6 +96,9 @@ class Driver(NamedTuple):
         options: The optional fields of `Tuning` that the driver heeds.
         emulation: None if `--emulate` cannot stand in for it.
         streaming: None if it can only repeat. Otherwise `open` gives a `StreamingRadio`.
+        open_units: Connects to several units as to one radio. None if they cannot share a clock.
+        host_needs: What else `doctor` looks for, to reach the real radio at a URI.
+        state_left: Says what a closed radio is left with that another program would trip over.
     """
 
     open: Callable[[Tuning, Counter[str]], "Radio"]
@@ -104,6 +109,9 @@ class Driver(NamedTuple):
     options: tuple[str, ...] = ()
     emulation: Emulation | None = None
     streaming: Streaming | None = None
+    open_units: Callable[[Sequence[Tuning], Counter[str]], "Radio"] | None = None
+    host_needs: Callable[[str], Sequence[Library]] = lambda uri: ()
+    state_left: str | None = None
 
 
 class Radio(Protocol):
@@ -134,6 +142,11 @@ class Radio(Protocol):
         """Mute, as far as the radio can still be reached, and let go of it. Never raises."""
 
 
+def unit_event(kind: str, unit: int) -> str:
+    """Name the count of one unit's share in an event of an array."""
+    return f"{kind}/{unit}"
+
+
 def within_full_scale(samples: NDArray[Complex], events: Counter[str]) -> NDArray[Complex]:
     """Scale all antennas down by one factor if a peak would clip, since clipping would spoil the beams."""
     parts = np.ascontiguousarray(samples).view(samples.real.dtype)
@@ -155,6 +168,8 @@ def check_read_back(settings: Sequence["Setting"]) -> None:
     """Raise `SettingError` for the first setting that the radio did not keep."""
     for setting in settings:
         if not setting.holds:
+            if isinstance(setting.wanted, str):
+                raise SettingError(f"{setting.key} is {setting.read}, and cannot be set to {setting.wanted}")
             raise SettingError(
                 f"{setting.key} was set to {setting.wanted:.10g}, but reads {setting.read:.10g}; "
                 "choose a value that it can keep"
@@ -165,13 +180,15 @@ class Setting(NamedTuple):
     """One setting of a radio: the value that was asked for, and the value that was read back."""
 
     key: str
-    wanted: float
-    read: float
-    tolerance: float
+    wanted: float | str
+    read: float | str
+    tolerance: float = 0
 
     @property
     def holds(self) -> bool:
         """Whether the two values agree within the tolerance."""
+        if isinstance(self.wanted, str) or isinstance(self.read, str):
+            return self.read == self.wanted
         return abs(self.read - self.wanted) <= self.tolerance
 
 

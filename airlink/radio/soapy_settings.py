@@ -23,7 +23,7 @@ class SoapySettings:
         ]
 
     def apply(self) -> None:
-        """Mute, set all, and read it back. Clocks and rates come first, since they reset the time."""
+        """Mute, set all but the time, and read it back."""
         device, tuning = self._device, self._tuning
         self.mute()
         if tuning.clock_source:
@@ -34,8 +34,7 @@ class SoapySettings:
                 device.setClockSource,
                 device.getClockSource,
             )
-            if tuning.clock_source != "internal" and "ref_locked" in device.listSensors():
-                _await_lock("reference clock", lambda: device.readSensor("ref_locked"))
+            _await_lock("reference clock", self.is_locked)
         if tuning.time_source:
             _choose(
                 "time_source",
@@ -44,13 +43,11 @@ class SoapySettings:
                 device.setTimeSource,
                 device.getTimeSource,
             )
-        if tuning.master_clock_hz:
+        if tuning.master_clock_hz and abs(device.getMasterClockRate() - tuning.master_clock_hz) > 1:
             check_range("master_clock_hz", tuning.master_clock_hz, _ranges(device.getMasterClockRates()))
             device.setMasterClockRate(float(tuning.master_clock_hz))
         for chain in self._chains:
             self._tune(*chain)
-        # Any other word would set the time at once, without an error.
-        device.setHardwareTime(0, "" if tuning.time_source in (None, "internal") else "UNKNOWN_PPS")
         check_read_back(list(self.read()))
 
     def read(self) -> Iterator[Setting]:
@@ -63,6 +60,14 @@ class SoapySettings:
             yield Setting("the sample rate", tuning.rate_hz, device.getSampleRate(way, channel), 2)
             yield Setting("carrier_hz", tuning.carrier_hz, device.getFrequency(way, channel), 20)
             yield Setting(*self._gain(way), device.getGain(way, channel), 1)
+
+    def is_locked(self) -> bool:
+        """Tell whether the device follows its external reference, as far as it has one and can tell."""
+        device, is_external = self._device, self._tuning.clock_source not in (None, "internal")
+        return (
+            not (is_external and "ref_locked" in device.listSensors())
+            or device.readSensor("ref_locked") == "true"
+        )
 
     def mute(self) -> None:
         """Set every transmit channel to its lowest gain."""
@@ -85,10 +90,11 @@ class SoapySettings:
                 lambda name: device.setAntenna(way, channel, name),
                 lambda: device.getAntenna(way, channel),
             )
-        # The offset moves the oscillator's spur out of the band.
-        device.setFrequency(way, channel, float(tuning.carrier_hz), {"OFFSET": str(rate_hz)})
+        # The offset moves the oscillator's spur out of the band. Only a digital mixer can take it back.
+        offset = {"OFFSET": str(rate_hz)} if "BB" in device.listFrequencies(way, channel) else {}
+        device.setFrequency(way, channel, float(tuning.carrier_hz), offset)
         if "lo_locked" in device.listSensors(way, channel):
-            _await_lock("local oscillator", lambda: device.readSensor(way, channel, "lo_locked"))
+            _await_lock("local oscillator", lambda: device.readSensor(way, channel, "lo_locked") == "true")
         if way == self._rx and device.hasGainMode(way, channel):
             device.setGainMode(way, channel, False)
         device.setGain(way, channel, gain)
@@ -116,9 +122,9 @@ def _choose(
         raise SettingError(f"{key} was set to {wanted!r}, but reads {get()!r}")
 
 
-def _await_lock(what: str, read: Callable[[], str]) -> None:
+def _await_lock(what: str, is_locked: Callable[[], bool]) -> None:
     deadline = time.monotonic() + _LOCK_WAIT_S
-    while read() != "true":
+    while not is_locked():
         if time.monotonic() > deadline:
             raise SettingError(f"its {what} does not lock; check the cables and the clock_source")
         time.sleep(0.01)

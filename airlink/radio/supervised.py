@@ -3,10 +3,12 @@
 import time
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 from airlink.arrays import ComplexArray
 from airlink.radio.interface import Radio, RadioError, SettingError, TransferError
+from airlink.radio.opening import LONGEST_QUEUE_S, Opening, turn
 
 Returned = TypeVar("Returned")
 
@@ -22,14 +24,13 @@ class SupervisedRadio:
     Args:
         name: As in "UE 1's radio (ip:192.168.3.1)".
         reopens: Outlast a loss, doing nothing meanwhile. Otherwise a loss raises `RadioError`.
-        connect_timeout_s: How long to keep trying the first connection.
 
     Attributes:
         tunings: How often it has been tuned. Each time voids all that was known of the channel.
     """
 
     def __init__(
-        self, name: str, connect: Callable[[Counter[str]], Radio], reopens: bool, connect_timeout_s: float = 0
+        self, name: str, connect: Callable[[Counter[str]], Radio], reopens: bool, opening: Opening
     ) -> None:
         self.name = name
         self.events: Counter[str] = Counter()
@@ -38,16 +39,8 @@ class SupervisedRadio:
         self._reopens = reopens
         self._radio: Radio | None = None
         self._next_look = 0.0
-        deadline = time.monotonic() + connect_timeout_s
-        while self._radio is None:
-            try:
-                self.description = self._open().description
-            except SettingError as error:
-                raise SettingError(f"{name}: {error}") from error
-            except RadioError as error:
-                if time.monotonic() >= deadline:
-                    raise RadioError(f"{name}: {error}; check its power, its cable and its `uri`") from error
-                time.sleep(_REOPEN_EVERY_S)
+        self._queue = opening.queue
+        self.description = self._open_patiently(opening).description
 
     def send(self, samples: ComplexArray) -> None:
         """Repeat these samples, (channels, samples), until the next `send` or `stop`."""
@@ -95,8 +88,28 @@ class SupervisedRadio:
         self.events["retunes"] += 1
         self._tune(radio)
 
-    def _open(self) -> Radio:
-        self._radio = radio = self._connect(self.events)
+    def _open_patiently(self, opening: Opening) -> Radio:
+        name, tried_s = self.name, 0.0
+        while True:
+            try:
+                with turn(
+                    self._queue, LONGEST_QUEUE_S, lambda: opening.report("Waiting for another radio to open")
+                ):
+                    opening.report(f"Opening {name}")
+                    began = time.monotonic()
+                    radio = self._connect(self.events)
+                return self._adopt(radio)
+            except SettingError as error:
+                raise SettingError(f"{name}: {error}") from error
+            except RadioError as error:
+                if tried_s >= opening.patience_s:
+                    raise RadioError(f"{name}: {error}; check its power, its cable and its `uri`") from error
+                opening.report(f"Trying for up to {opening.patience_s:g} s, since {name} {error}")
+                time.sleep(_REOPEN_EVERY_S)
+                tried_s += time.monotonic() - began
+
+    def _adopt(self, radio: Radio) -> Radio:
+        self._radio = radio
         try:
             self._tune(radio)
         except BaseException:
@@ -119,10 +132,12 @@ class SupervisedRadio:
     def _reopened(self) -> Radio | None:
         if not self._reopens or time.monotonic() < self._next_look:
             return None
-        try:
-            radio = self._open()
-        except RadioError:
-            self._next_look = time.monotonic() + _REOPEN_EVERY_S
-            return None
-        self.events["reopenings"] += 1
-        return radio
+        with suppress(RadioError):
+            with turn(self._queue, 0, lambda: None) as has_turn:
+                radio = self._connect(self.events) if has_turn else None
+            if radio:
+                self._adopt(radio)
+                self.events["reopenings"] += 1
+                return radio
+        self._next_look = time.monotonic() + _REOPEN_EVERY_S
+        return None

@@ -117,7 +117,7 @@ def trial(case: Case, recording: Recording, command: str, depth: int, delays: Fl
         os.sched_setaffinity(0, cores - {min(cores)})
         devices = (
             playback_usrps(config, recording.samples, folder)
-            if config.radio.base_station.driver == "soapy"
+            if config.radio.device("base-station").driver == "soapy"
             else stack.enter_context(playback_ad9361s(config, recording.samples))
         )
         keys = case.keys() | devices.keys | {"feedback_delay": depth, "network.address": free_address()}

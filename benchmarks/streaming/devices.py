@@ -62,7 +62,7 @@ def playback_ad9361s(config: mimoloop.Config, samples: ComplexArray) -> Iterator
         # The threads inherit it. A real radio is not held up by the host's load either.
         with real_time_priority():
             for radio, port in zip(playback.radios, ports, strict=True):
-                servers.enter_context(serve(radio, cast(EmulatedChannel, playback), False, "127.0.0.1", port))
+                servers.enter_context(serve(radio, cast(EmulatedChannel, playback), None, "127.0.0.1", port))
         keys = {"radio.emulator": f"127.0.0.1:{ports[0]}", "radio.emulator_speed": 1}
         yield Devices(keys, "--emulate", {}, playback.origin_s)
 
@@ -98,7 +98,9 @@ class _Playback:
             samples[0] = self._samples[first : first + count]
         return samples
 
-    def _keep_time(self, samples: ComplexArray, start: int, is_cyclic: bool = False) -> None:
+    def _keep_time(
+        self, samples: ComplexArray, start: int, is_cyclic: bool = False, source: str = ""
+    ) -> None:
         """Read one frame's number after each gap, and discard all else that the base station sends."""
         if start != self._sent_until:
             self._has_timing = False

@@ -57,12 +57,17 @@ class StreamMedium:
         self._in_doubt: set[int] = set()
         self._captures: deque[UplinkCapture] = deque()
         self._is_too_late, self._began_s, self._modulation_s = False, 0.0, 0.0
-        self._wait_for(lambda: self.tunings > 0)
+        self._report: Callable[[str], None] = lambda waiting_for: None
 
     @property
     def current_slot(self) -> int:
         """The slot that the radio was last given, as far as is known."""
         return self._current_frame - self.first_frame
+
+    def await_radio(self, report: Callable[[str], None]) -> None:
+        """Wait until the sender has opened its radio, and pass on what it says of that."""
+        self._report = report
+        self._wait_for(lambda: self.tunings > 0)
 
     def begin(self, lead_in_frames: int, sounding_lag: int) -> None:
         """Place a drop's slot 0 after so many frames of pilots, in which the UEs can find the stream.
@@ -145,6 +150,8 @@ class StreamMedium:
                 self._note(message)
             elif isinstance(message, UplinkCapture):
                 self._captures.append(message)
+            elif isinstance(message, str):
+                self._report(message)
             else:
                 raise message
 

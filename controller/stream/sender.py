@@ -1,7 +1,8 @@
 """Keeping the base station's radio fed, in a process of its own, whatever the controller is busy with.
 
 The controller sends `START`, and then each frame as its number and its samples. The sender answers with a
-pickled `Progress` for each frame, and with an `UplinkCapture` for each if there is an uplink.
+pickled `Progress` for each frame, and with an `UplinkCapture` for each if there is an uplink. Before
+that, its process sends a string for each thing that the opening of the radio waits for.
 """
 
 import math

@@ -31,4 +31,6 @@ Compare = Annotated[
     ),
 ]
 Transmit = Annotated[bool, typer.Option("--transmit", help="Allow the config's radios to radiate.")]
-Emulate = Annotated[bool, typer.Option("--emulate", help="Use emulated radios in their place.")]
+Emulate = Annotated[
+    bool, typer.Option("--emulate", help="Use emulated radios in their place, even with --transmit.")
+]

@@ -29,7 +29,7 @@ from mimoloop.data.metrics.thresholds import read_threshold
 from mimoloop.data.results.summary import Summary
 from mimoloop.data.storage.folders import fresh_folder
 from mimoloop.errors import ConfigError
-from mimoloop.running.radio_access import RadioAccess, check_flags, fixed_ports
+from mimoloop.running.radio_access import RadioAccess, check_flags, fixed_ports, opening_s
 from mimoloop.workflows import report_run
 
 
@@ -85,7 +85,8 @@ def init(
             raise ConfigError(
                 f"{target}: not written ({error.strerror}); name a new file with --out"
             ) from error
-        print(f"Wrote {target}. Edit it, then: mimoloop run {shlex.quote(str(target))}")
+        flag = " --emulate" if load_with_flags(preset, []).radio else ""
+        print(f"Wrote {target}. Edit it, then: mimoloop run {shlex.quote(str(target))}{flag}")
 
 
 def controller(
@@ -105,11 +106,9 @@ def controller(
 
         def announce(address: str) -> None:
             flags = [word for flag in [*given, f"network.address={address}"] for word in ("--set", flag)]
-            flags += [
-                flag for flag, is_given in (("--transmit", transmit), ("--emulate", emulate)) if is_given
-            ]
+            flags += ["--emulate"] if emulate else ["--transmit"] if transmit else []
             print(
-                f"Listening for {config.network.timeout_s:g} s. "
+                f"Listening for {config.network.timeout_s + opening_s(config):g} s. "
                 f"For each K from 0 to {len(config.each_user) - 1}, start:\n"
                 f"  {shlex.join(['mimoloop', 'ue', source, *flags])} --id K",
                 file=sys.stderr,
@@ -136,7 +135,7 @@ def ue(
         access = RadioAccess(transmit or emulate, fixed_ports(config) if emulate else ())
         from mimoloop.running.processes.ue import run_ue
 
-        run_ue(config, user, config.network.address, config.network.timeout_s, access)
+        run_ue(config, user, config.network.address, config.network.timeout_s, access, progress=True)
 
 
 def _with_compared(assignments: list[str] | None, predictors: list[str] | None) -> list[str]:

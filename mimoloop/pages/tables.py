@@ -87,11 +87,19 @@ def timing_table(summary: Summary) -> Table:
 
 
 def radio_event_table(summary: Summary) -> Table:
-    """Tabulate the events that each radio survived. There are no rows without radios."""
-    kinds = next(iter(summary.mishaps.values()), {})
+    """Tabulate the events that each radio survived, without the rare kinds that none had.
+
+    There are no rows without radios.
+    """
+    each_radio = summary.mishaps.values()
+    kinds = [
+        kind
+        for kind in next(iter(each_radio), {})
+        if kind in ("overflows", "underflows") or any(counts[kind] for counts in each_radio)
+    ]
     return Table(
         ["Radio", *(kind.replace("_", " ").capitalize() for kind in kinds)],
-        [[name, *map(str, counts.values())] for name, counts in summary.mishaps.items()],
+        [[name, *(str(counts[kind]) for kind in kinds)] for name, counts in summary.mishaps.items()],
         (0,),
         f"What the {summary.radios} radios survived. {_air_time(summary)}",
     )

@@ -9,10 +9,12 @@ from mimoloop.errors import ConfigError, require_posix
 
 # By the sample clock: the start of a stream, with its frames of pilots before slot 0.
 _LONGEST_PAUSE_S = 0.15
+# A cold B210 first loads its firmware and its FPGA.
+OPENING_S = 60.0
 
 
 class RadioAccess(NamedTuple):
-    """Whether radios may transmit, and the `ports` of any emulated ones, the base station's first."""
+    """Whether radios may transmit, and the `ports` of any emulated ones, in the order of `Radios.units`."""
 
     transmits: bool = False
     ports: tuple[int, ...] = ()
@@ -31,10 +33,21 @@ class RadioAccess(NamedTuple):
         return self.clock_speed(config) is not None if config.streams else config.clock == "real-time"
 
 
+def patience_s(config: Config) -> float:
+    """Give the time for which a role keeps trying to open its radio."""
+    return max(OPENING_S, config.network.timeout_s)
+
+
+def opening_s(config: Config) -> float:
+    """Give the further time that the roles wait for each other at first, while their radios open in turn."""
+    return OPENING_S * len(config.radio.units) if config.radio else 0.0
+
+
 def check_flags(config: Config, transmit: bool, emulate: bool, needs_one: bool = True) -> None:
-    """Raise `ConfigError` unless `--transmit` and `--emulate` suit the config. Radios need one of them."""
-    if transmit and emulate:
-        raise ConfigError("--transmit uses real radios and --emulate does not; give one of them")
+    """Raise `ConfigError` unless `--transmit` and `--emulate` suit the config. Radios need one of them.
+
+    With both, the radios are emulated, so that adding `--emulate` turns any command into its rehearsal.
+    """
     if config.radio is None and (transmit or emulate):
         raise ConfigError(f"{config.name}: has no radio block, so it takes neither --transmit nor --emulate")
     if emulate:
@@ -47,9 +60,11 @@ def check_flags(config: Config, transmit: bool, emulate: bool, needs_one: bool =
 
 
 def fixed_ports(config: Config) -> tuple[int, ...]:
-    """Give the ports of an emulator that the user starts with `mimoloop air`, the base station's first."""
+    """Give the ports of an emulator that the user starts with `mimoloop air`, one for each unit."""
     assert config.radio
     first = split_address(config.radio.emulator)[1]
-    if not 0 < first < 65536 - len(config.radio.ues):
-        raise ConfigError("radio.emulator: needs a port from 1 up, with one more free after it for each UE")
-    return tuple(range(first, first + len(config.radio.roles)))
+    if not 0 < first <= 65536 - len(config.radio.units):
+        raise ConfigError(
+            "radio.emulator: needs a port from 1 up, with one more free after it for each other radio"
+        )
+    return tuple(range(first, first + len(config.radio.units)))

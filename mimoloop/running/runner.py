@@ -31,6 +31,7 @@ from mimoloop.running.processes.sender import open_stream
 from mimoloop.running.processes.tuning import frozen_heap, one_blas_thread, short_thread_switches
 from mimoloop.running.progress import ShowProgress, show_progress
 from mimoloop.running.radio_access import RadioAccess, check_flags, fixed_ports
+from mimoloop.running.radio_warnings import radio_warnings
 from mimoloop.running.record_writer import RecordWriter
 from mimoloop.running.transport import Transport, in_process_link, open_link
 from mimoloop.running.wiring.queues import virtual_queues
@@ -86,7 +87,8 @@ def execute_keeping_records(config: Config, out: Path | None, options: Options) 
 
 
 def _new_totals(config: Config, options: Options) -> RunTotals:
-    return RunTotals(config, replay_warnings(config), virtual_queues(config), options.emulate)
+    known_warnings = [*replay_warnings(config), *radio_warnings(config, options.emulate)]
+    return RunTotals(config, known_warnings, virtual_queues(config), options.emulate)
 
 
 class _Runner:
@@ -114,7 +116,6 @@ class _Runner:
         try:
             self._note_progress()
             self._compile_kernels()
-            self._show("Connecting the UEs", 0)
             with deferred_interrupts() as check, ExitStack() as stack:
                 transport = self._connect(check, stack)
                 check()
@@ -155,15 +156,19 @@ class _Runner:
             if is_by_hand
             else stack.enter_context(open_radio_access(config, options.transmit, options.emulate))
         )
-        connect_timeout_s, mute = config.network.timeout_s if is_by_hand else 0, None
+        mute = None
+
+        def report(waiting_for: str) -> None:
+            self._show(waiting_for, 0)
+            check()
+
         if config.streams:
-            self._radio, mute = stack.enter_context(open_stream(config, access, connect_timeout_s, check))
+            self._radio, mute = stack.enter_context(open_stream(config, access, check, report))
         elif config.radio:
-            self._radio = radio = stack.enter_context(
-                open_radio(config, BASE_STATION, access, connect_timeout_s)
-            )
+            self._radio = radio = stack.enter_context(open_radio(config, BASE_STATION, access, report))
             mute = radio.close
-        transport = stack.enter_context(open_link(config, access, check, options.announce))
+        self._show("Connecting the UEs", 0)
+        transport = stack.enter_context(open_link(config, access, check, report, options.announce))
         if mute:
             # Off the air first, and not only once the UEs have gone.
             stack.callback(mute)
@@ -186,7 +191,7 @@ class _Runner:
         self._writer = writer = RecordWriter(config, self._totals, self._store, self._note_progress)
         try:
             for drop in range(config.drops):
-                listeners = folder.listeners() if folder else []
+                listeners = folder.listeners(drop) if folder else []
                 if config.compare:
                     self._comparison = PredictorComparison(config)
                     listeners.append(self._comparison.take_reports)

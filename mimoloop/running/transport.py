@@ -7,11 +7,12 @@ from contextlib import ExitStack, closing, contextmanager
 from airlink.link import InProcessLink
 from airlink.network.lockstep_server import LockstepServer
 from airlink.network.real_time_server import RealTimeServer
+from airlink.network.server import names
 from airlink.network.stream_server import StreamServer
 from mimoloop.config.schema import Config
 from mimoloop.running.processes.child import usable_cores
 from mimoloop.running.processes.fork_server import UeProcesses
-from mimoloop.running.radio_access import RadioAccess
+from mimoloop.running.radio_access import RadioAccess, opening_s
 from mimoloop.running.wiring.agents import build_agent, open_agent
 from mimoloop.running.wiring.network import server_settings
 
@@ -28,19 +29,24 @@ def open_link(
     config: Config,
     access: RadioAccess,
     while_waiting: Callable[[], None],
+    report: Callable[[str], None],
     announce: Callable[[str], None] | None,
 ) -> Iterator[Transport]:
     """Connect to every UE or, in real time with UEs that the user starts, to the first.
 
     Args:
         while_waiting: Called while the UEs are quiet. It may raise to end the wait.
+        report: Is told what the start is waiting for, again and again.
         announce: If given, the user starts the UEs, and this is told the address that they must join.
     """
     users, network = len(config.each_user), config.network
     if config.transport == "in-process" and announce is None:
         with ExitStack() as agents:
             yield InProcessLink(
-                [agents.enter_context(open_agent(config, user, access)) for user in range(users)]
+                [
+                    agents.enter_context(open_agent(config, user, access, report=report))
+                    for user in range(users)
+                ]
             )
         return
     is_real_time, tolerated = access.has_deadlines(config), 0
@@ -48,6 +54,10 @@ def open_link(
     def check() -> None:
         while_waiting()
         processes.check_alive(tolerated)
+
+    def show_absent(absent: list[int]) -> None:
+        if config.radio:
+            report(f"Waiting for the radio of {names(absent)}")
 
     settings = server_settings(config)
     server: StreamServer | RealTimeServer | LockstepServer
@@ -60,10 +70,11 @@ def open_link(
     with closing(UeProcesses()) as processes, server:
         if announce:
             announce(server.address)
-            server.admit(network.timeout_s, 1 if is_real_time else users)
+            server.admit(network.timeout_s + opening_s(config), 1 if is_real_time else users, show_absent)
         else:
             processes.start(config, server.address, access)
             # Interpreters that share a core start that much more slowly.
-            server.admit(network.timeout_s * math.ceil(users / (4 * usable_cores())))
+            starting_s = network.timeout_s * math.ceil(users / (4 * usable_cores()))
+            server.admit(starting_s + opening_s(config), users, show_absent)
         tolerated = users - 1 if is_real_time else 0
         yield server

@@ -1,9 +1,10 @@
 """The events that the radios of a run survived, such as overflows. The summary calls them `mishaps`."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 
-from mimoloop.config.radio import Role, role_name
-from mimoloop.config.schema import Config
+from airlink.radio.interface import unit_event
+from mimoloop.config.radio import BASE_STATION, Radios, Role, role_key, role_name
 from mimoloop.config.spelling import counted
 
 KINDS = (
@@ -16,40 +17,74 @@ KINDS = (
     "retunes",
     "losses",
     "reopenings",
+    "dropped_packets",
+    "busy_buffers",
+    "lock_losses",
+    "slips",
 )
 
 
 class RadioEvents:
     """The count of each kind of event for each radio."""
 
-    def __init__(self, config: Config) -> None:
-        self._radios = config.radio
-        self._counts: dict[Role, dict[str, int]] = {
-            role: dict.fromkeys(KINDS, 0) for role in (config.radio.roles if config.radio else ())
+    def __init__(self, radios: Radios | None, is_emulated: bool) -> None:
+        self._radios, self._is_emulated = radios, is_emulated
+        self._counts: dict[Role, Counter[str]] = {
+            role: Counter() for role in (radios.roles if radios else ())
         }
 
     def note(self, role: Role, totals: Mapping[str, int]) -> None:
         """Take a radio's totals so far."""
-        if role in self._counts:
-            self._counts[role] = {
-                kind: max(totals.get(kind, 0), count) for kind, count in self._counts[role].items()
-            }
+        if role in self._counts and totals:
+            # A UE's come over the network, and must not add kinds without end.
+            kinds = list(totals) if role == BASE_STATION else KINDS
+            self._counts[role] |= Counter({kind: totals.get(kind, 0) for kind in kinds})
 
     def counts(self) -> dict[str, dict[str, int]]:
         """Give the counts by the radio's name in the summary, and then by kind."""
         return {
-            f"ue{role}" if isinstance(role, int) else role: counts for role, counts in self._counts.items()
+            role_key(role): {kind: counts[kind] for kind in KINDS} for role, counts in self._counts.items()
         }
 
     def warnings(self) -> list[str]:
-        """Describe each radio that was lost or retuned."""
+        """Describe each radio that was lost or retuned, and each unit of an array that went its own way."""
         found = []
         for role, counts in self._counts.items():
-            assert self._radios
-            name = f"The radio of {role_name(role)} ({self._radios.device(role).uri})"
+            name = f"The {self._name(role)}"
             if counts["losses"]:
                 fate = "reopened" if counts["reopenings"] >= counts["losses"] else "did not come back"
                 found.append(f"{name} was lost {counted(counts['losses'], 'time')}, and {fate}.")
             if counts["retunes"]:
                 found.append(f"{name} was retuned by something else, which voided the CSI.")
+            assert self._radios
+            if len(self._radios.devices(role)) > 1:
+                found += self._array_warnings(counts)
+            elif counts["lock_losses"]:
+                found.append(f"{name} lost the lock on its reference clock. Check that cable.")
         return found
+
+    def _array_warnings(self, counts: Counter[str]) -> Iterator[str]:
+        assert self._radios
+        units = self._radios.devices(BASE_STATION)
+        is_drifting = bool(counts["lock_losses"]) or any(unit.clock_source == "internal" for unit in units)
+        for number in range(len(units)):
+            name = f"Unit {number} of the {self._name(BASE_STATION, number)}"
+            if counts[unit_event("lock_losses", number)]:
+                yield (
+                    f"{name} lost its lock on the 10 MHz reference. Its carrier then drifts from the other "
+                    "antennas', so the nulls fail. Check that cable."
+                )
+            # A unit that drifts slips all the time, which says nothing more.
+            if (slips := counts[unit_event("slips", number)]) and not is_drifting:
+                yield (
+                    f"{name} slipped in time against unit 0 ({counted(slips, 'time')}). It then sends early "
+                    "or late, which spoils the nulls. Check the level of the 10 MHz, and start again."
+                )
+
+    def _name(self, role: Role, unit: int | None = None) -> str:
+        """An emulated radio has nothing to do with the address in the config."""
+        assert self._radios
+        if self._is_emulated:
+            return f"emulated radio of {role_name(role)}"
+        uris = [device.uri for device in self._radios.devices(role)]
+        return f"radio of {role_name(role)} ({' and '.join(uris) if unit is None else uris[unit]})"

@@ -49,7 +49,7 @@ class RunTotals:
         self.slots_run = 0
         self.files = ReceivedFiles(config)
         self._modem = ModemTotals(users)
-        self.radio_events = RadioEvents(config)
+        self.radio_events = RadioEvents(config.radio, is_emulated)
         self._radios = None if config.radio is None else "emulated" if is_emulated else "real"
         self._timing = TimingTotals(config)
         self.discarded_messages: Mapping[str, int] = {}

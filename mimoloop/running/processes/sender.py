@@ -31,33 +31,45 @@ from mimoloop.running.wiring.radios import open_radio
 
 @contextmanager
 def open_stream(
-    config: Config, access: RadioAccess, connect_timeout_s: float, check: Callable[[], None]
+    config: Config, access: RadioAccess, check: Callable[[], None], report: Callable[[str], None]
 ) -> Iterator[tuple[StreamMedium, Callable[[], None]]]:
-    """Open the base station's radio. Yields its medium, and a function that takes it off the air early."""
+    """Open the base station's radio. Yields its medium, and a function that takes it off the air early.
+
+    Args:
+        check: Called now and then during a wait. It may raise to end it.
+        report: Is told how the opening goes.
+    """
     with ExitStack() as stack:
         child = ChildProcess("mimoloop.running.processes.sender")
         stack.callback(child.close, MUTING_S)
-        child.send((pack(config), access, connect_timeout_s))
+        child.send((pack(config), access))
         pipe = MessagePipe(stack.enter_context(_socket_of(child.connection)))
         speed = access.clock_speed(config)
-        yield StreamMedium(pipe, config.frame, config.slot_s, speed, check, child.cause_of_death), stack.close
+        medium = StreamMedium(pipe, config.frame, config.slot_s, speed, check, child.cause_of_death)
+        medium.await_radio(report)
+        yield medium, stack.close
 
 
 def main() -> None:
     """Run as the sender's process: stream until the controller stops or dies."""
     collect_garbage_seldom()
     parent = parent_connection()
-    packed_config, access, connect_timeout_s = parent.recv()
+    packed_config, access = parent.recv()
     config, pipe = unpack(packed_config), MessagePipe(_socket_of(parent))
     asked_to_end = exit_with_parent(MUTING_S)
     frame, lead, speed = config.frame, config.lead_frames, access.clock_speed(config)
     if speed:
         leave_the_parents_core()
+
+    def report(waiting_for: str) -> None:
+        pipe.send(pickle.dumps(waiting_for))
+        check()
+
     try:
         with (
             suppress(CancelledError, EOFError),
             deferred_interrupts() as check,
-            open_radio(config, BASE_STATION, access, connect_timeout_s) as radio,
+            open_radio(config, BASE_STATION, access, report) as radio,
             closing(
                 SupervisedStream(radio, lambda opened: opened.transmit_stream(frame.samples, lead))
             ) as stream,

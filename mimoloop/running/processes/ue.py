@@ -9,14 +9,17 @@ from mimoloop.errors import ConfigError, RunError, as_run_errors
 from mimoloop.running.processes.background import background
 from mimoloop.running.processes.interrupts import deferred_interrupts
 from mimoloop.running.processes.tuning import frozen_heap, one_blas_thread, short_thread_switches
+from mimoloop.running.progress import waiting_reporter
 from mimoloop.running.radio_access import RadioAccess
 from mimoloop.running.wiring.agents import load_kernels, open_agent
 from mimoloop.running.wiring.network import client_settings
 from ue_agent.predictors.deferral import at_once
 
 
-def run_ue(config: Config, user: int, address: str, timeout_s: float, access: RadioAccess) -> None:
-    """Answer the controller at `address` until its run ends."""
+def run_ue(
+    config: Config, user: int, address: str, timeout_s: float, access: RadioAccess, progress: bool = False
+) -> None:
+    """Answer the controller at `address` until its run ends. With `progress`, tell how the opening goes."""
     users, is_real_time = config.each_user, access.has_deadlines(config)
     if not 0 <= user < len(users):
         raise ConfigError(
@@ -29,13 +32,14 @@ def run_ue(config: Config, user: int, address: str, timeout_s: float, access: Ra
         with one_blas_thread(), deferred_interrupts() as check, as_run_errors(), ExitStack() as stack:
             load_kernels(with_auto=False)
             defer = stack.enter_context(background()) if is_real_time else at_once
+            report = waiting_reporter(check, progress)
             agent: Agent | StreamAgent
             if config.streams:
                 from mimoloop.running.wiring.stream_agent import open_stream_agent
 
-                agent = stack.enter_context(open_stream_agent(config, user, access, defer))
+                agent = stack.enter_context(open_stream_agent(config, user, access, defer, report))
             else:
-                agent = stack.enter_context(open_agent(config, user, access, defer))
+                agent = stack.enter_context(open_agent(config, user, access, defer, report))
             if is_real_time:
                 stack.enter_context(short_thread_switches())
             stack.enter_context(frozen_heap())

@@ -32,19 +32,31 @@ _COMPILING_SLOTS = 60
 
 
 @contextmanager
-def open_agent(config: Config, index: int, access: RadioAccess, defer: Defer = at_once) -> Iterator[Agent]:
-    """Build a UE's agent, and keep its radio open meanwhile if it has one."""
+def open_agent(
+    config: Config,
+    index: int,
+    access: RadioAccess,
+    defer: Defer = at_once,
+    report: Callable[[str], None] = lambda waiting_for: None,
+) -> Iterator[Agent]:
+    """Build a UE's agent, and keep its radio open meanwhile, if any. `report` is told of the opening."""
     if config.radio is None:
         yield build_agent(config, index, defer)
         return
     from mimoloop.running.wiring.radios import open_radio
     from ue_agent.radio_terminal import CaptureTime, RadioTerminal
+    from ue_agent.sample_recording import SampleRecording
 
     capture_time = CaptureTime()
     terminal = build_terminal(config, index, defer, lambda: capture_time.seconds)
-    connect_timeout_s = config.network.timeout_s if access.ports else 0
-    with open_radio(config, index, access, connect_timeout_s) as radio:
-        yield RadioTerminal(terminal, radio, config.frame, capture_time)
+    with open_radio(config, index, access, report) as radio:
+        yield RadioTerminal(
+            terminal,
+            radio,
+            config.frame,
+            capture_time,
+            SampleRecording(config.iq_slots, config.frame.samples),
+        )
 
 
 def build_agent(config: Config, index: int, defer: Defer = at_once) -> Agent:

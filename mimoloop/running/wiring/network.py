@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from airlink.messages import MOST_RECORDED_FRAMES
 from airlink.modem.frame import UPLINK_SYMBOLS
 from airlink.network.client import ClientSettings
 from airlink.network.curve import KeyFileError, controller_keys, ue_keys
@@ -12,6 +13,7 @@ from airlink.network.pipeline_server import GONE_AFTER_SLOTS
 from airlink.network.report_socket import ServerSettings
 from mimoloop.config.schema import Config, identifying_settings
 from mimoloop.errors import ConfigError, require_posix
+from mimoloop.running.radio_access import opening_s
 
 _LOCAL_KEYS = ("name", "network", "transport", "radio")
 
@@ -29,6 +31,9 @@ def server_settings(config: Config) -> ServerSettings:
         shared_config=_shared_settings(config),
         keys=_read_keys(config, lambda folder: controller_keys(folder, users)),
         uplink_samples=UPLINK_SYMBOLS * config.frame.symbol_samples,
+        recorded_samples=MOST_RECORDED_FRAMES * config.frame.samples
+        if config.radio and config.iq_slots
+        else 0,
     )
 
 
@@ -45,6 +50,7 @@ def client_settings(
         keys=_read_keys(config, lambda folder: ue_keys(folder, user)),
         # A radio can look only for the frame that is on the air now.
         most_behind=1 if config.radio else GONE_AFTER_SLOTS + config.report_lag,
+        opening_s=opening_s(config),
     )
 
 

@@ -1,6 +1,6 @@
 """The agent of a UE whose radio streams."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 import numpy as np
@@ -17,6 +17,7 @@ from mimoloop.running.wiring.agents import build_terminal
 from mimoloop.running.wiring.radios import open_radio
 from mimoloop.running.wiring.streams import block_samples, lead_in_frames
 from ue_agent.predictors.deferral import Defer, at_once
+from ue_agent.sample_recording import SampleRecording
 from ue_agent.stream.frame_counter import FrameCounter
 from ue_agent.stream.reader import StreamReader
 from ue_agent.stream.terminal import StreamTerminal
@@ -31,9 +32,9 @@ _LOADING_FRAMES = 8
 
 @contextmanager
 def open_stream_agent(
-    config: Config, user: int, access: RadioAccess, defer: Defer
+    config: Config, user: int, access: RadioAccess, defer: Defer, report: Callable[[str], None]
 ) -> Iterator[StreamTerminal]:
-    """Build a UE's agent, and keep its radio open meanwhile."""
+    """Build a UE's agent, and keep its radio open meanwhile. `report` is told of the opening."""
     frame, block = config.frame, block_samples(config, user)
     _load_receiver_kernels(config, user)
 
@@ -43,10 +44,11 @@ def open_stream_agent(
     most_behind = _MOST_FRAMES_BEHIND if access.has_deadlines(config) else None
     counter = FrameCounter(frame, Receiver(frame, config.carrier_hz / config.symbol_rate_hz))
     search_samples = (lead_in_frames(config) - _FRAMES_IN_FLIGHT) * frame.samples
-    with open_radio(config, user, access, config.network.timeout_s if access.ports else 0) as radio:
+    with open_radio(config, user, access, report) as radio:
         stream = SupervisedStream(radio, lambda opened: opened.receive_stream(block))
         with closing(StreamReader(stream, frame.samples, most_behind)) as reader:
-            yield StreamTerminal(new_terminal, reader, counter, frame, user, search_samples)
+            recording = SampleRecording(config.iq_slots, frame.samples)
+            yield StreamTerminal(new_terminal, reader, counter, frame, user, search_samples, recording)
 
 
 def _load_receiver_kernels(config: Config, user: int) -> None:

@@ -3,7 +3,9 @@
 import gc
 import subprocess
 import sys
+import threading
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -12,9 +14,11 @@ import mimoloop
 from airlink.messages import Pilots, Samples
 from airlink.radio import libraries
 from airlink.radio.interface import RadioError, SettingError
+from airlink.radio.supervised_stream import SupervisedStream
 from mimoloop.jobs.lab.doctor import examine
 from mimoloop.jobs.lab.pilots import new_receiver, pilot_frame
 from mimoloop.running.radio_access import RadioAccess
+from mimoloop.running.wiring import radios
 from mimoloop.running.wiring.agents import open_agent
 from sim_backend.emulator.front_end import TX
 
@@ -39,7 +43,9 @@ def eventually(condition, seconds=10):
 
 
 def is_muted(front_end):
-    return not front_end.is_sending() and (front_end.gains_db[TX] == -89.75).all()
+    """Only an AD9361 calibrates, and its oscillator leaks until it is powered down."""
+    is_leaking = front_end.is_powered.any() and any(one.source == "calibration" for one in front_end.radiated)
+    return not (front_end.is_sending() or is_leaking) and (front_end.gains_db[TX] == -89.75).all()
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -98,13 +104,13 @@ def test_without_leave_to_transmit_the_transmitter_is_not_even_tuned(preset, emu
         ),
         (
             "usrp-b210-2x2",
-            {"radio.base_station.master_clock_hz": None},
+            {"radio.base_station.master_clock_hz": 32e6},
             "rate was set to 1920000, but reads 1882352.9",
         ),
         (
             "usrp-b210-2x2",
             {"radio.base_station.master_clock_hz": 61.44e6},
-            "master_clock_hz 6.144e.07 is out of",
+            "refused a setting .* master clock rate is too high",
         ),
         (
             "usrp-b210-2x2",
@@ -175,6 +181,48 @@ def test_a_fault_is_counted_and_survived(preset, at, kind, event, emulate, monke
     )
     eventually(is_heard)
     assert radios[at].tunings == 1 + (event in ("retunes", "reopenings"))
+
+
+def test_no_capture_is_stale_after_a_late_one_on_two_channels(emulate):
+    keys = {"sounding": "uplink", "radio.faults": [{"at": BASE, "kind": "late-burst", "after": 0}]}
+    air = emulate("usrp-b210-2x2", keys)
+    station, ue = air.open(BASE), air.open(0)
+    noise = np.var(station.capture(4000))
+    assert station.events["late_bursts"] >= 1
+    for _ in range(2):
+        ue.stop()
+        assert np.var(station.capture(4000)) < 2 * noise
+        ue.send(pilot_frame(air.config, 0)[:1])
+        # A sender that a busy host has starved may leave one capture empty.
+        assert np.var(station.capture(4000)) > 10 * noise or ue.events
+
+
+@pytest.mark.parametrize(
+    ("kind", "event"), [("dropped-packet", "dropped_packets"), ("underflow", "underflows")]
+)
+def test_a_streams_transmit_error_counts_once_for_both_channels(kind, event, emulate):
+    air = emulate(
+        "usrp-b210-2x2", {"radio.mode": "stream", "radio.faults": [{"at": BASE, "kind": kind, "after": 9}]}
+    )
+    radio, frame = air.open(BASE), pilot_frame(air.config, 0).astype(np.complex64)
+    with closing(SupervisedStream(radio, lambda opened: opened.transmit_stream(frame.shape[1], 1))) as stream:
+        for _ in range(8):
+            stream.transfer(lambda opened: opened.write(frame))
+    assert +radio.events == {event: 1}
+
+
+def test_a_stream_that_stops_at_an_overflow_is_started_again(emulate, monkeypatch):
+    monkeypatch.setattr(radios, "_EMULATED_MODELS", {("driver", "uhd"): "b210,uhd=4.1"})
+    air = emulate(
+        "usrp-b210-2x2", {"radio.mode": "stream", "radio.faults": [{"at": 0, "kind": "overflow", "after": 3}]}
+    )
+    radio = air.open(0)
+    with closing(SupervisedStream(radio, lambda opened: opened.receive_stream(1440))) as stream:
+        # On the waiting clock, a stream that has stopped would be waited for without end.
+        (watchdog := threading.Timer(20, stream.cancel)).start()
+        ends = [stream.transfer(lambda opened: opened.read()).end for _ in range(6)]
+        watchdog.cancel()
+    assert (+radio.events, stream.starts, ends) == ({"overflows": 1}, 1, sorted(set(ends)))
 
 
 @pytest.mark.parametrize("preset", PRESETS[::2])

@@ -94,7 +94,9 @@ def test_the_soapy_module_keeps_uhds_rules(emulate):
     device.activateStream(receiver, timed, device.getHardwareTime() - 1, 5000)
     assert device.readStream(receiver, buffers, 5000).ret == soapy.SOAPY_SDR_STREAM_ERROR
     device.activateStream(receiver, timed, device.getHardwareTime() + 10**8, 5000)
-    assert [device.readStream(receiver, buffers, 5000, timeoutUs=10**6).ret for _ in range(3)] == [
+    # The second channel's error comes first.
+    assert [device.readStream(receiver, buffers, 5000, timeoutUs=10**6).ret for _ in range(4)] == [
+        soapy.SOAPY_SDR_STREAM_ERROR,
         2040,
         2040,
         920,
@@ -103,5 +105,5 @@ def test_the_soapy_module_keeps_uhds_rules(emulate):
     sender = device.setupStream(tx, soapy.SOAPY_SDR_CF32, [0, 1])
     for ahead_ns, status in ((-1, soapy.SOAPY_SDR_TIME_ERROR), (10**8, 0)):
         assert device.writeStream(sender, buffers, 100, timed, device.getHardwareTime() + ahead_ns).ret == 100
-        assert device.readStreamStatus(sender, 0).ret == status
+        assert [device.readStreamStatus(sender, 0).ret for _ in "01"] == [status] * 2
     device.close()

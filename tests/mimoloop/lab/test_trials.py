@@ -8,6 +8,7 @@ import pytest
 
 import mimoloop
 from benchmarks.measure import free_ports
+from mimoloop.data.results.checkup import Checkup
 from mimoloop.jobs.lab.doctor import examine
 from mimoloop.jobs.lab.over_the_air import check_over_the_air
 from mimoloop.jobs.lab.sounder import sound
@@ -93,7 +94,7 @@ def test_a_trial_outlasts_a_ues_faults_and_ends_by_name_at_the_base_stations(tmp
         summary["mishaps"]["ue1"][kind] >= 1
         for kind in ("timeouts", "short_reads", "overflows", "losses", "reopenings")
     )
-    assert "The radio of UE 1 (ip:192.168.4.1) was lost 1 time, and reopened." in summary["warnings"]
+    assert "The emulated radio of UE 1 was lost 1 time, and reopened." in summary["warnings"]
     assert stored_records(tmp_path)["frame_heard"][-10:].mean() > 0.8
 
 
@@ -160,7 +161,7 @@ def test_the_doctor_finds_a_dead_port_clipping_and_the_offset_and_its_gain_mends
     def findings(air):
         radios = {role: air.open(role) for role in air.config.radio.roles}
         air.radios[0].is_powered[1] = False
-        return {one.subject: one for one in check_over_the_air(air.config, radios)}
+        return {one.subject: one for one in check_over_the_air(air.config, radios, Checkup())}
 
     air = emulate("pluto-2x2", {"radio.ues.0.rx_gain_db": 68})
     first = findings(air)

@@ -1,0 +1,138 @@
+"""What the emulated radios log as radiated: nothing without leave, and with it only the carrier."""
+
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from airlink.radio import libraries
+from mimoloop.jobs.lab.doctor import examine
+from mimoloop.jobs.lab.pilots import pilot_frame
+from sim_backend.emulator.soapy_build import load_module
+from tests.mimoloop.lab.test_drivers import BASE, PRESETS, eventually, is_muted, numbers_heard
+from tests.mimoloop.lab.test_emulators import TONE, level_db, pluto
+
+CARRIER_HZ = 2.44e9
+
+
+@contextmanager
+def another_program(port):
+    """Yields a function that reads an attribute of the first chip or of a core, or writes it."""
+    context = libraries.load_iio().Context(f"ip:127.0.0.1:{port}")
+
+    def attribute(name, value=None, channel=None, is_output=True, device="ad9361-phy"):
+        owner = context.find_device(device)
+        attributes = (
+            owner.find_channel(channel, is_output).attrs if channel else owner.attrs | owner.debug_attrs
+        )
+        if value is not None:
+            attributes[name].value = str(value)
+        return attributes[name].value
+
+    yield attribute
+
+
+def test_the_emulator_calibrates_and_sends_its_tones_as_the_kernel_driver_does(emulate):
+    air = emulate("pluto-2x2", {"users.0.channel": {"model": "sinusoids", "speed_kmh": 0}})
+    with another_program(air.ports[2]) as attribute:
+        attribute("powerdown", 1, "altvoltage1")
+        attribute("rf_bandwidth", 2_000_000, "voltage0", is_output=False)
+        assert air.radios[2].radiated == [("calibration", 2.45e9)]
+    with pluto(air.ports[0], "ad9361") as sender, pluto(air.ports[1]) as receiver:
+        noise_db = level_db(receiver)
+        sender.tx([0 * TONE, 0 * TONE])
+        sender.tx_destroy_buffer()
+        time.sleep(0.01)
+        assert level_db(receiver) > noise_db + 15
+        assert air.radios[0].radiated[-1] == ("tone", CARRIER_HZ)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_doctor_without_leave_to_transmit_radiates_nothing(preset, emulate):
+    air = emulate(preset, {"sounding": "uplink"})
+    load_module()
+    if preset.startswith("fmcomms5"):
+        # Opening syncs the chips, which sets the second one's rate if it differs.
+        with another_program(air.ports[0]) as attribute:
+            attribute("sampling_frequency", 3_000_000, "voltage0", device="ad9361-phy-B")
+        air.radios[0].radiated.clear()
+    findings = {
+        one.subject: one.verdict for one in examine(air.as_real_radios(), transmit=False, emulate=False)
+    }
+    assert (findings["Base station"], findings["UE 1"]) == ("ok", "ok")
+    assert [radio.radiated for radio in air.radios] == [[]] * len(air.radios)
+    assert all(map(is_muted, air.radios))
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_with_leave_only_the_carrier_is_used_and_a_stop_is_silent(preset, emulate):
+    air = emulate(preset)
+    sender, station = air.open(BASE), air.radios[0]
+    air.open(0)
+    for number in range(2):
+        sender.send(pilot_frame(air.config, number))
+        sender.stop()
+        eventually(lambda: not station.is_sending(), 2)
+    sender.close()
+    sources = {"samples"} if preset.startswith("usrp") else {"oscillator", "calibration", "samples"}
+    assert set(station.radiated) == {(source, CARRIER_HZ) for source in sources}
+    assert (is_muted(station), air.radios[1].radiated) == (True, [])
+
+
+@pytest.mark.parametrize("mode", ["auto", "manual", "manual_tx_quad"])
+def test_the_calibration_mode_is_left_as_it_was_found(mode, emulate):
+    air = emulate("pluto-2x2")
+    with another_program(air.ports[0]) as attribute:
+        before = attribute("calib_mode", mode)
+        air.open(BASE).close()
+        assert attribute("calib_mode") == before
+
+
+@pytest.mark.parametrize(
+    "left_behind",
+    [
+        {
+            "name": "sampling_frequency",
+            "value": 3_840_000,
+            "channel": "voltage0",
+            "device": "cf-ad9361-lpc",
+            "is_output": False,
+        },
+        {
+            "name": "sampling_frequency",
+            "value": 3_840_000,
+            "channel": "voltage0",
+            "device": "cf-ad9361-dds-core-lpc",
+        },
+        {"name": "powerdown", "value": 1, "channel": "altvoltage0"},
+        {"name": "ensm_mode", "value": "alert"},
+        {"name": "ensm_mode", "value": "sleep"},
+        {"name": "loopback", "value": 1},
+        {"name": "bist_tone", "value": "2 0 0 0"},
+    ],
+    ids=lambda state: f"{state['name']}={state['value']}",
+)
+def test_the_state_that_another_program_leaves_is_reset_and_watched(left_behind, emulate, monkeypatch):
+    monkeypatch.setattr("airlink.radio.supervised._CHECK_EVERY_S", 0)
+    air = emulate("pluto-2x2")
+    air.open(BASE).send(pilot_frame(air.config, 3))
+    with another_program(air.ports[1]) as attribute:
+        attribute(**left_behind)
+        receiver = air.open(0)
+        assert (numbers_heard(air, receiver), receiver.events["retunes"]) == ({3}, 0)
+        if left_behind["name"] == "sampling_frequency":
+            left_behind = left_behind | {"value": 240_000}
+        attribute(**left_behind)
+        assert (numbers_heard(air, receiver), receiver.events["retunes"]) == ({3}, 1)
+    assert air.radios[1].radiated == []
+
+
+def test_a_new_buffer_writes_to_no_tone_and_counts_no_underflow(emulate, monkeypatch):
+    air, written = emulate("fmcomms5-4x4"), []
+    sender = air.open(BASE)
+    monkeypatch.setattr("sim_backend.emulator.dds.ToneGenerators.update", lambda tones: written.append(1))
+    for number in range(3):
+        sender.send(np.asarray(pilot_frame(air.config, number)))
+    # The emulator itself selects or deselects the tones at each of 3 openings and 2 closings.
+    assert (len(written), +sender.events) == (5, {})
