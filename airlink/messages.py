@@ -12,6 +12,8 @@ from airlink.arrays import ComplexArray
 NOISE_SAMPLES = 64
 # How many of its equalised symbols a UE shows in a `Receipt`.
 SAMPLED_SYMBOLS = 16
+# The most frames' worth of received samples in a `Receipt`.
+MOST_RECORDED_FRAMES = 4
 # The slope over a subband, and the slope and curvature over a slot; see `airlink.modem.variation`.
 VARIATION_TERMS = 3
 
@@ -166,6 +168,8 @@ class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
         level_db: The power of the frame, over full scale on a radio and over the noise in a simulation.
         mishaps: What its radio has survived so far, counted by kind.
         doppler_spread: The RMS width of the channel's Doppler spectrum lately, in cycles a slot.
+        samples: (1, samples). For recording, what its radio has received since its last report.
+        samples_start: A streaming radio's count of samples at the first of those.
     """
 
     frequency: float = math.nan
@@ -179,6 +183,8 @@ class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
     level_db: float = math.nan
     mishaps: dict[str, int] = {}
     doppler_spread: float = math.nan
+    samples: ComplexArray | None = None
+    samples_start: int | None = None
 
     @property
     def heard(self) -> bool:

@@ -3,6 +3,7 @@
 The imports are inside the functions, so that a job loads only what it needs, and Matplotlib loads last.
 """
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,6 +13,8 @@ from mimoloop.data.results.sweep import SweepResult
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from mimoloop.config.schema import Config
+    from mimoloop.data.results.checkup import Finding
     from mimoloop.data.storage.stored_run import StoredRun
     from mimoloop.jobs.sweeps.sweep import Sweep, Workers
     from mimoloop.jobs.validation.request import Request
@@ -53,6 +56,42 @@ def predict_and_report(
 
         write_prediction_page(out, study)
     return study.validation
+
+
+def examine_and_report(
+    config: "Config | None",
+    transmit: bool,
+    emulate: bool,
+    bundle: bool,
+    out: Path | None,
+    show: "Callable[[Finding], None]",
+) -> "tuple[list[Finding], dict[str, Path]]":
+    """Check a lab and `show` each finding. Returns those, and the paths of any "report" and "bundle"."""
+    from mimoloop.data.results.checkup import Checkup
+    from mimoloop.data.storage.bundle import write_bundle
+    from mimoloop.data.storage.folders import claim, fresh_folder
+    from mimoloop.jobs.lab.doctor import examine
+
+    checkup, files = Checkup(), dict[str, Path]()
+    if out:
+        # Now, so that a folder that is taken costs no trial.
+        claim(out := out.expanduser(), "findings.txt", "")
+    for finding in examine(config, transmit, emulate, checkup, progress=True):
+        checkup.findings.append(finding)
+        show(finding)
+    if not (out or bundle or checkup.links):
+        return checkup.findings, files
+    out = out or fresh_folder(f"{config.name}-doctor" if config else "doctor")
+    (out / "findings.txt").write_text(
+        "".join(f"{finding}\n" for finding in checkup.findings), encoding="utf-8"
+    )
+    if bundle:
+        files["bundle"] = write_bundle(out, config, emulate, checkup)
+    if config and checkup.links:
+        from mimoloop.pages.link_page import write_link_page
+
+        files["report"] = write_link_page(out, config, emulate, checkup.links, checkup.findings)
+    return checkup.findings, files
 
 
 def reproduce_paper(which: PaperStudyName, out: Path, quick: bool, workers: "Workers") -> Path:

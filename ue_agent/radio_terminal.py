@@ -8,6 +8,7 @@ from airlink.modem.frame import Frame
 from airlink.modem.receiver import Reception
 from airlink.radio.interface import TRANSMIT_SCALE
 from airlink.radio.supervised import SupervisedRadio
+from ue_agent.sample_recording import SampleRecording
 from ue_agent.terminal import Terminal
 
 _CAPTURES = 3
@@ -25,8 +26,14 @@ class RadioTerminal:
     """A UE on a radio. It is told only that a slot has begun, and looks for the frame with that number."""
 
     def __init__(
-        self, terminal: Terminal, radio: SupervisedRadio, frame: Frame, capture_time: CaptureTime
+        self,
+        terminal: Terminal,
+        radio: SupervisedRadio,
+        frame: Frame,
+        capture_time: CaptureTime,
+        recording: SampleRecording,
     ) -> None:
+        self._recording = recording
         self._terminal = terminal
         self._radio = radio
         self._frame = frame
@@ -38,7 +45,7 @@ class RadioTerminal:
         """Capture the slot's frame, and report on it and on the radio's events."""
         self._terminal.begin(heard)
         reception = self._find(heard)
-        return self._terminal.report(heard, reception, dict(+self._radio.events))
+        return self._recording.attach_to(self._terminal.report(heard, reception, dict(+self._radio.events)))
 
     def set_pilots(self, order: Pilots) -> None:
         """Start or stop the uplink pilots. A UE that has not found the downlink stays silent."""
@@ -64,6 +71,7 @@ class RadioTerminal:
                 self._terminal.forget_the_channel()
             if samples is None:
                 break
+            self._recording.add(samples)
             if reception := self._terminal.find(heard.slot, samples[0], follows_on=False):
                 return reception
         return None

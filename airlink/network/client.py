@@ -27,6 +27,7 @@ class ClientSettings(NamedTuple):
     Attributes:
         address: The controller's "host:port".
         timeout_s: How long it may take to answer at first, and in real time how long it may be out of reach.
+        opening_s: How much longer it may take at first, since radios have to be opened.
         most_behind: How many messages may wait in real time.
     """
 
@@ -37,6 +38,7 @@ class ClientSettings(NamedTuple):
     is_real_time: bool = False
     keys: UeKeys | None = None
     most_behind: int = 30
+    opening_s: float = 0.0
 
 
 def serve(
@@ -152,12 +154,13 @@ class _FeedbackClient:
 
     def _handle_silence(self, quiet_polls: int) -> None:
         settings = self._settings
+        timeout_s = settings.timeout_s + (0 if self._has_answered else settings.opening_s)
         self._idle()
         if self._has_answered and not settings.is_real_time:
             # A controller that is connected may take as long as it likes: it could be in a debugger.
             if self._disconnections.poll(0) and not self._socket.poll(0):
                 raise PeerError(f"{self._controller} died or lost its connection")
-        elif quiet_polls * POLL_S >= settings.timeout_s:
+        elif quiet_polls * POLL_S >= timeout_s:
             cure = (
                 "check the network"
                 if self._has_answered
@@ -166,7 +169,7 @@ class _FeedbackClient:
                 else "start it"
             )
             raise PeerError(
-                f"{self._controller} did not answer within {settings.timeout_s:g} s; "
+                f"{self._controller} did not answer within {timeout_s:g} s; "
                 f"{cure}, or raise network.timeout_s"
             )
         elif quiet_polls % _POLLS_A_HELLO == 0:

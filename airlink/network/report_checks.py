@@ -50,6 +50,8 @@ def _discard_reason_of_receipt(receipt: Receipt, uplink_samples: int) -> str | N
     ]
     if any(array.shape != (1, size) for array, size in arrays):
         return "wrong_shape"
+    if receipt.samples is not None and (len(receipt.samples) != 1 or (receipt.samples_start or 0) < 0):
+        return "wrong_shape"
     total = abs(receipt.signal) + abs(receipt.leak) + sum(_energy(array) for array, _ in arrays)
     return None if total < 1e100 and not math.isinf(receipt.frequency) else "not_finite"
 

@@ -27,6 +27,7 @@ class ServerSettings(NamedTuple):
         shape: Of a reported channel: (subbands, antennas).
         shared_config: The flattened config that every UE must share.
         uplink_samples: The length of a UE's burst of pilots.
+        recorded_samples: The most received samples that a report may carry.
     """
 
     address: str
@@ -35,6 +36,7 @@ class ServerSettings(NamedTuple):
     shared_config: Mapping[str, str]
     keys: ControllerKeys | None = None
     uplink_samples: int = 0
+    recorded_samples: int = 0
 
 
 class Refusal(NamedTuple):
@@ -68,7 +70,7 @@ class ReportSocket:
         self._sender = b""
         self._users: dict[bytes, int] = {}
         self._now, self._newest = (0, -1), [(0, -1)] * settings.users
-        self._most_bytes = 2**18 + 48 * settings.shape[0] * settings.shape[1]
+        self._most_bytes = 2**18 + 48 * settings.shape[0] * settings.shape[1] + 16 * settings.recorded_samples
         self._context = zmq.Context()
         self._socket = socket = self._context.socket(zmq.ROUTER)
         # Sending to a peer that has gone then fails, which is how a death is seen.

@@ -32,8 +32,14 @@ class FeedbackServer:
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
         self._socket.close(None if error is None else str(error) or "it was interrupted")
 
-    def admit(self, timeout_s: float, needed: int | None = None) -> None:
+    def admit(
+        self,
+        timeout_s: float,
+        needed: int | None = None,
+        show_absent: Callable[[list[int]], None] = lambda users: None,
+    ) -> None:
         """Wait until the `needed` number of UEs have joined, by default all, or raise `PeerError`."""
+        absent = list(range(self._users))
         for incoming in self._incoming(timeout_s):
             if isinstance(incoming, Refusal):
                 raise PeerError(incoming.reason)
@@ -41,7 +47,8 @@ class FeedbackServer:
                 raise PeerError(f"UE {incoming.user} failed: {incoming.message.error}")
             if len(self._socket.peers) >= (needed or self._users):
                 return
-        absent = [user for user in range(self._users) if user not in self._socket.peers]
+            absent = [user for user in range(self._users) if user not in self._socket.peers]
+            show_absent(absent)
         turned_away = ", and a peer with an unknown key was turned away" if self.discarded["stranger"] else ""
         raise PeerError(
             f"{names(absent)} did not connect to {self.address} within {timeout_s:g} s{turned_away}; "

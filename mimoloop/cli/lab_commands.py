@@ -14,10 +14,13 @@ from mimoloop.cli.terminal import reported_failures
 from mimoloop.config.loading import load_with_flags
 from mimoloop.config.radio import Radios, role_name
 from mimoloop.config.schema import Config
+from mimoloop.data.results.checkup import Finding
 from mimoloop.data.storage.folders import fresh_folder
 from mimoloop.errors import ConfigError, as_run_errors
 from mimoloop.running.processes.interrupts import deferred_interrupts
 from mimoloop.running.radio_access import check_flags, fixed_ports
+from mimoloop.running.radio_warnings import radio_warnings
+from mimoloop.workflows import examine_and_report
 
 
 def air(source: Source, assignments: Assignments = None, debug: Debug = False) -> None:
@@ -35,11 +38,11 @@ def air(source: Source, assignments: Assignments = None, debug: Debug = False) -
             emulated_radios(config, ports),
             short_thread_switches(),
         ):
-            for role in radios.roles:
-                print(
-                    f"Emulating {role_name(role)}'s radio at {emulated_uri(config, role, ports)}",
-                    file=sys.stderr,
-                )
+            for warning in radio_warnings(config, is_emulated=True):
+                print(f"warning: {warning}", file=sys.stderr)
+            for role, unit in radios.units:
+                uri = emulated_uri(config, role, ports, unit)
+                print(f"Emulating {role_name(role)}'s radio at {uri}", file=sys.stderr)
             while True:
                 time.sleep(0.1)
                 check()
@@ -50,6 +53,15 @@ def doctor(
     assignments: Assignments = None,
     transmit: Transmit = False,
     emulate: Emulate = False,
+    bundle: Annotated[bool, typer.Option("--bundle", help="Write bundle.zip, for a bug report.")] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The new folder, for plots and a bundle.",
+            show_default="runs/NAME-doctor-DATE-TIME",
+        ),
+    ] = None,
     as_json: AsJson = False,
     debug: Debug = False,
 ) -> None:
@@ -60,20 +72,19 @@ def doctor(
             check_flags(config, transmit, emulate, needs_one=False)
         elif transmit or emulate or assignments:
             raise ConfigError("those flags need a CONFIG")
-        from mimoloop.jobs.lab.doctor import examine
 
-        findings = []
-        for finding in examine(config, transmit, emulate):
-            findings.append(finding)
+        def show(finding: Finding) -> None:
             if not as_json:
-                print(f"{finding.verdict:<5} {finding.subject:<19} {finding.detail}", flush=True)
+                print(finding, flush=True)
+
+        findings, files = examine_and_report(config, transmit, emulate, bundle, out, show)
     has_failed = any(finding.verdict == "fail" for finding in findings)
     if as_json:
-        print(
-            json.dumps(
-                {"ok": not has_failed, "findings": [finding._asdict() for finding in findings]}, indent=2
-            )
-        )
+        listed = {"ok": not has_failed, "findings": [finding._asdict() for finding in findings]}
+        print(json.dumps(listed | {kind: str(path) for kind, path in files.items()}, indent=2))
+    else:
+        for kind, path in files.items():
+            print(f"{kind.capitalize()}: {path}")
     raise typer.Exit(int(has_failed))
 
 

@@ -11,6 +11,7 @@ from airlink.messages import Message, Report, Samples, Schedule, Searching, Soun
 from airlink.modem.frame import UPLINK_SYMBOLS, Frame
 from airlink.modem.receiver import Reception
 from airlink.modem.uplink import UplinkPilot
+from ue_agent.sample_recording import SampleRecording
 from ue_agent.stream.frame_counter import CountedFrame, FrameCounter
 from ue_agent.stream.reader import Reading, StreamReader
 from ue_agent.terminal import Terminal
@@ -36,7 +37,9 @@ class StreamTerminal:
         frame: Frame,
         user: int,
         search_samples: int,
+        recording: SampleRecording,
     ) -> None:
+        self._recording = recording
         self._new_terminal = new_terminal
         self._reader, self._counter = reader, counter
         self._frame = frame
@@ -81,6 +84,8 @@ class StreamTerminal:
         if reading.tunings != self._tunings:
             self._tunings = reading.tunings
             self._drop[1].forget_the_channel()
+        if reading.block:
+            self._recording.add(reading.block.samples, reading.block.position)
         for frame in self._counter.push(reading.block) if reading.block else ():
             if frame.reception:
                 self._reader.frame_end = round(frame.reception.start) + self._heard_samples
@@ -113,7 +118,7 @@ class StreamTerminal:
             # A frame that comes after it was counted as unheard still trains the predictor.
             if slot > self._last_slot:
                 self._last_slot = slot
-                reports.append(replace(report, drop=self._drop[0].drop, slot=slot))
+                reports.append(self._recording.attach_to(replace(report, drop=self._drop[0].drop, slot=slot)))
         return reports
 
     def _report(

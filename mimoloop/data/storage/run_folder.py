@@ -11,7 +11,7 @@ from mimoloop.data.results.summary import Summary
 from mimoloop.data.storage.estimates import ESTIMATES_FILE, EstimateRecorder
 from mimoloop.data.storage.folders import claim, release
 from mimoloop.data.storage.growing_file import GrowingFile
-from mimoloop.data.storage.iq import IqRecorder
+from mimoloop.data.storage.iq import IqRecorder, ReportedIqRecorder
 from mimoloop.data.storage.stored_run import StoredRun
 
 
@@ -25,9 +25,12 @@ class RunFolder:
         self._estimates = EstimateRecorder(path / ESTIMATES_FILE, config) if config.record.estimates else None
         claim(path, "config.yaml", config.to_yaml())
 
-    def listeners(self) -> list[Listener]:
-        """Give the listeners that store the estimates in each slot's reports, if the config says so."""
-        return [self._estimates.take_reports] if self._estimates else []
+    def listeners(self, drop: int) -> list[Listener]:
+        """Give the listeners that store the estimates and samples in a drop's reports, as the config says."""
+        listeners: list[Listener] = [self._estimates.take_reports] if self._estimates else []
+        if self._config.radio and self._config.iq_slots and drop == 0:
+            listeners.append(ReportedIqRecorder(self.path / "iq", self._config).take_reports)
+        return listeners
 
     def recording_medium(self, medium: Medium) -> Medium:
         """Wrap a medium so that its first samples are stored, if the config says so."""

@@ -4,7 +4,6 @@ import statistics
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,24 +12,18 @@ from airlink.modem.receiver import Receiver, Reception
 from airlink.modem.uplink import UplinkPilot, UplinkReceiver
 from airlink.radio.interface import TRANSMIT_SCALE
 from airlink.radio.supervised import SupervisedRadio
-from mimoloop.config.radio import BASE_STATION, Role
+from mimoloop.config.radio import BASE_STATION, Role, role_key
 from mimoloop.config.schema import Config
 from mimoloop.data.metrics.loop_warnings import top_speed_kmh
-from mimoloop.jobs.lab.pilots import new_receiver, pilot_frame
+from mimoloop.data.results.checkup import Checkup, Finding
+from mimoloop.jobs.lab.alignment import check_alignment
+from mimoloop.jobs.lab.pilots import measure_link, new_receiver, pilot_frame
 
 _ROUNDS = 10
 # Of the strongest symbol. It leaves room for a beam's gain and for peaks.
 _GOOD_LEVEL_DBFS, _LEVEL_RANGE_DBFS = -24, (-42, -15)
 _LEAST_SNR_DB, _GOOD_SNR_DB = 15, 25
 _DEAD_PORT_DB = 20
-
-
-class Finding(NamedTuple):
-    """One line of what `doctor` reports. Only the verdict "fail" makes the command fail."""
-
-    verdict: Literal["ok", "note", "warn", "fail"]
-    subject: str
-    detail: str
 
 
 @dataclass
@@ -50,8 +43,10 @@ class _Listener:
         return np.asarray(np.median(each, axis=0))
 
 
-def check_over_the_air(config: Config, radios: Mapping[Role, SupervisedRadio]) -> Iterator[Finding]:
-    """Send frames of pilots between open radios, and yield what they show of each link and antenna."""
+def check_over_the_air(
+    config: Config, radios: Mapping[Role, SupervisedRadio], checkup: Checkup
+) -> Iterator[Finding]:
+    """Send pilots between open radios, and yield what they show. The `checkup` gets each UE's link."""
     listeners = [
         _Listener(radios[user], new_receiver(config, is_paced=False)) for user in range(config.frame.users)
     ]
@@ -60,8 +55,16 @@ def check_over_the_air(config: Config, radios: Mapping[Role, SupervisedRadio]) -
     for user, listener in enumerate(listeners):
         yield _level(config, user, listener.captures)
         yield _link(config, user, listener)
+        if listener.captures:
+            checkup.captures[role_key(user)] = listener.captures[-1]
+            # A frame that lost samples looks noisy.
+            cleanest = min(listener.frames, key=lambda one: one.noise, default=None)
+            checkup.links[user] = measure_link(config, np.hstack(listener.captures)[0], cleanest)
     if snrs := [listener.snrs() for listener in listeners if listener.frames]:
         yield from _ports("Antenna", 10 * np.log10(np.max(snrs, axis=0) + 1e-9))
+    assert config.radio
+    if len(config.radio.devices(BASE_STATION)) > 1:
+        yield from check_alignment(config, radios[BASE_STATION], [listener.radio for listener in listeners])
     if snrs and not config.streams:
         delay_s = statistics.median(delays_s)
         speed_kmh = top_speed_kmh(delay_s, config.carrier_hz, is_predicted=False)
@@ -127,7 +130,7 @@ def _link(config: Config, user: int, listener: _Listener) -> Finding:
         f"carrier off by {offset_hz / 1e3:.1f} kHz ({1e6 * offset_hz / config.carrier_hz:.1f} ppm)"
     )
     if snr_db < _LEAST_SNR_DB and not np.abs(listener.captures[-1].view(float)).max() > 0.99:
-        gain_db = config.radio.base_station.transmit_gain_db + _GOOD_SNR_DB - snr_db
+        gain_db = config.radio.device(BASE_STATION).transmit_gain_db + _GOOD_SNR_DB - snr_db
         return Finding(
             "warn", f"UE {user} link", f"{detail}; try the base station's tx_gain_db: {gain_db:.0f}"
         )

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from airlink.arrays import ComplexArray
-from airlink.radio.iio_radio import MOST_BUFFER_BYTES
+from airlink.radio.iio_buffers import MOST_BUFFER_BYTES
 from airlink.radio.supervised import SupervisedRadio
 from mimoloop.config.radio import BASE_STATION
 from mimoloop.config.schema import Config

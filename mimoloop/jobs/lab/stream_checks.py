@@ -6,18 +6,18 @@ from contextlib import closing
 
 from airlink.radio.supervised import SupervisedRadio
 from airlink.radio.supervised_stream import SupervisedStream
-from mimoloop.config.radio import Role
+from mimoloop.config.radio import BASE_STATION, Role
 from mimoloop.config.schema import Config
 from mimoloop.data.metrics.loop_warnings import depth_for, top_speed_kmh
+from mimoloop.data.results.checkup import Finding
 from mimoloop.data.results.summary import Summary
 from mimoloop.errors import RunError
-from mimoloop.jobs.lab.over_the_air import Finding
 from mimoloop.running.runner import Options, execute
 from mimoloop.running.wiring.streams import block_samples, emulated_loop_s
 
 _LISTENING_S = 1.0
 _SETTLING_SLOTS, _MEASURED_SLOTS = 400, 600
-_TROUBLE = ("overflows", "underflows", "late_bursts", "timeouts", "short_reads", "losses")
+_TROUBLE = ("overflows", "underflows", "late_bursts", "timeouts", "short_reads", "losses", "dropped_packets")
 # Of the frames. Beyond the first share a stream is in doubt, and beyond the second it is of no use.
 _FEW, _MANY = 0.01, 0.1
 
@@ -63,6 +63,10 @@ def check_the_loop(config: Config, transmit: bool, emulate: bool) -> Iterator[Fi
         detail = f"{verb} {handled:.1%} of the frames; {trouble or 'no errors'}"
         yield _stream_finding(role, detail, max(sum(events[kind] for kind in _TROUBLE) / frames, 1 - handled))
     yield _loop_finding(config, summary)
+    station = summary.mishaps[BASE_STATION]
+    if station["lock_losses"] or station["slips"]:
+        detail = f"{station['lock_losses']} losses of lock and {station['slips']} slips in a short trial"
+        yield Finding("fail", "Reference", f"{detail}; check the 10 MHz and PPS cables and their levels")
 
 
 def _stream_finding(role: Role, detail: str, lost_share: float) -> Finding:
