@@ -142,8 +142,8 @@ def predict(
     dtype: str | None = None,
     segment: int | None = None,
     score_from: float = 0.5,
-    snr_db: float = 20,
-    antennas: int = 4,
+    snr_db: float | None = None,
+    antennas: int | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> Validation:
@@ -152,6 +152,8 @@ def predict(
     Args:
         trace: A file, a run folder or an array.
         predictors: Each as in a config: a name, a dict, or a class of your own.
+        snr_db, antennas: Of the link to judge. A recording by `sound` or by a run knows its own, and any
+            other is judged for 20 dB and 4 antennas.
         out: The folder to write, which must be new or empty. Without it nothing is written.
 
     Raises:

@@ -13,7 +13,12 @@ from mimoloop.config.yaml_document import parse_document
 from mimoloop.data.storage.folders import fresh_folder
 from mimoloop.data.traces.hints import Hints
 from mimoloop.errors import ConfigError
-from mimoloop.jobs.validation.request import DEFAULT_PREDICTORS, checked_request
+from mimoloop.jobs.validation.request import (
+    DEFAULT_ANTENNAS,
+    DEFAULT_PREDICTORS,
+    DEFAULT_SNR_DB,
+    checked_request,
+)
 from mimoloop.workflows import predict_and_report
 
 
@@ -31,7 +36,10 @@ def predict(
     horizons: Annotated[
         list[int] | None,
         typer.Option(
-            "--horizon", metavar="N", help="Steps ahead. Repeatable.", show_default="1, 2, 4, ..., 32"
+            "--horizon",
+            metavar="N",
+            help="Steps ahead. Repeatable.",
+            show_default="1, 2, 4, ..., 32, and the loop's delay",
         ),
     ] = None,
     variable: Annotated[str | None, typer.Option(metavar="NAME", help="Which array of the file.")] = None,
@@ -43,8 +51,20 @@ def predict(
     dtype: Annotated[str | None, typer.Option(metavar="TYPE", help="Of a raw file, as in complex64.")] = None,
     segment: Annotated[int | None, typer.Option(metavar="N", help="Snapshots in each burst.")] = None,
     score_from: Annotated[float, typer.Option(metavar="SHARE", help="Where scoring starts.")] = 0.5,
-    snr_db: Annotated[float, typer.Option(metavar="DB", help="Of the link to judge.")] = 20,
-    antennas: Annotated[int, typer.Option(metavar="M", help="Of that link's base station.")] = 4,
+    snr_db: Annotated[
+        float | None,
+        typer.Option(
+            metavar="DB", help="Of the link to judge.", show_default=f"the recording's, or {DEFAULT_SNR_DB:g}"
+        ),
+    ] = None,
+    antennas: Annotated[
+        int | None,
+        typer.Option(
+            metavar="M",
+            help="Of that link's base station.",
+            show_default=f"the recording's, or {DEFAULT_ANTENNAS}",
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The new folder.", show_default="runs/NAME-predict-DATE-TIME"),

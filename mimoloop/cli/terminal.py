@@ -11,11 +11,11 @@ import rich.console
 import rich.table
 import typer
 
-from mimoloop.data.results.prediction import Validation
+from mimoloop.data.results.prediction import Aligned, Tracked, Validation
 from mimoloop.data.results.summary import Summary
 from mimoloop.data.results.sweep import SweepResult
 from mimoloop.errors import ConfigError, RunError
-from mimoloop.pages import prediction_text, tables
+from mimoloop.pages import prediction_text, prediction_verdict, tables
 
 _MOST_NOTICES = 10
 
@@ -55,18 +55,18 @@ def show_validation(validation: Validation, as_json: bool) -> None:
         return
     print(f"{validation.trace}: {prediction_text.extent(validation)}", *validation.notes, sep="\n  ")
     print(f"\n{validation.coherence}\n{prediction_text.sampling(validation)}")
-    _show_table(prediction_text.score_table(validation.results, validation.noise_floor_db))
-    if tracked := validation.tracked:
-        print(f"\n{prediction_text.tracked_title(tracked)}")
-        _show_table(prediction_text.score_table(tracked.results, tracked.noise_floor_db))
-    if aligned := validation.aligned:
-        print(f"\n{prediction_text.aligned_title(aligned)}")
-        _show_table(prediction_text.score_table(aligned.results, aligned.noise_floor_db))
-    print(
-        f"\nReport: {Path(validation.folder or '', 'report.html')}\n",
-        *prediction_text.conclusion(validation),
-        sep="\n",
-    )
+    for version in prediction_text.shown_versions(validation):
+        if isinstance(version, Tracked):
+            print(f"\n{prediction_text.tracked_title(version)}")
+        elif isinstance(version, Aligned):
+            print(f"\n{prediction_text.aligned_title(version)}")
+        _show_table(prediction_text.score_table(version.results, version.noise_floor_db))
+    print(f"\nReport: {Path(validation.folder or '', 'report.html')}\n")
+    if verdict := validation.verdict:
+        print(*prediction_verdict.sources(verdict), *prediction_verdict.reasons(verdict), sep="\n")
+        print(f"\n{prediction_verdict.headline(verdict)}")
+    else:
+        print(*prediction_text.conclusion(validation), sep="\n")
 
 
 def _show_table(content: tables.Table) -> None:

@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from airlink.arrays import FloatArray
-from mimoloop.data.results.prediction import Aligned, Validation
+from mimoloop.data.results.prediction import Aligned, Tracked, Validation
+from mimoloop.jobs.validation.scoring import Scorer
 from mimoloop.jobs.validation.spectrum import doppler_spectrum
 from mimoloop.jobs.validation.study import Study
-from mimoloop.pages import prediction_text
+from mimoloop.pages import prediction_text, prediction_verdict
 from mimoloop.pages.style import (
     NEUTRAL_COLOUR,
     STC_COLOUR,
@@ -25,6 +26,11 @@ from mimoloop.pages.templating import render, write_report
 
 _MOST_SHADED = 50
 _LEGEND_COLUMNS = 7
+_TITLES: dict[type, str] = {
+    Validation: "As recorded",
+    Tracked: "Oscillator tracked",
+    Aligned: "Aligned (flatters)",
+}
 
 
 def write_prediction_page(folder: Path, study: Study) -> None:
@@ -36,7 +42,13 @@ def write_prediction_page(folder: Path, study: Study) -> None:
         "excerpt": _draw_excerpt(study),
     }
     images = {name: data_uri(figure) for name, figure in plots.items()}
-    page = render("prediction.html", validation=study.validation, wording=prediction_text, plots=images)
+    page = render(
+        "prediction.html",
+        validation=study.validation,
+        wording=prediction_text,
+        verdict_wording=prediction_verdict,
+        plots=images,
+    )
     write_report(folder, page)
 
 
@@ -45,7 +57,7 @@ def _draw_spectrum(study: Study) -> Figure:
     timed = math.isfinite(validation.rate_hz)
     label = f"Doppler shift ({'Hz' if timed else 'cycles a snapshot'})"
     figure, panels = _panels(label, "power density (dB from the mean)", validation)
-    for axes, scorer, version in zip(panels, study.scorers, _versions(validation).values(), strict=True):
+    for axes, scorer, version in zip(panels, _scorers(study), _versions(validation).values(), strict=True):
         shifts, density = doppler_spectrum(scorer.bursts)
         axes.plot(shifts * (validation.rate_hz if timed else 1), _decibels(density), color=ZFBF_COLOUR)
         _draw_floor(axes, version)
@@ -65,6 +77,8 @@ def _draw_horizons(validation: Validation) -> Figure:
             )
         _draw_floor(axes, version)
         axes.axhline(version.link.break_even_db, color=STC_COLOUR, linestyle="--", label="ZFBF breaks even")
+        if validation.verdict and (delay := validation.verdict.feedback_delay):
+            axes.axvline(delay, color="black", linewidth=0.8, label="this loop")
         axes.set_xscale("log")
         axes.minorticks_off()
         axes.set_xticks(steps, map(str, steps))
@@ -78,7 +92,7 @@ def _draw_horizons(validation: Validation) -> Figure:
 
 def _draw_history(study: Study) -> Figure:
     figure, panels = _panels("snapshot", "NMSE (dB)", study.validation)
-    for axes, scorer in zip(panels, study.scorers, strict=True):
+    for axes, scorer in zip(panels, _scorers(study), strict=True):
         for label, (nmse, _) in scorer.histories.items():
             middles = (np.arange(len(nmse)) + 0.5) * len(scorer.scored) / len(nmse)
             axes.plot(middles, _decibels(nmse), linewidth=1, label=literal(label))
@@ -93,7 +107,7 @@ def _draw_history(study: Study) -> Figure:
 def _draw_excerpt(study: Study) -> Figure:
     figure, panels = _panels("snapshots before the end", "real part (root mean square 1)", study.validation)
     label = study.validation.results[0].predictor
-    for axes, scorer in zip(panels, study.scorers, strict=True):
+    for axes, scorer in zip(panels, _scorers(study), strict=True):
         recorded = scorer.excerpt_of(scorer.bursts[-1])
         scale = np.sqrt(np.nansum(np.abs(recorded) ** 2) / len(recorded)) or 1.0
         steps = np.arange(1 - len(recorded), 1)
@@ -105,9 +119,17 @@ def _draw_excerpt(study: Study) -> Figure:
 
 def _versions(validation: Validation) -> dict[str, Validation | Aligned]:
     """By the title of its panel."""
-    titled = {"Oscillator tracked": validation.tracked, "Aligned (flatters)": validation.aligned}
-    others = {title: version for title, version in titled.items() if version}
-    return {"As recorded" if others else "": validation, **others}
+    if not (validation.tracked or validation.aligned):
+        return {"": validation}
+    return {_TITLES[type(version)]: version for version in prediction_text.shown_versions(validation)}
+
+
+def _scorers(study: Study) -> list[Scorer]:
+    """The scorer of each panel."""
+    validation = study.validation
+    scored = [version for version in (validation, validation.tracked, validation.aligned) if version]
+    by_kind = dict(zip(map(type, scored), study.scorers, strict=True))
+    return [by_kind[type(version)] for version in _versions(validation).values()]
 
 
 def _panels(x_label: str, y_label: str, validation: Validation) -> tuple[Figure, list[Axes]]:

@@ -26,7 +26,19 @@ def sampling(validation: Validation) -> str:
         return "Taken as evenly sampled: the file has no time stamps to tell."
     if validation.evenly_sampled:
         return "Evenly sampled."
+    if validation.verdict:
+        return "The slots are uneven, as on all radios that repeat. Times are those of the median slot."
     return "NOT evenly sampled. Predictors take the steps as equal, and times are those of the median step."
+
+
+def shown_versions(validation: Validation) -> list[Validation | Aligned]:
+    """Choose which of the raw, the tracked and the aligned scores to show, in that order.
+
+    A recording with a verdict shows only those that its UE would see. The JSON holds them all.
+    """
+    if validation.verdict:
+        return [validation.tracked or validation]
+    return [version for version in (validation, validation.tracked, validation.aligned) if version]
 
 
 def tracked_title(tracked: Tracked) -> str:
@@ -82,13 +94,21 @@ def conclusion(validation: Validation) -> list[str]:
 def _standing(link: LinkVerdict, shortest: int) -> str:
     if not link.predictable:
         return f"non-predictable: space-time coding wins even at a delay of {counted(shortest, 'step')}."
-    delay = _delay(link.max_delay, link.max_delay_s, " step" if link.max_delay == 1 else " steps")
+    delay = delay_in_steps(link.max_delay, link.max_delay_s)
     if link.max_delay_is_lower_bound:
         return f"predictable: ZFBF wins up to a feedback delay of at least {delay}, the longest scored."
     return f"predictable: ZFBF wins up to a feedback delay of about {delay}."
 
 
+def delay_in_steps(steps: int, seconds: float) -> str:
+    """Write a delay as in "8 steps (12 ms)", or without the time if that is unknown."""
+    return _delay(steps, seconds, " step" if steps == 1 else " steps")
+
+
+def duration(seconds: float) -> str:
+    """Write a time in seconds or milliseconds, to three figures."""
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+
+
 def _delay(steps: int, seconds: float, noun: str) -> str:
-    if not math.isfinite(seconds):
-        return f"{steps}{noun}"
-    return f"{steps}{noun} ({seconds:.3g} s)" if seconds >= 1 else f"{steps}{noun} ({1000 * seconds:.3g} ms)"
+    return f"{steps}{noun} ({duration(seconds)})" if math.isfinite(seconds) else f"{steps}{noun}"

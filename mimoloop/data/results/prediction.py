@@ -41,6 +41,34 @@ class Tracked(Aligned, frozen=True, kw_only=True):
     """Causal scores with the oscillator tracked as a UE does, up to a phase that no beam notices."""
 
 
+class LoopVerdict(msgspec.Struct, frozen=True, kw_only=True):
+    """Whether the scheduler will beamform to a user, in the loop for which `sound` or a run recorded it.
+
+    `predictable` is None if the loop's delay is unknown, or beyond what was tested. `max_delay` is None if
+    ZFBF wins at every delay that was tested. docs/traces.md defines each field.
+    """
+
+    user: int
+    predictable: bool | None
+    method: str
+    predictor: str
+    is_without_prediction: bool
+    predictable_share: float
+    nmse_db: float
+    break_even_db: float
+    max_delay: int | None
+    max_delay_s: float
+    longest_tested: int
+    longest_tested_s: float
+    antennas: int
+    antennas_source: str
+    snr_db: float
+    snr_source: str
+    feedback_delay: int | None
+    feedback_delay_s: float
+    feedback_delay_source: str
+
+
 class Validation(msgspec.Struct, frozen=True, kw_only=True):
     """The scores of some predictors on a recording, and whether they can be trusted.
 
@@ -64,6 +92,7 @@ class Validation(msgspec.Struct, frozen=True, kw_only=True):
     link: LinkVerdict
     aligned: Aligned | None
     tracked: Tracked | None = None
+    verdict: LoopVerdict | None = None
     notes: list[str]
     folder: str | None
 

@@ -1,5 +1,6 @@
 """estimates.h5: the channel as each UE measured it, for `predict` and for replay."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from airlink.arrays import ComplexArray
+from airlink.arrays import ComplexArray, from_db
 from airlink.messages import Report, Sounding
 from mimoloop.config.schema import Config
 from mimoloop.data.results.records import Dataset
@@ -16,6 +17,8 @@ from mimoloop.data.storage.growing_file import GrowingFile
 ESTIMATES_FILE = "estimates.h5"
 CONTENT = "mimoloop channel estimates"
 FORMAT_VERSION = 1
+# Only on radios: (slots, users), the noise on one tone of each UE's receiver, on the scale of its estimates.
+NOISE_POWER = "noise_power"
 
 
 def estimates_file(path: Path, burst_slots: int, rate_hz: float | None) -> GrowingFile:
@@ -27,6 +30,8 @@ def estimates_file(path: Path, burst_slots: int, rate_hz: float | None) -> Growi
 
 
 def _describe(name: str) -> Dataset:
+    if name == NOISE_POWER:
+        return Dataset(("slot", "user"))
     return Dataset(("slot",), "s") if name == "time_s" else Dataset(("slot", "subband", "antenna"))
 
 
@@ -39,7 +44,10 @@ class EstimateRecorder:
             path, config.slots_per_drop, None if self._is_stamped else 1 / config.slot_s
         )
         self._lost = Sounding.lost(config.subbands, config.antennas).channel
-        self._slots: deque[tuple[float, list[ComplexArray]]] = deque()
+        self._has_radios = config.radio is not None
+        # A UE scales its estimates for this transmit power, but not its noise.
+        self._power = from_db(config.snr_db)
+        self._slots: deque[tuple[float, list[ComplexArray], list[float]]] = deque()
         self._began = time.monotonic()
 
     def take_reports(self, reports: Sequence[Report | None]) -> None:
@@ -47,16 +55,20 @@ class EstimateRecorder:
         estimates = [
             self._lost if not report or report.estimate is None else report.estimate for report in reports
         ]
-        self._slots.append((time.monotonic() - self._began, estimates))
+        noises = [report.noise_variance if report else math.nan for report in reports]
+        self._slots.append((time.monotonic() - self._began, estimates, noises))
 
     def flush(self) -> None:
         """Append all slots that are waiting to the file."""
         if self._slots:
-            times_s, estimates = zip(*[self._slots.popleft() for _ in range(len(self._slots))], strict=True)
+            slots = [self._slots.popleft() for _ in range(len(self._slots))]
+            times_s, estimates, noises = zip(*slots, strict=True)
             rows = {
                 f"ue{user}": series
                 for user, series in enumerate(np.array(estimates, np.complex64).swapaxes(0, 1))
             }
+            if self._has_radios:
+                rows[NOISE_POWER] = np.array(noises) / self._power
             self._file.append(rows | ({"time_s": np.array(times_s)} if self._is_stamped else {}))
 
     def close(self) -> None:

@@ -46,9 +46,22 @@ class Coherence(NamedTuple):
         """Whether the phase follows from the past."""
         return not (self.has_random_phase or self.is_noise)
 
-    def describe(self) -> str:
-        """Put the verdict and its evidence in a sentence."""
+    def describe(self, is_tracked_by_ue: bool = False) -> str:
+        """Put the finding and its evidence in a sentence.
+
+        Args:
+            is_tracked_by_ue: Our own modem made the recording, and its UEs track the oscillators' phase.
+        """
         linear, magnitude = (10 * math.log10(max(error, 1e-30)) for error in self[:2])
+        if is_tracked_by_ue and self.has_random_phase:
+            return (
+                "The phase that all antennas share drifts, as it does between radios with their own "
+                "oscillators. A UE tracks that phase, and no beam notices it."
+            )
+        if is_tracked_by_ue and self.is_noise:
+            return (
+                "Successive snapshots are unrelated as recorded, before a UE tracks the oscillators' phase."
+            )
         if self.has_random_phase:
             return (
                 f"NOT phase-coherent: the magnitudes hold to {magnitude:.1f} dB, but with the phase the best "

@@ -41,7 +41,7 @@ class Stamps(NamedTuple):
 
 @dataclass
 class Contents:
-    """The variables of a file, and whatever its format says about them."""
+    """The variables of a file, and whatever its format says about them. `chosen` names the channel."""
 
     format: str
     variables: dict[str, Variable]
@@ -50,6 +50,7 @@ class Contents:
     stamps: Stamps | None = None
     tone_positions: IntArray | None = None
     segment: int | None = None
+    chosen: str = ""
     notes: list[str] = field(default_factory=list)
 
 
@@ -75,6 +76,7 @@ class Trace(NamedTuple):
         evenly_sampled: None if the file does not tell.
         segment: The snapshots in each burst, if it was recorded in bursts.
         notes: What was inferred, masked or left out, for the user to check.
+        variable: The name of the array that was read.
     """
 
     samples: ComplexArray
@@ -83,3 +85,4 @@ class Trace(NamedTuple):
     evenly_sampled: bool | None
     segment: int | None
     notes: list[str]
+    variable: str

@@ -53,8 +53,9 @@ def _library_faults() -> Iterator[None]:
 
 
 def _load_channel(contents: Contents, hints: Hints) -> NDArray[Any]:
-    """Also adds to `contents` what the other variables say about the time."""
+    """Also adds to `contents` its name, and what the other variables say about the time."""
     name, channel = choose_channel(contents.variables, hints.variable)
+    contents.chosen = name
     check_size(channel.size / (1 if channel.is_complex else 2))
     if channel.size == 0:
         raise TraceError("is empty")
@@ -107,4 +108,4 @@ def _timed(samples: ComplexArray, contents: Contents, hints: Hints) -> Trace:
             samples[timing.steps] = recorded
     if hints.rate_hz and abs(rate_hz / hints.rate_hz - 1) > 0.01:
         notes.append(f"The rate given replaces the file's {rate_hz:.6g} Hz.")
-    return Trace(samples, positions, hints.rate_hz or rate_hz, even, segment, notes)
+    return Trace(samples, positions, hints.rate_hz or rate_hz, even, segment, notes, contents.chosen)

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from airlink.arrays import ComplexArray
+from airlink.arrays import ComplexArray, FloatArray
 from airlink.radio.iio_buffers import MOST_BUFFER_BYTES
 from airlink.radio.supervised import SupervisedRadio
 from mimoloop.config.radio import BASE_STATION
 from mimoloop.config.schema import Config
-from mimoloop.data.storage.estimates import ESTIMATES_FILE, estimates_file
+from mimoloop.data.storage.estimates import ESTIMATES_FILE, NOISE_POWER, estimates_file
 from mimoloop.data.storage.folders import claim, release
 from mimoloop.data.traces.hints import MIN_SNAPSHOTS
 from mimoloop.errors import ConfigError, RunError, as_run_errors
@@ -49,8 +49,10 @@ def sound(config: Config, out: Path, frames: int, bursts: int, transmit: bool, e
         file = stack.enter_context(closing(estimates_file(out / ESTIMATES_FILE, frames, 1 / config.slot_s)))
         show = stack.enter_context(show_progress(bursts, True))
         for burst in range(bursts):
-            channels = np.array([_burst(config, radio, frames) for radio in ues], np.complex64)
-            file.append({f"ue{user}": channel for user, channel in enumerate(channels)})
+            estimates, noises = zip(*[_burst(config, radio, frames) for radio in ues], strict=True)
+            channels = np.array(estimates, np.complex64)
+            rows = {f"ue{user}": channel for user, channel in enumerate(channels)}
+            file.append(rows | {NOISE_POWER: np.transpose(noises)})
             heard += np.mean(~np.isnan(channels[:, :, 0, 0]), axis=1) / bursts
             show("Bursts", burst + 1)
             check()
@@ -59,14 +61,16 @@ def sound(config: Config, out: Path, frames: int, bursts: int, transmit: bool, e
     return list(heard.tolist())
 
 
-def _burst(config: Config, radio: SupervisedRadio, frames: int) -> ComplexArray:
+def _burst(config: Config, radio: SupervisedRadio, frames: int) -> tuple[ComplexArray, FloatArray]:
+    """One capture's estimates, (frames, subbands, antennas), and its receiver's noise, (frames,)."""
     frame = config.frame
     channels = np.full((frames, frame.subbands, frame.antennas), np.nan, complex)
+    noises = np.full(frames, np.nan)
     samples = radio.capture((_SKIPPED_FRAMES + frames + 2) * frame.samples)
     index, last = -_SKIPPED_FRAMES, None
     for reception in new_receiver(config, is_paced=True).push(samples[0]) if samples is not None else []:
         index += 0 if last is None else max(round((reception.capture.start - last) / frame.samples), 1)
         last = reception.capture.start
         if 0 <= index < frames:
-            channels[index] = reception.sounding.channel
-    return channels
+            channels[index], noises[index] = reception.sounding.channel, reception.noise
+    return channels, noises

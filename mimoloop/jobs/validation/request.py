@@ -13,6 +13,7 @@ from mimoloop.data.traces.hints import MIN_SNAPSHOTS, Hints
 from mimoloop.errors import ConfigError
 
 DEFAULT_PREDICTORS = ("auto", "rls", "esprit")
+DEFAULT_ANTENNAS, DEFAULT_SNR_DB = 4, 20.0
 HOLD, MEAN = "hold", "mean"
 
 
@@ -22,14 +23,20 @@ class Request(NamedTuple):
     Attributes:
         predictors: By its label, the settings of a user that has each predictor.
         horizons: In snapshots. If there are none, the recording's length decides them.
+        snr_db, antennas: None leaves each to the recording, or else to its default.
     """
 
     hints: Hints
     predictors: dict[str, UserGroup]
     horizons: list[int]
     score_from: float
-    snr_db: float
-    antennas: int
+    snr_db: float | None
+    antennas: int | None
+
+    @property
+    def names_link(self) -> bool:
+        """Whether an SNR or an array was given, which then sets the NMSE at which ZFBF breaks even."""
+        return self.snr_db is not None or self.antennas is not None
 
 
 def checked_request(
@@ -37,15 +44,15 @@ def checked_request(
     predictors: Sequence[Any],
     horizons: Iterable[int],
     score_from: float,
-    snr_db: float,
-    antennas: int,
+    snr_db: float | None,
+    antennas: int | None,
 ) -> Request:
     """Check the arguments of `predict`, or raise `ConfigError` with the flag at fault."""
     horizons = list(horizons)
     for flag, value, least, most in [
         *(("--horizon", horizon, 1, 100_000) for horizon in horizons),
         ("--segment", MIN_SNAPSHOTS if hints.segment is None else hints.segment, MIN_SNAPSHOTS, 10**12),
-        ("--antennas", antennas, 2, 256),
+        ("--antennas", DEFAULT_ANTENNAS if antennas is None else antennas, 2, 256),
     ]:
         if not isinstance(value, Integral) or not least <= value <= most:
             raise ConfigError(f"{flag} {value}: use a whole number from {least} to {most:,}")
@@ -53,7 +60,7 @@ def checked_request(
         raise ConfigError(f"--rate {hints.rate_hz}: give the snapshots a second, as in --rate 750")
     if not 0.05 <= score_from <= 0.95:
         raise ConfigError(f"--score-from {score_from}: use a share of the recording from 0.05 to 0.95")
-    if not -50 <= snr_db <= 100:
+    if snr_db is not None and not -50 <= snr_db <= 100:
         raise ConfigError(f"--snr-db {snr_db}: use a value from -50 to 100")
     # The fixed mean is always scored, and is no predictor that a UE can have.
     named = [entry for entry in predictors or DEFAULT_PREDICTORS if str(entry).lower() != MEAN]

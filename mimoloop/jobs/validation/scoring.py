@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from airlink.arrays import BoolArray, ComplexArray, FloatArray, from_db
-from controller.classes import break_even_nmse
 from mimoloop.data.results.prediction import LinkVerdict, Score
 from mimoloop.jobs.validation.causal import FixedMean, predictions
+from mimoloop.jobs.validation.link import Link
 from mimoloop.jobs.validation.request import MEAN, Request
 from mimoloop.running.wiring.predictors import build_predictor
 
@@ -139,18 +139,16 @@ def _sums(values: FloatArray, parts: int) -> FloatArray:
     return np.add.reduceat(values, np.arange(parts) * len(values) // parts)
 
 
-def judge_link(scores: Sequence[Score], noise: float, snr_db: float, antennas: int) -> LinkVerdict:
+def judge_link(scores: Sequence[Score], noise: float, link: Link) -> LinkVerdict:
     """Find the longest feedback delay at which ZFBF still beats space-time coding with the best predictor.
 
     The rule is that by which the base station classes its users. `noise` is the share of the recording's
-    power
-    that the true channel does not have.
+    power that the true channel does not have.
     """
-    break_even_db = 10 * math.log10(break_even_nmse(from_db(snr_db), antennas))
     horizons = sorted({score.horizon for score in scores})
     excesses = [
         _against_the_truth(min(score.nmse_db for score in scores if score.horizon == horizon), noise)
-        - break_even_db
+        - link.break_even_db
         for horizon in horizons
     ]
     good = next((index for index, excess in enumerate(excesses) if excess > 0), len(horizons))
@@ -159,9 +157,9 @@ def judge_link(scores: Sequence[Score], noise: float, snr_db: float, antennas: i
         share = excesses[good - 1] / (excesses[good - 1] - excesses[good])
         delay = int(delay * (horizons[good] / delay) ** share)
     return LinkVerdict(
-        antennas=antennas,
-        snr_db=snr_db,
-        break_even_db=break_even_db,
+        antennas=link.antennas,
+        snr_db=link.snr_db,
+        break_even_db=link.break_even_db,
         predictable=good > 0,
         max_delay=delay,
         max_delay_s=delay * scores[0].horizon_s / scores[0].horizon,

@@ -18,13 +18,17 @@ from mimoloop.data.traces.coherence import judge_coherence
 from mimoloop.data.traces.contents import Trace, TraceError
 from mimoloop.data.traces.hints import MIN_SNAPSHOTS
 from mimoloop.data.traces.masking import live_links
+from mimoloop.data.traces.own_recording import open_own_recording
 from mimoloop.data.traces.reading import read_trace
 from mimoloop.errors import ConfigError, RunError
 from mimoloop.jobs.validation.alignment import align_bursts
+from mimoloop.jobs.validation.link import Link, assumed_link, loop_delay, recorded_link
 from mimoloop.jobs.validation.request import Request
 from mimoloop.jobs.validation.scoring import Scorer, judge_link
+from mimoloop.jobs.validation.snr import measure_noise
 from mimoloop.jobs.validation.spectrum import noise_floor
 from mimoloop.jobs.validation.tracking import TrackedScorer, find_oscillator
+from mimoloop.jobs.validation.verdict import OwnLoop, judge_loop
 from mimoloop.running.processes.tuning import one_blas_thread
 from mimoloop.running.progress import show_progress
 
@@ -59,18 +63,31 @@ def _read_and_score(source: Path | NDArray[Any], request: Request, progress: boo
     name = os.fsencode(source).decode(errors="replace") if isinstance(source, Path) else "array"
     try:
         with one_blas_thread():
-            return _score(name, read_trace(source, request.hints), request, progress)
+            trace = read_trace(source, request.hints)
+            loop = _own_loop(source, trace, request) if isinstance(source, Path) else None
+            return _score(name, trace, loop, request, progress)
     except TraceError as error:
         raise ConfigError(f"{name}: {error}") from error
     except ExplainedError as error:
         raise RunError(str(error)) from error
 
 
-def _score(name: str, trace: Trace, request: Request, progress: bool) -> Study:
+def _own_loop(source: Path, trace: Trace, request: Request) -> OwnLoop | None:
+    recording = open_own_recording(source, trace.variable, trace.notes)
+    if recording is None or (noise := measure_noise(recording)) is None:
+        return None
+    if (pinned := recording.config.each_user[recording.user].pinned_class) != "auto":
+        trace.notes.append(f"The config pins this user's class to {pinned}, which the verdict ignores.")
+    link = recorded_link(request, recording, noise)
+    return OwnLoop(recording, noise, link, loop_delay(recording, trace.rate_hz))
+
+
+def _score(name: str, trace: Trace, loop: OwnLoop | None, request: Request, progress: bool) -> Study:
     """Judge a recording's coherence, and score the predictors on it as it is and, if need be, corrected."""
     notes = list(trace.notes)
     bursts, noise_bursts = _bursts(live_links(trace.samples), trace.segment, notes)
-    horizons = _horizons(request, min(map(len, bursts)), notes)
+    horizons = _horizons(request, min(map(len, bursts)), loop.delay.steps if loop else None, notes)
+    link = loop.link if loop else assumed_link(request)
     coherence = judge_coherence(bursts)
     alignment = None if coherence.coherent else align_bursts(bursts, trace.tone_positions)
     if not (coherence.coherent or alignment):
@@ -91,9 +108,16 @@ def _score(name: str, trace: Trace, request: Request, progress: bool) -> Study:
             scorers.append(TrackedScorer(bursts, trace.tone_positions, request, advance))
         if alignment:
             scorers.append(Scorer(alignment[1], request, advance))
-        raw, *others = [_scores(scorer, request, horizons, trace.rate_hz) for scorer in scorers]
+        # Each tracked burst keeps a frequency offset of its own, which a measured floor mistakes for noise.
+        floor = loop.noise.share if loop else None
+        raw, *others = [
+            _scores(one, link, horizons, trace.rate_hz, floor if isinstance(one, TrackedScorer) else None)
+            for one in scorers
+        ]
     tracked = Tracked(method=oscillator, **others[0]._asdict()) if oscillator else None
     aligned = Aligned(method=str(alignment[0]), **others[-1]._asdict()) if alignment else None
+    verdict = judge_loop(loop, request, (tracked or raw).results, trace.rate_hz) if loop else None
+    is_tracked_by_ue = bool(loop and tracked and loop.recording.config.air == "waveform")
     validation = Validation(
         trace=name,
         snapshots=len(trace.samples),
@@ -104,10 +128,11 @@ def _score(name: str, trace: Trace, request: Request, progress: bool) -> Study:
         noise_bursts=noise_bursts,
         scored_snapshots=scorers[0].scored_snapshots,
         coherent=coherence.coherent,
-        coherence=coherence.describe(),
+        coherence=coherence.describe(is_tracked_by_ue),
         evenly_sampled=trace.evenly_sampled,
         aligned=aligned,
         tracked=tracked,
+        verdict=verdict,
         notes=notes,
         folder=None,
         **raw._asdict(),
@@ -123,13 +148,15 @@ class _Scores(NamedTuple):
     link: LinkVerdict
 
 
-def _scores(scorer: Scorer, request: Request, horizons: list[int], rate_hz: float) -> _Scores:
+def _scores(
+    scorer: Scorer, link: Link, horizons: list[int], rate_hz: float, known_floor: float | None
+) -> _Scores:
     scores = scorer.score_all(horizons, rate_hz)
-    floor = noise_floor([burst[scorer.start_of(burst) :] for burst in scorer.bursts])
+    floor = known_floor or noise_floor([burst[scorer.start_of(burst) :] for burst in scorer.bursts])
     # A floor that high is a random phase, or a channel that is white itself, rather than noise on a channel.
     noise = floor if floor < 0.5 and judge_coherence(scorer.bursts).coherent else 0.0
     floor_db = 10 * math.log10(floor) if floor else -math.inf
-    return _Scores(floor_db, scores, judge_link(scores, noise, request.snr_db, request.antennas))
+    return _Scores(floor_db, scores, judge_link(scores, noise, link))
 
 
 def _bursts(samples: ComplexArray, segment: int | None, notes: list[str]) -> tuple[list[ComplexArray], int]:
@@ -152,9 +179,11 @@ def _bursts(samples: ComplexArray, segment: int | None, notes: list[str]) -> tup
     return kept, len(bursts) - len(kept)
 
 
-def _horizons(request: Request, length: int, notes: list[str]) -> list[int]:
+def _horizons(request: Request, length: int, loop_steps: int | None, notes: list[str]) -> list[int]:
     training = int(request.score_from * length)
     horizons = request.horizons or [horizon for horizon in _HORIZONS if horizon <= max(1, training // 6)]
+    if not request.horizons and loop_steps and loop_steps <= training:
+        horizons = sorted({*horizons, loop_steps})
     if horizons[-1] > training:
         raise TraceError(
             f"has {training} snapshots before the scored ones, too few for --horizon {horizons[-1]}"
