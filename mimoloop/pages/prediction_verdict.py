@@ -19,8 +19,8 @@ def headline(verdict: LoopVerdict) -> str:
         return f"{user} is predictable in {loop}: ZFBF beats space-time coding."
     if verdict.predictable is not None:
         return f"{user} is non-predictable in {loop}: space-time coding beats ZFBF."
-    if verdict.feedback_delay is not None:
-        return f"The scores of {user} do not reach as far as {loop}, so there is no verdict."
+    if verdict.feedback_delay is not None or verdict.max_delay == 0:
+        return f"There is no verdict on {user}, since the delays that were tested do not cover its loop."
     if verdict.max_delay is None:
         reach = "at every delay that the recording can test"
     else:
@@ -43,6 +43,10 @@ def reasons(verdict: LoopVerdict) -> list[str]:
     if abs(verdict.nmse_db - verdict.break_even_db) < _CLOSE_DB or 0.2 < verdict.predictable_share < 0.8:
         lines.append("That is a close call, so the user may change class during a run.")
     lines.append(_limit(verdict))
+    if verdict.better_predictor:
+        lines.append(
+            f"{verdict.better_predictor} scores well enough here, so try it as this user's predictor."
+        )
     if verdict.is_without_prediction:
         lines.append("That is without prediction, since radios that repeat give a predictor few estimates.")
     if verdict.method == "scores":

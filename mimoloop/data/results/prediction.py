@@ -52,6 +52,7 @@ class LoopVerdict(msgspec.Struct, frozen=True, kw_only=True):
     predictable: bool | None
     method: str
     predictor: str
+    better_predictor: str | None
     is_without_prediction: bool
     predictable_share: float
     nmse_db: float

@@ -31,11 +31,12 @@ class OwnLoop(NamedTuple):
 
 
 class _Finding(NamedTuple):
-    """ZFBF wins up to `max_delay`, of delays up to `longest`. The last two are at the loop's own delay."""
+    """ZFBF wins up to `max_delay`, of the delays that were tested. The last two are at the loop's own."""
 
     method: str
     predictor: str
     max_delay: int
+    shortest: int
     longest: int
     predictable_share: float
     nmse_db: float
@@ -53,7 +54,7 @@ def judge_loop(loop: OwnLoop, request: Request, scores: Sequence[Score], rate_hz
     predictable: bool | None = None
     if delay.steps is not None and delay.steps <= found.max_delay:
         predictable = True
-    elif has_limit and (delay.steps is not None or found.max_delay == 0):
+    elif has_limit and (delay.steps or 1) >= max(found.shortest, found.max_delay + 1):
         predictable = False
     step_s = 1 / rate_hz if delay.steps is None or recording.is_sounding else delay.seconds / delay.steps
     return LoopVerdict(
@@ -61,6 +62,7 @@ def judge_loop(loop: OwnLoop, request: Request, scores: Sequence[Score], rate_hz
         predictable=predictable,
         method=found.method,
         predictor=found.predictor,
+        better_predictor=_better_predictor(loop, scores, found) if predictable is False else None,
         is_without_prediction=recording.is_denser_than_loop,
         predictable_share=found.predictable_share,
         nmse_db=found.nmse_db,
@@ -77,6 +79,16 @@ def judge_loop(loop: OwnLoop, request: Request, scores: Sequence[Score], rate_hz
         feedback_delay_s=delay.seconds,
         feedback_delay_source=delay.source,
     )
+
+
+def _better_predictor(loop: OwnLoop, scores: Sequence[Score], found: _Finding) -> str | None:
+    """The best predictor at the loop's delay, if it clears the break-even NMSE by the whole hysteresis."""
+    enough_db = loop.link.break_even_db - loop.recording.config.scheduler.hysteresis_db
+    good = [score for score in scores if score.horizon == loop.delay.steps and score.nmse_db < enough_db]
+    if not good or loop.recording.is_denser_than_loop:
+        return None
+    best = min(good, key=lambda score: score.nmse_db).predictor
+    return None if best in (found.predictor, MEAN) else best
 
 
 def _by_replay(loop: OwnLoop, request: Request) -> _Finding | None:
@@ -98,7 +110,7 @@ def _by_replay(loop: OwnLoop, request: Request) -> _Finding | None:
     first = min(delay.steps or longest, longest)
     max_delay = longest_good_delay(lambda steps: classing(steps).predictable_share > 0.5, first, longest)
     share, nmse_db = classing(first) if first == delay.steps else (math.nan, math.nan)
-    return _Finding("replay", user.describe_predictor(), max_delay, longest, share, nmse_db)
+    return _Finding("replay", user.describe_predictor(), max_delay, 1, longest, share, nmse_db)
 
 
 def longest_good_delay(is_good: Callable[[int], bool], first: int, longest: int) -> int:
@@ -115,7 +127,7 @@ def longest_good_delay(is_good: Callable[[int], bool], first: int, longest: int)
         if bad - good <= (1 if bad > longest else max(1, _RESOLUTION * good)):
             return good
         if bad > longest:
-            trial = min(2 * good, longest)
+            trial = min(4 * good, longest)
         else:
             trial = max(round(math.sqrt(good * bad)), good + 1) if good else bad // 2
 
@@ -133,6 +145,7 @@ def _by_scores(loop: OwnLoop, scores: Sequence[Score]) -> _Finding:
         "scores",
         best.predictor,
         judge_link(scores, noise.share, link).max_delay,
+        min(score.horizon for score in scores),
         max(score.horizon for score in scores),
         math.nan,
         best.nmse_db if at_delay else math.nan,

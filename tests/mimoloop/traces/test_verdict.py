@@ -69,6 +69,11 @@ def test_the_verdict_on_a_run_is_what_its_scheduler_did(run):
         assert 3 in {score.horizon for score in validation.results}
 
 
+def test_a_predictor_that_would_change_the_class_is_named(run):
+    verdict = judged(run[0], variable="ue1", predictors="rls", horizons=[3]).verdict
+    assert (verdict.predictable, verdict.predictor, verdict.better_predictor) == (False, "hold", "rls")
+
+
 def test_a_given_array_and_snr_win(run):
     validation = judged(run[0], variable="ue1", antennas=3, snr_db=0, horizons=[1])
     for link in (validation.verdict, validation.link):
@@ -94,6 +99,9 @@ def test_a_plug_in_of_a_stored_config_is_not_imported(run, tmp_path):
     config.write_text(config.read_text().replace("name: hold", "name: mine.py:Mine"))
     verdicts = [judged(folder, variable=name).verdict for name in ("ue0", "ue1")]
     assert [(one.method, one.predictable) for one in verdicts] == [("scores", True), ("scores", False)]
+    # Scores at other delays alone cannot settle the loop's own.
+    assert judged(folder, variable="ue0", horizons=[1]).verdict.predictable is None
+    assert judged(folder, variable="ue1", horizons=[20]).verdict.predictable is None
 
 
 @pytest.mark.parametrize("has_noise", [True, False])
