@@ -8,7 +8,7 @@ import mimoloop
 from benchmarks.measure import Ratio
 
 # Each preset, its users' speed in km/h, and the streams that it must share a subband between.
-_CASES = (("pluto-2x2", 5, 1), ("usrp-b210-2x2", 10, 1), ("fmcomms5-4x4", 3, 3))
+_CASES = (("pluto-2x2", 5, 1), ("usrp-b210-2x2", 10, 1), ("fmcomms5-4x4", 3, 3), ("usrp-2xb210-4x4", 5, 3))
 _SEEDS = (1, 2, 3)
 _KEYS = {"scheduler": {"policy": "mismatched"}, "compare": [], "slots": 900}
 _SIMULATED = {"radio": None, "air": "waveform", "transport": "in-process"}

@@ -94,6 +94,18 @@ def examine_and_report(
     return checkup.findings, files
 
 
+def sound_and_report(
+    config: "Config", out: Path, frames: int, bursts: int, transmit: bool, emulate: bool
+) -> tuple[list[float], Path]:
+    """Sound a lab's channels. Returns the share of the frames that each UE heard, and the page's path."""
+    from mimoloop.jobs.lab.sounder import sound
+
+    heard, links = sound(config, out, frames, bursts, transmit, emulate)
+    from mimoloop.pages.link_page import write_link_page
+
+    return heard, write_link_page(out, config, emulate, links)
+
+
 def reproduce_paper(which: PaperStudyName, out: Path, quick: bool, workers: "Workers") -> Path:
     """Run one of the paper's studies, write its figures, and return the path of their page."""
     from mimoloop.jobs.paper import beyond, published, waveform

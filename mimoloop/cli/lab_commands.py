@@ -20,7 +20,7 @@ from mimoloop.errors import ConfigError, as_run_errors
 from mimoloop.running.processes.interrupts import deferred_interrupts
 from mimoloop.running.radio_access import check_flags, fixed_ports
 from mimoloop.running.radio_warnings import radio_warnings
-from mimoloop.workflows import examine_and_report
+from mimoloop.workflows import examine_and_report, sound_and_report
 
 
 def air(source: Source, assignments: Assignments = None, debug: Debug = False) -> None:
@@ -106,10 +106,12 @@ def sound(
         config = load_with_flags(source, assignments or [])
         _radios_of(config)
         check_flags(config, transmit, emulate)
-        from mimoloop.jobs.lab import sounder
-
+        for warning in radio_warnings(config, emulate):
+            print(f"warning: {warning}", file=sys.stderr)
         out = out or fresh_folder(f"{config.name}-sound")
-        for user, share in enumerate(sounder.sound(config, out, frames, bursts, transmit, emulate)):
+        heard, report = sound_and_report(config, out, frames, bursts, transmit, emulate)
+        print(f"Report: {report}")
+        for user, share in enumerate(heard):
             print(
                 f"UE {user} heard {share:.1%} of the frames: "
                 f"mimoloop predict {shlex.quote(str(out))} --variable ue{user}"

@@ -57,9 +57,7 @@ def check_over_the_air(
         yield _link(config, user, listener)
         if listener.captures:
             checkup.captures[role_key(user)] = listener.captures[-1]
-            # A frame that lost samples looks noisy.
-            cleanest = min(listener.frames, key=lambda one: one.noise, default=None)
-            checkup.links[user] = measure_link(config, np.hstack(listener.captures)[0], cleanest)
+            checkup.links[user] = measure_link(config, np.hstack(listener.captures)[0], listener.frames)
     if snrs := [listener.snrs() for listener in listeners if listener.frames]:
         yield from _ports("Antenna", 10 * np.log10(np.max(snrs, axis=0) + 1e-9))
     assert config.radio

@@ -1,5 +1,7 @@
 """The frame of pilots that `doctor` and `sound` send, a receiver for it, and what it shows of a link."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.signal import welch
 
@@ -30,8 +32,8 @@ def new_receiver(config: Config, is_paced: bool) -> Receiver:
     return Receiver(config.frame, config.carrier_hz / config.symbol_rate_hz, is_paced)
 
 
-def measure_link(config: Config, samples: ComplexArray, reception: Reception | None) -> LinkResponse:
-    """Measure the spectrum of a UE's samples, (samples,), and the channel in one frame among them."""
+def measure_link(config: Config, samples: ComplexArray, receptions: Sequence[Reception]) -> LinkResponse:
+    """Measure the spectrum of a UE's samples, (samples,), and the channel in one of the frames among them."""
     frame, grid = config.frame, Grid(config.frame)
     bins = min(_BINS_A_SUBCARRIER * frame.subcarriers, len(samples))
     frequencies_hz, density = welch(
@@ -39,7 +41,8 @@ def measure_link(config: Config, samples: ComplexArray, reception: Reception | N
     )
     spectrum_dbfs = 10 * np.log10(density * config.symbol_rate_hz + _LEAST_POWER)
     link = LinkResponse(np.fft.fftshift(frequencies_hz), np.fft.fftshift(spectrum_dbfs), [], [])
-    if reception:
+    # A frame that lost samples looks noisy, so take the cleanest.
+    if reception := min(receptions, key=lambda one: one.noise, default=None):
         # Each antenna sends on a comb of its own.
         snrs = np.abs(reception.capture.tones[frame.sounding_symbol]) ** 2 / reception.noise
         for comb in (grid.comb_antennas == antenna for antenna in range(frame.antennas)):
