@@ -11,7 +11,7 @@ from mimoloop.data.results.prediction import Validation
 from mimoloop.data.results.run import Run
 from mimoloop.data.results.summary import Summary
 from mimoloop.data.results.sweep import SweepResult
-from mimoloop.data.traces.hints import Hints
+from mimoloop.data.traces.hints import Hints, Truth
 from mimoloop.errors import RunWarning
 from mimoloop.workflows import predict_and_report, report_run, sweep_and_report
 
@@ -141,6 +141,10 @@ def predict(
     rate_hz: float | None = None,
     dtype: str | None = None,
     segment: int | None = None,
+    select: str | None = None,
+    sender: str | None = None,
+    truth: Any = None,
+    truth_variable: str | None = None,
     score_from: float = 0.5,
     snr_db: float | None = None,
     antennas: int | None = None,
@@ -152,6 +156,8 @@ def predict(
     Args:
         trace: A file, a run folder or an array.
         predictors: Each as in a config: a name, a dict, or a class of your own.
+        select: The part to read, as in "time=0:20000,tone=::16".
+        truth: A file or an array with a clean copy of the recording, to score against.
         snr_db, antennas: Of the link to judge. A recording by `sound` or by a run knows its own, and any
             other is judged for 20 dB and 4 antennas.
         out: The folder to write, which must be new or empty. Without it nothing is written.
@@ -162,13 +168,19 @@ def predict(
     """
     from mimoloop.jobs.validation.request import checked_request
 
-    hints = Hints(variable, axes, rate_hz, dtype, segment)
+    hints = Hints(variable, axes, rate_hz, dtype, segment, select, sender)
     named = predictors if isinstance(predictors, list | tuple) else [predictors]
     request = checked_request(hints, named, horizons, score_from, snr_db, antennas)
+    if truth is not None or truth_variable:
+        request = request._replace(truth=Truth(_source(trace if truth is None else truth), truth_variable))
+    folder = None if out is None else Path(out).expanduser()
+    return predict_and_report(_source(trace), request, folder, progress)
+
+
+def _source(recording: Any) -> Any:
     import numpy as np
 
-    source = Path(trace).expanduser() if isinstance(trace, str | os.PathLike) else np.asarray(trace)
-    return predict_and_report(source, request, None if out is None else Path(out).expanduser(), progress)
+    return Path(recording).expanduser() if isinstance(recording, str | os.PathLike) else np.asarray(recording)
 
 
 def _require_config(config: object) -> None:

@@ -11,7 +11,7 @@ from mimoloop.cli.terminal import reported_failures, show_validation
 from mimoloop.config.section import SnapshotRate
 from mimoloop.config.yaml_document import parse_document
 from mimoloop.data.storage.folders import fresh_folder
-from mimoloop.data.traces.hints import Hints
+from mimoloop.data.traces.hints import Hints, Truth
 from mimoloop.errors import ConfigError
 from mimoloop.jobs.validation.request import (
     DEFAULT_ANTENNAS,
@@ -45,11 +45,22 @@ def predict(
     variable: Annotated[str | None, typer.Option(metavar="NAME", help="Which array of the file.")] = None,
     axes: Annotated[
         str | None,
-        typer.Option(metavar="LIST", help="Of time, tone, rx, tx and reim, as in time,tone=30,tx."),
+        typer.Option(metavar="LIST", help="Of time, tone, tap, rx, tx and reim, as in time,tone=30,tx."),
     ] = None,
     rate: Annotated[str | None, typer.Option(metavar="HZ", help="Snapshots a second.")] = None,
     dtype: Annotated[str | None, typer.Option(metavar="TYPE", help="Of a raw file, as in complex64.")] = None,
     segment: Annotated[int | None, typer.Option(metavar="N", help="Snapshots in each burst.")] = None,
+    select: Annotated[
+        str | None, typer.Option(metavar="LIST", help="The part to read, as in time=0:20000,tone=::16.")
+    ] = None,
+    sender: Annotated[
+        str | None, typer.Option(metavar="MAC", help="Whose packets to take from a Wi-Fi capture.")
+    ] = None,
+    truth: Annotated[Path | None, typer.Option(metavar="FILE", help="A clean copy to score against.")] = None,
+    truth_variable: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Which array of that file, or of TRACE, is the clean copy."),
+    ] = None,
     score_from: Annotated[float, typer.Option(metavar="SHARE", help="Where scoring starts.")] = 0.5,
     snr_db: Annotated[
         float | None,
@@ -77,8 +88,10 @@ def predict(
         named = [
             parse_document(text, "--predictor").data if "{" in text else text for text in predictors or []
         ]
-        hints = Hints(variable, axes, None if rate is None else _hertz(rate), dtype, segment)
+        hints = Hints(variable, axes, None if rate is None else _hertz(rate), dtype, segment, select, sender)
         request = checked_request(hints, named, horizons or [], score_from, snr_db, antennas)
+        if truth or truth_variable:
+            request = request._replace(truth=Truth((truth or trace).expanduser(), truth_variable))
 
         folder = out or fresh_folder(f"{trace.stem}-predict")
         show_validation(predict_and_report(trace.expanduser(), request, folder, progress=True), as_json)

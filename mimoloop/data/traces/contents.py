@@ -12,11 +12,17 @@ from mimoloop.data.traces.hints import MAX_COEFFICIENTS
 
 
 class Variable(NamedTuple):
-    """A numeric array, which is loaded only if it is chosen."""
+    """A numeric array, which is loaded only if it is chosen.
+
+    Attributes:
+        load_part: Reads only `array[index]`, for one slice with a positive step on each axis. None where the
+            format can only be read whole.
+    """
 
     shape: tuple[int, ...]
     is_complex: bool
     load: Callable[[], NDArray[Any]]
+    load_part: Callable[[tuple[slice, ...]], NDArray[Any]] | None = None
 
     @classmethod
     def holding(cls, values: NDArray[Any]) -> Self:
@@ -52,6 +58,7 @@ class Contents:
     segment: int | None = None
     chosen: str = ""
     notes: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
 
 
 def check_size(coefficients: float) -> None:
@@ -77,6 +84,8 @@ class Trace(NamedTuple):
         segment: The snapshots in each burst, if it was recorded in bursts.
         notes: What was inferred, masked or left out, for the user to check.
         variable: The name of the array that was read.
+        guesses: What was assumed without proof and could change the verdict, with the flag for each.
+        truth: A clean copy to score against, with the shape, the scale and the missing values of `samples`.
     """
 
     samples: ComplexArray
@@ -86,3 +95,5 @@ class Trace(NamedTuple):
     segment: int | None
     notes: list[str]
     variable: str
+    guesses: tuple[str, ...] = ()
+    truth: ComplexArray | None = None

@@ -1,6 +1,10 @@
 """What the user can say about a recording, and the limits on one. This is all that loads without NumPy."""
 
-from typing import NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 MIN_SNAPSHOTS = 32
 MAX_COEFFICIENTS = 50_000_000
@@ -15,3 +19,12 @@ class Hints(NamedTuple):
     rate_hz: float | None = None
     dtype: str | None = None
     segment: int | None = None
+    select: str | None = None
+    sender: str | None = None
+
+
+class Truth(NamedTuple):
+    """Where the clean copy of a recording is: a file or an array, and its variable if there is a choice."""
+
+    source: "Path | NDArray[Any]"
+    variable: str | None = None

@@ -14,14 +14,14 @@ from mimoloop.config.spelling import counted
 from mimoloop.data.traces.axes import arrange, infer_axes, parse_axes, refuse_magnitudes
 from mimoloop.data.traces.contents import Contents, Stamps, Trace, TraceError, Variable, check_size
 from mimoloop.data.traces.formats import open_file
-from mimoloop.data.traces.hints import MAX_WIDTH, MIN_SNAPSHOTS, Hints
+from mimoloop.data.traces.hints import MAX_WIDTH, MIN_SNAPSHOTS, Hints, Truth
 from mimoloop.data.traces.masking import mask
 from mimoloop.data.traces.timing import judge_timing
 from mimoloop.data.traces.variables import choose_channel, find_rate, find_stamps
 from mimoloop.errors import ConfigError
 
 
-def read_trace(source: Path | NDArray[Any], hints: Hints) -> Trace:
+def read_trace(source: Path | NDArray[Any], hints: Hints, truth: Truth | None = None) -> Trace:
     """Read a recording, or raise `ConfigError` with the flag that would settle any doubt."""
     try:
         with _library_faults():

@@ -9,7 +9,7 @@ from mimoloop.config.loading import load_user
 from mimoloop.config.plugins import Plugin
 from mimoloop.config.spelling import as_text
 from mimoloop.config.users import UserGroup
-from mimoloop.data.traces.hints import MIN_SNAPSHOTS, Hints
+from mimoloop.data.traces.hints import MIN_SNAPSHOTS, Hints, Truth
 from mimoloop.errors import ConfigError
 
 DEFAULT_PREDICTORS = ("auto", "rls", "esprit")
@@ -32,6 +32,7 @@ class Request(NamedTuple):
     score_from: float
     snr_db: float | None
     antennas: int | None
+    truth: Truth | None = None
 
     @property
     def names_link(self) -> bool:

@@ -63,7 +63,7 @@ def _read_and_score(source: Path | NDArray[Any], request: Request, progress: boo
     name = os.fsencode(source).decode(errors="replace") if isinstance(source, Path) else "array"
     try:
         with one_blas_thread():
-            trace = read_trace(source, request.hints)
+            trace = read_trace(source, request.hints, request.truth)
             loop = _own_loop(source, trace, request) if isinstance(source, Path) else None
             return _score(name, trace, loop, request, progress)
     except TraceError as error:

@@ -31,7 +31,7 @@ def open_file(path: Path, hints: Hints) -> Contents:
     if head.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
         return matlab.read(path)
     if hints.dtype:
-        return raw.read(path, hints.dtype, hints.axes)
+        return raw.read(path, hints)
     if sigmf_files.is_sigmf(path):
         return sigmf_files.read(path)
     if head.startswith(b"PK\x03\x04"):
@@ -42,9 +42,7 @@ def open_file(path: Path, hints: Hints) -> Contents:
         return capture
     if csv_table.is_text(head):
         return csv_table.read(path, hints.axes)
-    raise TraceError(
-        "is in no known format, or is damaged; for raw samples give their type, as in --dtype complex64"
-    )
+    raise raw.unknown_format(path)
 
 
 def _estimates_in(folder: Path) -> Path:

@@ -26,7 +26,8 @@ def read(path: Path) -> Contents:
             reverse = "MATLAB_class" in node.attrs
             contents.format = "MATLAB v7.3" if reverse else contents.format
             load = functools.partial(_load, path, name, reverse)
-            variables[name] = Variable(node.shape[:: -1 if reverse else 1], is_complex(node.dtype), load)
+            shape = node.shape[:: -1 if reverse else 1]
+            variables[name] = Variable(shape, is_complex(node.dtype), load, load)
         for key, value in node.attrs.items():
             if isinstance(value, np.integer | np.floating) and not key.startswith("MATLAB"):
                 variables[f"{name}/{key}".lstrip("/")] = Variable.holding(np.asarray(value))
@@ -43,7 +44,7 @@ def read(path: Path) -> Contents:
     return contents
 
 
-def _load(path: Path, name: str, reverse: bool) -> NDArray[Any]:
+def _load(path: Path, name: str, reverse: bool, index: tuple[slice, ...] = ()) -> NDArray[Any]:
     with h5py.File(path, "r", locking=False) as file:
-        values = as_numbers(np.asarray(file[name][()]))
+        values = as_numbers(np.asarray(file[name][index[::-1] if reverse else index]))
     return values.T if reverse else values

@@ -8,10 +8,12 @@ import numpy as np
 
 from mimoloop.data.traces.axes import names_parts
 from mimoloop.data.traces.contents import Contents, TraceError, Variable
+from mimoloop.data.traces.hints import Hints
 
 
-def read(path: Path, dtype_name: str, axes: str | None) -> Contents:
+def read(path: Path, hints: Hints) -> Contents:
     """Open samples of a given type. Real ones are real and imaginary parts in turn, unless `axes` differs."""
+    dtype_name, axes = hints.dtype or "", hints.axes
     dtype = parse_dtype(dtype_name)
     in_turn = dtype.kind != "c" and not names_parts(axes or "")
     count, remainder = divmod(path.stat().st_size, dtype.itemsize * (2 if in_turn else 1))
@@ -27,6 +29,13 @@ def read(path: Path, dtype_name: str, axes: str | None) -> Contents:
     notes = [] if axes else ["Taken as one link. For several, give --axes as in time,tx=4."]
     samples = Variable((count,), in_turn or dtype.kind == "c", load)
     return Contents(f"raw {dtype.name}", {"samples": samples}, notes=notes)
+
+
+def unknown_format(path: Path) -> TraceError:
+    """Make the error for a file that no reader knows."""
+    return TraceError(
+        "is in no known format, or is damaged; for raw samples give their type, as in --dtype complex64"
+    )
 
 
 def parse_dtype(name: str) -> np.dtype[Any]:
