@@ -59,6 +59,12 @@ def parse_axes(text: str, shape: tuple[int, ...]) -> list[Axis]:
     return [Axis(role, length or rest) for role, length in zip(roles, known, strict=True)]
 
 
+def role_of(name: str) -> str | None:
+    """Look up what an axis of this name holds, such as "tone" for "Subcarriers"."""
+    name = name.strip().lower()
+    return _ROLE_OF.get(name) or _ROLE_OF.get(name.removesuffix("s"))
+
+
 def names_parts(text: str) -> bool:
     """Whether a list of axes says where the real and imaginary parts are."""
     return any(_ROLE_OF.get(name) == "reim" for name in re.split(r"[\s,=:]", text.lower()))
@@ -122,7 +128,7 @@ def refuse_magnitudes(samples: ComplexArray) -> None:
 def _parse_axis(entry: str) -> tuple[str, int]:
     """The length is 0 if it is not given."""
     name, _, length = entry.lower().replace(":", "=").partition("=")
-    role = _ROLE_OF.get(name) or _ROLE_OF.get(name.removesuffix("s"))
+    role = role_of(name)
     if role is None:
         raise TraceError(f"--axes: {name!r} is not the name of an axis; {suggest(name, _SYNONYMS)}")
     if length and not (length.isdecimal() and int(length) > 0 and (role != "reim" or int(length) == 2)):

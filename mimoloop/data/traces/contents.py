@@ -17,12 +17,16 @@ class Variable(NamedTuple):
     Attributes:
         load_part: Reads only `array[index]`, for one slice with a positive step on each axis. None where the
             format can only be read whole.
+        time_axis: The axis that the file's structure shows to be time, as for packets that were stacked.
+        axes: What the file's own labels say of all its axes, written as for `--axes`.
     """
 
     shape: tuple[int, ...]
     is_complex: bool
     load: Callable[[], NDArray[Any]]
     load_part: Callable[[tuple[slice, ...]], NDArray[Any]] | None = None
+    time_axis: int | None = None
+    axes: str | None = None
 
     @classmethod
     def holding(cls, values: NDArray[Any]) -> Self:

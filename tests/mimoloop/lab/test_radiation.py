@@ -1,17 +1,23 @@
 """What the emulated radios log as radiated: nothing without leave, and with it only the carrier."""
 
+import signal
 import time
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
+import mimoloop
 from airlink.radio import libraries
+from benchmarks.measure import free_ports
 from mimoloop.jobs.lab.doctor import examine
 from mimoloop.jobs.lab.pilots import pilot_frame
+from mimoloop.running.wiring.emulator import emulated_radios
 from sim_backend.emulator.soapy_build import load_module
+from tests.mimoloop.lab.conftest import REPEAT
 from tests.mimoloop.lab.test_drivers import BASE, PRESETS, eventually, is_muted, numbers_heard
 from tests.mimoloop.lab.test_emulators import TONE, level_db, pluto
+from tests.mimoloop.lab.test_streams import flags_of
 
 CARRIER_HZ = 2.44e9
 
@@ -136,3 +142,46 @@ def test_a_new_buffer_writes_to_no_tone_and_counts_no_underflow(emulate, monkeyp
         sender.send(np.asarray(pilot_frame(air.config, number)))
     # The emulator itself selects or deselects the tones at each of 3 openings and 2 closings.
     assert (len(written), +sender.events) == (5, {})
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("radio_libraries")
+@pytest.mark.parametrize(
+    ("job", "preset", "ending"),
+    [
+        ("controller", "pluto-2x2", signal.SIGINT),
+        ("controller", "fmcomms5-4x4", signal.SIGHUP),
+        ("controller", "usrp-2xb210-4x4", signal.SIGTERM),
+        ("controller", "pluto-2x2", None),
+        ("sound", "pluto-2x2", signal.SIGINT),
+        ("sound", "fmcomms5-4x4", signal.SIGTERM),
+        ("doctor", "pluto-2x2", signal.SIGHUP),
+    ],
+)
+def test_every_exit_that_can_be_caught_ends_in_silence(job, preset, ending, launch):
+    """Without a signal, the controller fails because its UE is killed."""
+    ue_radio = {"driver": "pluto", "uri": "usb:1.2.3"}
+    keys = {"slots": 10**6, "users.0.count": 1, "users.0.predictor": "hold", "radio.ues": [ue_radio]}
+    *ports, controller_port = free_ports(len(mimoloop.load_config(preset, keys).radio.units) + 1)
+    keys |= {"radio.emulator": f"127.0.0.1:{ports[0]}", "network.address": f"127.0.0.1:{controller_port}"}
+    if job == "controller":
+        flags = ["--emulate"]
+    else:
+        # These would start an emulator of their own, so they are told that ours is a real lab.
+        keys |= REPEAT | {"radio.base_station.uri": f"ip:127.0.0.1:{ports[0]}"}
+        keys |= {"radio.ues.0.uri": f"ip:127.0.0.1:{ports[1]}"}
+        flags = ["--transmit", *(["--frames=40", "--bursts=100000"] if job == "sound" else [])]
+    with emulated_radios(mimoloop.load_config(preset, keys), ports) as (_, radios):
+        process = launch(job, preset, *flags, *flags_of(keys))
+        ue = launch("ue", preset, *flags, *flags_of(keys), "--id", "0") if job == "controller" else None
+        eventually(lambda: ("samples", CARRIER_HZ) in radios[0].radiated, 300)
+        if ending:
+            process.send_signal(ending)
+        else:
+            eventually(lambda: radios[0].clock.now() > 0.3, 300)
+            ue.kill()
+        assert process.wait(120) != 0
+        eventually(lambda: all(map(is_muted, radios)), 5)
+        logged = {one for radio in radios for one in radio.radiated}
+        assert logged <= {(source, CARRIER_HZ) for source in ("oscillator", "calibration", "samples")}
+        assert radios[1].radiated == []

@@ -122,7 +122,7 @@ def test_every_transmitter_is_muted_when_the_controller_ends(ending, launch):
 def test_sounding_alone_gives_predict_even_bursts(tmp_path):
     channel = {"model": "sinusoids", "angles": [0.0], "speed_kmh": 10}
     config = mimoloop.load_config("pluto-2x2", {"users.0.channel": channel, "impairments.drop_share": 0})
-    assert sound(config, tmp_path, 100, 2, False, True) == [1, 1]
+    assert sound(config, tmp_path, 100, 2, False, True).heard == [1, 1]
     validation = mimoloop.predict(
         tmp_path, variable="ue0", predictors=[{"name": "rls", "order": 4}], horizons=[1]
     )
