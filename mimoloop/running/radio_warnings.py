@@ -14,10 +14,10 @@ _OF_ONE_PROTOCOL = {
 
 
 def radio_warnings(config: Config, is_emulated: bool) -> list[str]:
-    """Warn of units that share no reference, and of faults that cannot happen."""
+    """Warn of units that cannot act as one array, and of faults that cannot happen."""
     if config.radio is None:
         return []
-    faults, found = config.radio.faults, list(_unshared_references(config))
+    faults, found = config.radio.faults, list(_array_warnings(config))
     if faults and not is_emulated:
         return [
             *found,
@@ -30,7 +30,7 @@ def radio_warnings(config: Config, is_emulated: bool) -> list[str]:
     ]
 
 
-def _unshared_references(config: Config) -> Iterator[str]:
+def _array_warnings(config: Config) -> Iterator[str]:
     assert config.radio
     units = config.radio.devices(BASE_STATION)
     for key, effect in (
@@ -42,6 +42,11 @@ def _unshared_references(config: Config) -> Iterator[str]:
                 f"The base station's units share no {effect}, and the nulls fail. "
                 f"Connect them to one source, and set {key}: external."
             )
+    if len(units) > 1 and config.sounding == "uplink":
+        yield (
+            "The uplink is calibrated once in each drop, but the phases of separate units wander apart "
+            "even on one reference, so the nulls fade over seconds. Use sounding: downlink, or short drops."
+        )
 
 
 def _why_impossible(config: Config, fault: Fault) -> str | None:

@@ -53,7 +53,7 @@ class EmulatedChannel:
                 self._piece(radio, start_s + (first - _MARGIN) * period_s, length)
                 for first in range(0, count, step)
             ]
-            arrived = np.concatenate(pieces, axis=1)[:, :count] * radio.phase_noise(count)
+            arrived = np.concatenate(pieces, axis=1)[:, :count] * radio.phase_noise(start_s, count)
             gains = radio.phases[RX] * radio.is_listening
             noisy = arrived * gains[:, None] + complex_normal(radio.rng, radio.channels, count)
         return radio.mixers[RX].convert(noisy * 10 ** ((_NOISE_DBFS + radio.gains_db[RX, :, None]) / 20))

@@ -118,8 +118,12 @@ class FrontEnd:
             if self.radiated[-1:] != [entry := Radiation(source, carrier_hz)]:
                 self.radiated.append(entry)
 
-    def phase_noise(self, count: int) -> ComplexArray:
-        """Draw the oscillator's phasors for the next `count` samples."""
+    def phase_noise(self, start_s: float, count: int) -> ComplexArray:
+        """Draw the receive oscillator's phasors for `count` samples from a time on."""
+        if self._synthesiser:
+            # Mixing down takes off the phase that mixing up puts on.
+            phasors = self._synthesiser.phasors(int(self.position(start_s)), count, self.rate_hz)
+            return phasors.conj().astype(complex)
         if self.rate_hz not in self._oscillators:
             self._oscillators[self.rate_hz] = Oscillator(self.rng, self._impairments, 0, self.rate_hz)
         return self._oscillators[self.rate_hz].mix_down(np.ones(count, complex))

@@ -121,10 +121,12 @@ class TestTrials:
     def test_other_units_and_uplink_pilots_do_the_same(self, keys):
         summary = emulated(SHORT | keys).summary
         assert (summary.null_depth_db >= 15, summary.streams_per_subband > 1.5) == (True, True)
+        assert any("calibrated once" in warning for warning in summary.warnings) == ("sounding" in keys)
 
     def test_without_a_shared_reference_the_nulls_fail_and_the_run_says_why(self):
         summary = emulated(SHORT | {"radio.base_station.1.clock_source": "internal"}).summary
-        assert not summary.null_depth_db > 8
+        # With the reference, these two users get about 13 bit per channel use.
+        assert (summary.null_depth_db >= 15, summary.sum_rate < 1) == (False, True)
         assert any("share no 10 MHz reference" in warning for warning in summary.warnings)
 
     @pytest.mark.parametrize(
