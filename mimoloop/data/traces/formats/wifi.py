@@ -3,6 +3,7 @@
 csiread copies records into buffers of fixed size without checking, so every record is checked here first.
 """
 
+import itertools
 import mmap
 import struct
 from collections.abc import Callable
@@ -13,13 +14,13 @@ import numpy as np
 
 from airlink.arrays import ComplexArray, IntArray
 from mimoloop.data.traces.contents import Contents, Stamps, TraceError, Variable, check_size
+from mimoloop.data.traces.formats import subcarriers
 
 Endian = Literal["little", "big"]
 
-_INTEL_TONES_20_MHZ = np.r_[-28:-1:2, -1, 1:28:2, 28]
-_INTEL_TONES_40_MHZ = np.r_[-58:0:4, 2:59:4]
 _INTEL_40_MHZ_FLAG = 0x800
-_ATHEROS_TONES = {56: np.r_[-28:0, 1:29], 114: np.r_[-58:-1, 2:59]}
+_ATHEROS_TONES = {56: subcarriers.VHT[20], 114: subcarriers.VHT[40]}
+_ATHEROS_MARKS = (b"\x00", b"\xff")
 
 
 class _Shape(NamedTuple):
@@ -32,19 +33,25 @@ class _Shape(NamedTuple):
 
 def read(path: Path) -> Contents | None:
     """Read an Intel 5300 or Atheros capture, or return None if the file is neither."""
-    if shapes := _walk(path, "big", _intel_shape):
+    if shapes := _walk(path, 0, "big", _intel_shape):
         return _read_intel(path, shapes)
+    # Some versions of the Atheros tool first write 0xFF for big-endian or 0x00 for little-endian.
+    # Files do not always agree with their mark, so the records decide.
+    with path.open("rb") as file:
+        starts = (0, 1) if file.read(1) in _ATHEROS_MARKS else (0,)
     endians: tuple[Endian, ...] = ("little", "big")
-    for endian in endians:
-        if shapes := _walk(path, endian, _atheros_shape):
-            return _read_atheros(path, shapes, endian)
+    for start, endian in itertools.product(starts, endians):
+        if shapes := _walk(path, start, endian, _atheros_shape):
+            return _read_atheros(path, shapes, start, endian)
     return None
 
 
-def _walk(path: Path, endian: Endian, shape_of: Callable[[bytes, Endian], _Shape | None]) -> list[_Shape]:
+def _walk(
+    path: Path, start: int, endian: Endian, shape_of: Callable[[bytes, Endian], _Shape | None]
+) -> list[_Shape]:
     """Both formats are records, each after its length in two bytes."""
     shapes: list[_Shape] = []
-    position = coefficients = 0
+    position, coefficients = start, 0
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         while position < len(data):
             end = position + 2 + int.from_bytes(data[position : position + 2], endian)
@@ -93,7 +100,7 @@ def _read_intel(path: Path, shapes: list[_Shape]) -> Contents:
     capture = csiread.Intel(str(path), receivers, antennas, if_report=False, bufsize=len(shapes))
     capture.read()
     wide = np.mean(capture.rate & _INTEL_40_MHZ_FLAG > 0) > 0.5
-    tones = _INTEL_TONES_40_MHZ if wide else _INTEL_TONES_20_MHZ
+    tones = subcarriers.INTEL_5300[40 if wide else 20]
     # csiread divides by each packet's power.
     empty = ~capture.csi.any(axis=(1, 2, 3))
     capture.csi[empty] = 1
@@ -104,14 +111,14 @@ def _read_intel(path: Path, shapes: list[_Shape]) -> Contents:
     return contents
 
 
-def _read_atheros(path: Path, shapes: list[_Shape], endian: Endian) -> Contents:
+def _read_atheros(path: Path, shapes: list[_Shape], start: int, endian: Endian) -> Contents:
     import csiread
 
     tones, receivers, antennas = np.max(shapes, axis=0).tolist()
     if len({shape.tones for shape in shapes} - {0}) > 1:
         raise TraceError("mixes 20 and 40 MHz packets; capture one bandwidth at a time")
     capture = csiread.Atheros(str(path), 3, 3, tones=tones, if_report=False, bufsize=len(shapes))
-    capture.read(endian=endian)
+    capture.seek(str(path), start, 0, endian)
     csi = capture.csi[:, :, :receivers, :antennas]
     return _contents("an Atheros capture", csi, capture.timestamp, _ATHEROS_TONES[tones])
 
