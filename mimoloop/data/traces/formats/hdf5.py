@@ -1,4 +1,4 @@
-"""HDF5, which includes MATLAB's v7.3 and the estimates of our own runs."""
+"""HDF5, which includes the estimates of our own runs."""
 
 import functools
 from pathlib import Path
@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mimoloop.data.storage import estimates
+from mimoloop.data.traces.axes import role_of
 from mimoloop.data.traces.contents import Contents, TraceError, Variable
+from mimoloop.data.traces.formats import renew
 from mimoloop.data.traces.formats.numpy_files import as_numbers, is_complex, is_numeric
 
 
@@ -22,15 +24,8 @@ def read(path: Path) -> Contents:
         if name.startswith("#"):
             return
         if isinstance(node, h5py.Dataset) and node.shape is not None and is_numeric(node.dtype):
-            # MATLAB stores its axes in reverse order.
-            reverse = "MATLAB_class" in node.attrs
-            contents.format = "MATLAB v7.3" if reverse else contents.format
-            load = functools.partial(_load, path, name, reverse)
-            shape = node.shape[:: -1 if reverse else 1]
-            variables[name] = Variable(shape, is_complex(node.dtype), load, load)
-        for key, value in node.attrs.items():
-            if isinstance(value, np.integer | np.floating) and not key.startswith("MATLAB"):
-                variables[f"{name}/{key}".lstrip("/")] = Variable.holding(np.asarray(value))
+            variables[name] = dataset_variable(path, name, node)
+        variables.update(numeric_attributes(name, node))
 
     with h5py.File(path, "r", locking=False) as file:
         visit("", file)
@@ -41,10 +36,51 @@ def read(path: Path) -> Contents:
             contents.format, contents.axes = "a run's estimates", "time,tone,tx"
             if len(file["ue0"]) > (drop_slots := int(file.attrs["slots_per_drop"])):
                 contents.segment = drop_slots
+    # A sounder's samples are what it received, and would be scored as if they were the channel.
+    received = [name for name in variables if name.rpartition("/")[2] in renew.SAMPLE_DATASETS]
+    received = [name for name in received if name.endswith("_Samples") or len(variables[name].shape) == 5]
+    for name in received:
+        del variables[name]
+    if received and not any(variable.is_complex for variable in variables.values()):
+        return renew.read(path)
     return contents
 
 
-def _load(path: Path, name: str, reverse: bool, index: tuple[slice, ...] = ()) -> NDArray[Any]:
+def dataset_variable(path: Path, key: str | h5py.Reference, dataset: h5py.Dataset) -> Variable:
+    """Describe a numeric dataset, which `key` finds again when the file is opened to load it."""
+    # MATLAB stores its axes in reverse order.
+    reverse = "MATLAB_class" in dataset.attrs
+    load = functools.partial(_load, path, key, reverse)
+    shape, axes = (dataset.shape[::-1], None) if reverse else (dataset.shape, _labelled_axes(dataset))
+    return Variable(shape, is_complex(dataset.dtype), load, load, axes=axes)
+
+
+def numeric_attributes(name: str, node: h5py.HLObject) -> dict[str, Variable]:
+    """The attributes of a group or dataset that are single numbers, named name/attribute."""
+    return {
+        f"{name}/{key}".lstrip("/"): Variable.holding(np.asarray(value))
+        for key, value in node.attrs.items()
+        if isinstance(value, np.integer | np.floating) and not key.startswith("MATLAB")
+    }
+
+
+def _labelled_axes(dataset: h5py.Dataset) -> str | None:
+    """The roles of all axes, from their labels or, as in netCDF, the names of their dimension scales."""
+    if "DIMENSION_LABELS" not in dataset.attrs and "DIMENSION_LIST" not in dataset.attrs:
+        return None
+    roles = []
+    for dimension, length in zip(dataset.dims, dataset.shape, strict=True):
+        labels = [dimension.label, *(scale.name.rpartition("/")[2] for scale in dimension.values())]
+        role = next(filter(None, map(role_of, labels)), None)
+        if role is None or (role == "reim" and length != 2):
+            return None
+        roles.append(role)
+    return ",".join(roles) if roles.count("time") == 1 else None
+
+
+def _load(
+    path: Path, key: str | h5py.Reference, reverse: bool, index: tuple[slice, ...] = ()
+) -> NDArray[Any]:
     with h5py.File(path, "r", locking=False) as file:
-        values = as_numbers(np.asarray(file[name][index[::-1] if reverse else index]))
+        values = as_numbers(np.asarray(file[key][index[::-1] if reverse else index]))
     return values.T if reverse else values
