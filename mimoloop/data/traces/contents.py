@@ -49,6 +49,20 @@ class Stamps(NamedTuple):
     unit_s: float
 
 
+class Clue(NamedTuple):
+    """What one of a file's variables says of the channel's axis that has this length.
+
+    Attributes:
+        role: "time", "tone" or "tap", or "counter" for numbers that count up and may be any of those.
+        reason: In words that follow "since".
+    """
+
+    length: int
+    role: str
+    reason: str
+    is_proof: bool = True
+
+
 @dataclass
 class Contents:
     """The variables of a file, and whatever its format says about them. `chosen` names the channel."""
@@ -63,13 +77,15 @@ class Contents:
     chosen: str = ""
     notes: list[str] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
+    clues: list[Clue] = field(default_factory=list)
 
 
 def check_size(coefficients: float) -> None:
     """Raise `TraceError` for a recording that is too large to load."""
     if coefficients > MAX_COEFFICIENTS:
         raise TraceError(
-            f"is too large, with over {MAX_COEFFICIENTS:,} coefficients; save a part, or fewer tones"
+            f"is too large, with over {MAX_COEFFICIENTS:,} coefficients; read a part of an .npy, "
+            "HDF5 or raw file as in --select time=0:20000,tone=::16, or save a part"
         )
 
 

@@ -4,28 +4,37 @@ import numpy as np
 
 from airlink.arrays import BoolArray, ComplexArray
 from mimoloop.config.spelling import counted
+from mimoloop.data.traces.axis_signs import LOUD
 from mimoloop.data.traces.contents import Trace, TraceError
 from mimoloop.data.traces.hints import MIN_SNAPSHOTS
 
-_LOUD = 100
+_MOST_STRAYS, _STRAY_SIZE = 0.1, 2
 _LEAST_TONES = 8
 _MOST_SNAPSHOTS = 4000
 
 
-def mask(trace: Trace) -> Trace:
-    """Remove the unused tones, and put NaN, in place, for all else that is not a measurement."""
+def mask(trace: Trace, keeps_tones: bool = False) -> Trace:
+    """Remove the unused tones, and put NaN, in place, for all else that is not a measurement.
+
+    Any clean copy gets the same scale and loses the same values.
+    """
     samples, notes = trace.samples, list(trace.notes)
     missing = ~np.isfinite(samples)
+    if trace.truth is not None:
+        missing |= ~np.isfinite(trace.truth)
     samples[missing] = 0
     if not samples.any():
         raise TraceError("holds only zeros and NaN")
     # A power of two keeps every digit, and keeps the squares in range.
     parts = samples.view(float)
-    np.ldexp(parts, -np.frexp(max(parts.max(), -parts.min()))[1], out=parts)
+    exponent = -np.frexp(max(parts.max(), -parts.min()))[1]
+    np.ldexp(parts, exponent, out=parts)
 
-    unused = _unused_tones(
-        samples[:: 1 + len(samples) // _MOST_SNAPSHOTS], np.asarray(samples.any(axis=(0, 2, 3)))
-    )
+    unused = np.zeros(samples.shape[1], bool)
+    if not keeps_tones:
+        unused = _unused_tones(
+            samples[:: 1 + len(samples) // _MOST_SNAPSHOTS], np.asarray(samples.any(axis=(0, 2, 3)))
+        )
     if unused.any():
         notes.append(f"Left out {counted(unused.sum(), 'unused tone')}: {_runs(unused)}.")
         samples, missing = samples[:, ~unused], missing[:, ~unused]
@@ -36,6 +45,9 @@ def mask(trace: Trace) -> Trace:
         notes.append(f"Masked {counted(dead.sum(), 'dead link')}: {_runs(dead.ravel())}.")
     missing |= dead
     samples[missing] = np.nan
+    if trace.truth is not None:
+        truth = np.ldexp(trace.truth.view(float), exponent).view(complex)[:, ~unused]
+        trace = trace._replace(truth=np.where(missing, np.nan, truth))
 
     gaps = missing.all(axis=(1, 2, 3))
     if gaps.any():
@@ -73,7 +85,10 @@ def _unused_tones(samples: ComplexArray, nonzero: BoolArray) -> BoolArray:
         return ~nonzero
     series = samples[:, nonzero].transpose(1, 0, 2, 3).reshape(nonzero.sum(), len(samples), -1)
     series = series[:, series.any(axis=(0, 2))]
-    frozen = (series == series[:, :1]).all(axis=(1, 2))
+    frozen = _frozen(series)
+    # A few stray packets may be far stronger than the others.
+    sizes = np.linalg.norm(series[~frozen | frozen.all()], axis=(0, 2), keepdims=True)
+    series = series / np.maximum(sizes / (_STRAY_SIZE * np.quantile(sizes, 1 - _MOST_STRAYS) or 1), 1)
     flat = series.reshape(len(series), -1)
     powers = np.vecdot(flat, flat).real
     with np.errstate(invalid="ignore"):
@@ -84,8 +99,18 @@ def _unused_tones(samples: ComplexArray, nonzero: BoolArray) -> BoolArray:
     alone = (likeness < min(0.05 + 3 / np.sqrt(series.shape[1]), 0.5)) & (np.mean(likeness > 0.6) > 0.25)
     odd = alone | (frozen & ~frozen.all())
     unused = ~nonzero
-    unused[nonzero] = odd if odd.all() else odd | (powers > _LOUD * np.median(powers[~odd]))
+    unused[nonzero] = odd if odd.all() else odd | (powers > LOUD * np.median(powers[~odd]))
     return ~nonzero if unused.all() else unused
+
+
+def _frozen(series: ComplexArray) -> BoolArray:
+    """Which of (tones, snapshots, links) never change, or do so only in a few stray packets."""
+    typical = np.median(series.real, axis=1, keepdims=True) + 1j * np.median(
+        series.imag, axis=1, keepdims=True
+    )
+    shares = (series == typical).all(axis=2).mean(axis=1)
+    # In a quiet room, quantised values of used tones seldom change either.
+    return np.asarray(shares >= (1 - _MOST_STRAYS if np.median(shares) < 0.5 else 1))
 
 
 def _runs(flags: BoolArray) -> str:

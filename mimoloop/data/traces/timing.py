@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airlink.arrays import FloatArray, IntArray
+from airlink.arrays import ComplexArray, FloatArray, IntArray
 from mimoloop.config.spelling import counted
-from mimoloop.data.traces.contents import Stamps
+from mimoloop.data.traces.contents import Stamps, Trace
 
 # Even sampling has this share of its intervals within this share of a step from a whole number of steps.
 _MOST, _JITTER = 0.95, 0.1
@@ -23,6 +23,35 @@ class Timing(NamedTuple):
     even: bool
     steps: IntArray
     note: str
+
+
+def timed(trace: Trace, stamps: Stamps | None, kept: range, given_rate_hz: float | None) -> Trace:
+    """Apply a file's time stamps to a trace that has the snapshots `kept`, and then the user's rate.
+
+    That rate is of the file's snapshots, before any are left out.
+    """
+    if stamps:
+        timing = judge_timing(stamps._replace(values=stamps.values[np.array(kept)]), trace.segment)
+        trace.notes.extend(filter(None, [timing.note]))
+        trace = trace._replace(
+            samples=_on_the_grid(trace.samples, timing.steps),
+            truth=None if trace.truth is None else _on_the_grid(trace.truth, timing.steps),
+            rate_hz=timing.rate_hz if math.isfinite(timing.rate_hz) else trace.rate_hz,
+            evenly_sampled=timing.even,
+        )
+    if given_rate_hz is None:
+        return trace
+    if abs(trace.rate_hz * kept.step / given_rate_hz - 1) > 0.01:
+        trace.notes.append(f"The rate given replaces the file's {trace.rate_hz * kept.step:.6g} Hz.")
+    return trace._replace(rate_hz=given_rate_hz / kept.step)
+
+
+def _on_the_grid(recorded: ComplexArray, steps: IntArray) -> ComplexArray:
+    if steps[-1] < len(recorded):
+        return recorded
+    samples = np.full((steps[-1] + 1, *recorded.shape[1:]), np.nan, complex)
+    samples[steps] = recorded
+    return samples
 
 
 def judge_timing(stamps: Stamps, segment: int | None) -> Timing:

@@ -1,26 +1,37 @@
-"""Finding the channel, its time stamps and its rate among the variables of a file."""
+"""Finding the channel, its time stamps, its rate and the clues to its axes among the variables of a file."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from airlink.arrays import FloatArray
 from mimoloop.config.spelling import suggest
 from mimoloop.data.traces import names
-from mimoloop.data.traces.contents import Stamps, TraceError, Variable
+from mimoloop.data.traces.contents import Clue, Stamps, TraceError, Variable
 from mimoloop.data.traces.hints import MIN_SNAPSHOTS
+from mimoloop.data.traces.parts import join_named_polar
 
 _MOST_LISTED = 12
+_LONGEST_DELAY_S = 5e-5
 
 
-def choose_channel(variables: Mapping[str, Variable], wanted: str | None) -> tuple[str, Variable]:
+def choose_channel(
+    variables: Mapping[str, Variable], wanted: str | None, guesses: list[str]
+) -> tuple[str, Variable]:
     """Choose the variable that is `wanted`, or else the only one that can be a channel."""
     joined = _join_parts(variables)
+    # Beside complex values, amplitudes and phases were most likely computed from them.
+    if wanted is not None or not any(found.is_complex and _is_long(found) for found in joined.values()):
+        joined = _join_polar(joined, guesses)
     if wanted is not None:
         return _named(joined, variables, wanted)
     if not joined:
         raise TraceError("holds no numeric array")
     data = {name: found for name, found in joined.items() if not names.is_clock(name)} or joined
-    long = {name: found for name, found in data.items() if max(found.shape, default=0) >= MIN_SNAPSHOTS}
+    long = {name: found for name, found in data.items() if _is_long(found)}
     # Failing all else, the largest array goes on, to be refused with its own reason.
     candidates = (
         {name: found for name, found in long.items() if found.is_complex}
@@ -32,13 +43,28 @@ def choose_channel(variables: Mapping[str, Variable], wanted: str | None) -> tup
     return next(iter(candidates.items()))
 
 
-def find_stamps(variables: Mapping[str, Variable], shape: tuple[int, ...]) -> tuple[str, Stamps] | None:
-    """A vector that is named like a time, and is as long as an axis of the channel."""
-    for name, found in variables.items():
-        is_vector = not found.is_complex and found.size > 2 and found.size == max(found.shape)
-        if is_vector and names.is_clock(name) and found.size in shape:
-            return name, names.stamps_named(name, found.load().astype(float).ravel())
+def find_stamps(
+    variables: Mapping[str, Variable], shape: tuple[int, ...], guesses: list[str]
+) -> tuple[str, Stamps] | None:
+    """Find a vector that is named like a time, and is as long as an axis of the channel."""
+    for name, found in _vectors(variables, shape).items():
+        if names.is_clock(name) and not _holds_delays(name, values := found.load().astype(float).ravel()):
+            return name, names.stamps_named(name, values, guesses)
     return None
+
+
+def find_clues(variables: Mapping[str, Variable], shape: tuple[int, ...]) -> Iterator[Clue]:
+    """Yield what vectors of frequencies or delays, and numbers such as num_packets, say of the axes."""
+    for name, found in _vectors(variables, shape).items():
+        values = found.load().astype(float).ravel()
+        if names.is_frequency(name, values):
+            yield Clue(found.size, "tone", f"{name} lists that many frequencies")
+        elif _holds_delays(name, values):
+            yield Clue(found.size, "tap", f"{name} lists that many delays")
+    for name, found in variables.items():
+        if found.size == 1 and not found.is_complex and (role := names.counted_role(name)):
+            for length in set(shape) & {found.load().item()}:
+                yield Clue(length, role, f"{name} is {length:,}")
 
 
 def find_rate(variables: Mapping[str, Variable]) -> tuple[str, float] | None:
@@ -50,18 +76,54 @@ def find_rate(variables: Mapping[str, Variable]) -> tuple[str, float] | None:
     return None
 
 
+def _is_long(variable: Variable) -> bool:
+    return max(variable.shape, default=0) >= MIN_SNAPSHOTS
+
+
+def _vectors(variables: Mapping[str, Variable], shape: tuple[int, ...]) -> dict[str, Variable]:
+    return {
+        name: found
+        for name, found in variables.items()
+        if not found.is_complex and found.size > 2 and found.size == max(found.shape) and found.size in shape
+    }
+
+
+def _holds_delays(name: str, values: FloatArray) -> bool:
+    """A delay for each packet would not rise all the way. A "time" within microseconds is a delay too."""
+    if not np.all(np.diff(values) > 0):
+        return False
+    span_s = (values[-1] - values[0]) * names.stamps_named(name, values, []).unit_s
+    return names.is_delay(name) or (names.is_clock(name) and bool(span_s < _LONGEST_DELAY_S))
+
+
+def _join_polar(variables: Mapping[str, Variable], guesses: list[str]) -> dict[str, Variable]:
+    joined = dict(variables)
+    for pair in names.polar_pairs(name for name, found in variables.items() if not found.is_complex):
+        if joined[pair[0]].shape == joined[pair[1]].shape:
+            join = functools.partial(join_named_polar, pair=pair, guesses=guesses)
+            joined["+".join(pair)] = _joined(joined.pop(pair[0]), joined.pop(pair[1]), join)
+    return joined
+
+
 def _join_parts(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     joined = dict(variables)
     for real, imaginary in names.complex_pairs(
         name for name, found in joined.items() if not found.is_complex
     ):
         if real in joined and imaginary in joined and joined[real].shape == joined[imaginary].shape:
-            joined[f"{real}+{imaginary}"] = _complex(joined.pop(real), joined.pop(imaginary))
+            joined[f"{real}+{imaginary}"] = _joined(
+                joined.pop(real), joined.pop(imaginary), lambda real, imaginary: real + 1j * imaginary
+            )
     return joined
 
 
-def _complex(real: Variable, imaginary: Variable) -> Variable:
-    return Variable(real.shape, True, lambda: real.load() + 1j * imaginary.load())
+def _joined(
+    first: Variable, second: Variable, join: Callable[[NDArray[Any], NDArray[Any]], NDArray[Any]]
+) -> Variable:
+    whole = first._replace(is_complex=True, load=lambda: join(first.load(), second.load()), load_part=None)
+    if (one := first.load_part) and (other := second.load_part):
+        return whole._replace(load_part=lambda index: join(one(index), other(index)))
+    return whole
 
 
 def _named(

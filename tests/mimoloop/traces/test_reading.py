@@ -113,9 +113,9 @@ REFUSALS = {
     "real": (lambda folder, h: npy(folder, h.real), "only real numbers"),
     "real as complex": (lambda folder, h: npy(folder, h.real + 0j), "only real numbers"),
     "magnitudes": (lambda folder, h: text(folder, rows(abs(h))), "magnitudes"),
-    "polar": (lambda folder, h: text(folder, ["abs,phase", *rows(h.real[:, :2])]), "not real and imaginary"),
+    "polar": (lambda folder, h: text(folder, ["abs,phase", *rows(h.real[:, :2])]), "abs is negative"),
     "oversized": (oversized, "too large"),
-    "oversized header": (oversized_header, "too large"),
+    "oversized header": (oversized_header, "truncated"),
     "objects": (lambda folder, h: npy(folder, np.array([{}] * 50)), "never loaded"),
     "pickle": (lambda folder, h: written(folder, "h.npy", pickle.dumps(h)), "never loaded"),
     "which variable": (
@@ -130,7 +130,7 @@ REFUSALS = {
     "which parts": (lambda folder, h: npy(folder, pairs(h).reshape(-1, 2, 2, 2)), "--axes time,rx,tx,reim"),
     "wrong axes": (lambda folder, h: npy(folder, h, axes="time,rx,tx"), r"does not fit the shape \(300, 4\)"),
     "unknown axis": (lambda folder, h: npy(folder, h, axes="tim,tx"), "did you mean 'time'"),
-    "raw": (lambda folder, h: written(folder, "h.bin", h.tobytes()), "--dtype complex64"),
+    "raw": (lambda folder, h: written(folder, "h.bin", h.tobytes()), "--dtype complex128 --axes time,tx=4"),
     "wrong type": (
         lambda folder, h: written(folder, "h.bin", h.tobytes(), dtype="O"),
         "not a type of number",

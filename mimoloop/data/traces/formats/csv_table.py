@@ -14,11 +14,13 @@ from airlink.arrays import ComplexArray
 from mimoloop.config.spelling import counted
 from mimoloop.config.user_files import encoding_of
 from mimoloop.data.traces.contents import Contents, TraceError, check_size
-from mimoloop.data.traces.formats.csv_cells import DELIMITERS, parse_row, split_rows
+from mimoloop.data.traces.formats.csv_cells import DELIMITERS, base_unit, is_unit, parse_row, split_rows
 from mimoloop.data.traces.formats.csv_columns import interpret, known_names
+from mimoloop.data.traces.names import words
 
 # But not a spreadsheet's #VALUE! or #DIV/0!.
 _COMMENT = re.compile(r"\s*[#%](?![A-Z/0]+[!?])")
+_KINDS = {"s": "time", "Hz": "frequency", "dB": "amplitude", "deg": "phase", "rad": "phase"}
 _SNIFFED_LINES = 200
 _SAMPLED_ROWS = 20
 _BLOCK_ROWS = 4096
@@ -62,7 +64,7 @@ def read(path: Path, axes: str | None) -> Contents:
             raise TraceError("has no rows of numbers" if "".join(head).strip() else "is empty")
         rows = list(layout.split(head))
         first = next(line for line, cells in enumerate(rows) if _is_data(cells, layout.width))
-        header = _header(rows[:first], layout.width)
+        header = _with_cell_units(_header(rows[:first], layout.width), rows[first])
         notes = (
             [f"Left out {counted(len(layout.text_columns), 'column')} of text."]
             if layout.text_columns
@@ -94,17 +96,39 @@ def _is_data(cells: list[str], width: int) -> bool:
     filled = [cell.strip() for cell in cells if cell.strip()]
     if len(cells) != width or not filled or (parse_row(filled) is None and _numeric_share(filled) <= 0.6):
         return False
+    # A row of units may have a dash or a 1 for each column without one.
+    if any(map(is_unit, filled)) or (parse_row(filled) is None and not re.search(r"\d", "".join(filled))):
+        return False
     # pandas heads unnamed columns with their numbers, perhaps after the name of its index.
     numbered = filled if parse_row(filled[:1]) else filled[1:]
     return len(numbered) < 2 or numbered != list(map(str, range(len(numbered))))
 
 
 def _header(rows: list[list[str]], width: int) -> list[str] | None:
-    """Of the rows above the numbers, the one that says most about the columns."""
+    """Of the rows above the numbers, the one that says most about the columns, with any units below it."""
     stripped = [[cell.lstrip("#% ").strip() for cell in row if cell not in ("#", "%")] for row in rows]
     padded = [[*row, ""] for row in stripped if len(row) == width - 1 > 1]
-    fitting = [row for row in [*stripped, *padded] if len(row) == width and known_names(row)]
-    return max(fitting, key=known_names, default=None)
+    whole = [row for row in [*stripped, *padded] if len(row) == width and any(row)]
+    with_units = [
+        [
+            f"{name} ({unit})" if re.search(r"[^\W\d]|\N{DEGREE SIGN}", unit) else name
+            for name, unit in zip(*pair, strict=True)
+        ]
+        for pair in itertools.pairwise(whole)
+        if any(map(is_unit, pair[1]))
+        and not known_names([cell for cell in pair[1] if words(cell) and not is_unit(cell)])
+    ]
+    return max(filter(known_names, [*with_units, *whole]), key=known_names, default=None)
+
+
+def _with_cell_units(header: list[str] | None, cells: list[str]) -> list[str] | None:
+    """Put the units of a row's cells into the header. Without one, the units name their columns."""
+    units = [unit if unit != "V" else "" for unit in map(base_unit, cells)]
+    if not any(units):
+        return header
+    kinds = [_KINDS.get(unit, "") for unit in units]
+    header = header or [kind and f"{kind} {kinds[:index].count(kind)}" for index, kind in enumerate(kinds)]
+    return [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=True)]
 
 
 def _numbers(

@@ -1,7 +1,10 @@
 """NumPy's .npy and .npz. Headers are read first, so that nothing huge or pickled is loaded."""
 
 import functools
+import math
 import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -10,6 +13,7 @@ from numpy.typing import NDArray
 
 from mimoloop.data.traces.contents import Contents, TraceError, Variable
 from mimoloop.data.traces.names import complex_pairs
+from mimoloop.data.traces.selection import read_stored_part
 
 NO_PICKLES = "holds pickled objects, which could run code and are never loaded; save a plain array instead"
 
@@ -34,10 +38,12 @@ def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
 def read_npy(path: Path) -> Contents:
     """Read the header of a .npy file. Its array is loaded only when it is chosen."""
     with path.open("rb") as file:
-        shape, dtype = _header(file)
+        shape, _, dtype = _header(file)
     if dtype.hasobject:
         raise TraceError(NO_PICKLES)
-    variable = Variable(shape, is_complex(dtype), lambda: as_numbers(np.load(path, allow_pickle=False)))
+    if path.stat().st_size < math.prod(shape) * dtype.itemsize:
+        raise TraceError("is truncated; save or copy it again")
+    variable = _variable(lambda: path.open("rb"), shape, dtype)
     return Contents("NumPy .npy", {"array": variable} if is_numeric(dtype) else {})
 
 
@@ -48,11 +54,11 @@ def read_npz(path: Path) -> Contents:
         for member in archive.namelist():
             if member.endswith(".npy"):
                 with archive.open(member) as file:
-                    shape, dtype = _header(file)
+                    shape, _, dtype = _header(file)
                 pickled |= dtype.hasobject
                 if is_numeric(dtype):
-                    load = functools.partial(_load_member, path, member)
-                    variables[member.removesuffix(".npy")] = Variable(shape, is_complex(dtype), load)
+                    opened = functools.partial(_open_member, path, member)
+                    variables[member.removesuffix(".npy")] = _variable(opened, shape, dtype)
             pickled |= member.endswith(".pkl")
     if pickled and all(variable.size <= 1 for variable in variables.values()):
         raise TraceError(NO_PICKLES)
@@ -61,13 +67,29 @@ def read_npz(path: Path) -> Contents:
     return Contents("NumPy .npz", variables)
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     first_version = np.lib.format.read_magic(file) == (1, 0)
     read = np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
-    shape, _, dtype = read(file)
-    return shape, dtype
+    return read(file)
 
 
-def _load_member(path: Path, member: str) -> NDArray[Any]:
+def _variable(
+    opened: Callable[[], AbstractContextManager[IO[bytes]]], shape: tuple[int, ...], dtype: np.dtype[Any]
+) -> Variable:
+    def load() -> NDArray[Any]:
+        with opened() as file:
+            return as_numbers(np.lib.format.read_array(file, allow_pickle=False))
+
+    def load_part(index: tuple[slice, ...]) -> NDArray[Any]:
+        with opened() as file:
+            if _header(file)[1]:
+                return as_numbers(read_stored_part(file, dtype, shape[::-1], index[::-1]).T)
+            return as_numbers(read_stored_part(file, dtype, shape, index))
+
+    return Variable(shape, is_complex(dtype), load, load_part)
+
+
+@contextmanager
+def _open_member(path: Path, member: str) -> Iterator[IO[bytes]]:
     with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-        return as_numbers(np.lib.format.read_array(file, allow_pickle=False))
+        yield file

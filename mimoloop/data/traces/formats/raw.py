@@ -1,56 +1,80 @@
 """Samples with no header."""
 
-import re
+import functools
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mimoloop.data.traces.axes import names_parts
 from mimoloop.data.traces.contents import Contents, TraceError, Variable
+from mimoloop.data.traces.formats.raw_types import is_plausible, likely_type, parse_dtype
 from mimoloop.data.traces.hints import Hints
+from mimoloop.data.traces.periods import find_layout
+from mimoloop.data.traces.selection import read_stored_part
+
+_PIECES, _PIECE_BYTES = 8, 2**14
+_LAYOUT_SAMPLES = 2**18
 
 
 def read(path: Path, hints: Hints) -> Contents:
     """Open samples of a given type. Real ones are real and imaginary parts in turn, unless `axes` differs."""
-    dtype_name, axes = hints.dtype or "", hints.axes
-    dtype = parse_dtype(dtype_name)
-    in_turn = dtype.kind != "c" and not names_parts(axes or "")
-    count, remainder = divmod(path.stat().st_size, dtype.itemsize * (2 if in_turn else 1))
-    if remainder:
-        raise TraceError(f"ends within a sample of --dtype {dtype_name}; it is truncated, or of another type")
-
-    def load() -> np.ndarray:
-        values = np.fromfile(path, dtype)
-        if dtype.kind == "u":
-            values = values - np.iinfo(dtype).max / 2
-        return values.astype(float).view(complex) if in_turn else values
-
-    notes = [] if axes else ["Taken as one link. For several, give --axes as in time,tx=4."]
-    samples = Variable((count,), in_turn or dtype.kind == "c", load)
-    return Contents(f"raw {dtype.name}", {"samples": samples}, notes=notes)
+    dtype, data = parse_dtype(hints.dtype or ""), _excerpts(path)
+    # Phases fill their range evenly, and amplitudes are not about zero, so only parts in turn can be judged.
+    has_named_parts = names_parts(hints.axes or "")
+    if not is_plausible(data, dtype) and not (has_named_parts and likely_type(data) is None):
+        cure = _advice(path) or "no common type does better, so it may have a header, or be compressed"
+        raise TraceError(f"gives no plausible numbers as --dtype {hints.dtype}; {cure}")
+    in_turn = dtype.kind != "c" and not has_named_parts
+    if path.stat().st_size % (dtype.itemsize * (2 if in_turn else 1)):
+        raise TraceError(
+            f"ends within a sample of --dtype {hints.dtype}; it is truncated, or of another type"
+        )
+    contents = Contents(f"raw {dtype.name}", {"samples": _samples(path, dtype, in_turn)})
+    if not hints.axes:
+        contents.notes.append("Taken as one link. For several, give --axes as in time,tx=4.")
+    return contents
 
 
 def unknown_format(path: Path) -> TraceError:
-    """Make the error for a file that no reader knows."""
+    """Make the error for a file that no reader knows, with the flags that would read it as raw samples."""
+    if advice := _advice(path):
+        return TraceError(f"is in no known format; if it holds raw samples, {advice}")
     return TraceError(
-        "is in no known format, or is damaged; for raw samples give their type, as in --dtype complex64"
+        "is in no known format, or is damaged, and holds no raw samples of a common type either"
     )
 
 
-def parse_dtype(name: str) -> np.dtype[Any]:
-    """Parse a type's name: NumPy's, or that of SigMF, SoapySDR or UHD, which gives the type of one part.
+def _advice(path: Path) -> str | None:
+    if (name := likely_type(_excerpts(path))) is None:
+        return None
+    dtype = parse_dtype(name.strip("'"))
+    samples = _samples(path, dtype, dtype.kind != "c")
+    if not samples.size:
+        return None
+    assert samples.load_part
+    layout = find_layout(samples.load_part((slice(0, _LAYOUT_SAMPLES),))[:, None].astype(complex))
+    return f"try --dtype {name} {layout.flags()}".strip()
 
-    >>> [parse_dtype(name).str for name in ("Complex64", "ci16_be", "CF32", "sc16")]
-    ['<c8', '>i2', '<f4', '<i2']
-    """
-    name = name.strip().lower()
-    if short := re.fullmatch(r"(?:c([fisu])|([fs])c)(8|16|32|64)(?:_([lb])e)?", name):
-        kind = (short[1] or short[2]).replace("s", "i")
-        name = f"{'>' if short[4] == 'b' else '<'}{kind}{int(short[3]) // 8}"
-    try:
-        if (dtype := np.dtype(name)).kind in "iufc":
-            return dtype
-    except (TypeError, ValueError, SyntaxError):
-        pass
-    raise TraceError(f"--dtype {name} is not a type of number; use one like complex64, int16 or cf32_le")
+
+def _samples(path: Path, dtype: np.dtype[Any], in_turn: bool) -> Variable:
+    count = path.stat().st_size // (dtype.itemsize * (2 if in_turn else 1))
+
+    def load_part(index: tuple[slice, ...]) -> NDArray[Any]:
+        with path.open("rb") as file:
+            values = read_stored_part(file, dtype, (count, 1 + in_turn), (*index, slice(None)))
+        if dtype.kind == "u":
+            values = values - np.iinfo(dtype).max / 2
+        return (values.astype(float).view(complex) if in_turn else values)[:, 0]
+
+    return Variable(
+        (count,), in_turn or dtype.kind == "c", functools.partial(load_part, (slice(None),)), load_part
+    )
+
+
+def _excerpts(path: Path) -> bytes:
+    """From all over the file, since its start may be silent."""
+    stride = max(path.stat().st_size // _PIECES // 16 * 16, _PIECE_BYTES)
+    with path.open("rb") as file:
+        return b"".join(file.read(_PIECE_BYTES) for piece in range(_PIECES) if file.seek(piece * stride) >= 0)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mimoloop.data.traces.contents import Contents, TraceError, Variable, check_size
+from mimoloop.data.traces.contents import Contents, TraceError, Variable
 
 
 def is_sigmf(path: Path) -> bool:
@@ -35,8 +35,12 @@ def read(path: Path) -> Contents:
     if len(lengths) > 1 or len(rates) > 1:
         raise TraceError(f"its recordings differ in rate or length ({lengths}); one may be truncated")
     shape = (lengths[0], sum(recording.num_channels for recording in recordings))
-    check_size(shape[0] * shape[1])
-    samples = Variable(shape, True, lambda: np.column_stack(list(map(_checked_samples, recordings))))
+    samples = Variable(
+        shape,
+        True,
+        lambda: np.column_stack(list(map(_checked_samples, recordings))),
+        lambda index: np.column_stack([recording[index[0]] for recording in recordings])[:, index[1]],
+    )
     return Contents("SigMF", {"samples": samples}, "time,tx", rates.pop(), segment=_burst(recordings[0]))
 
 
