@@ -15,7 +15,7 @@ from mimoloop.data.results.prediction import Aligned, Tracked, Validation
 from mimoloop.data.results.summary import Summary
 from mimoloop.data.results.sweep import SweepResult
 from mimoloop.errors import ConfigError, RunError
-from mimoloop.pages import prediction_text, prediction_verdict, tables
+from mimoloop.pages import prediction_conclusion, prediction_text, prediction_verdict, tables
 
 _MOST_NOTICES = 10
 
@@ -54,19 +54,23 @@ def show_validation(validation: Validation, as_json: bool) -> None:
         sys.stdout.buffer.write(validation.to_json().encode())
         return
     print(f"{validation.trace}: {prediction_text.extent(validation)}", *validation.notes, sep="\n  ")
-    print(f"\n{validation.coherence}\n{prediction_text.sampling(validation)}")
+    print(f"\n{prediction_conclusion.finding(validation)}\n{prediction_text.sampling(validation)}\n")
     for version in prediction_text.shown_versions(validation):
         if isinstance(version, Tracked):
-            print(f"\n{prediction_text.tracked_title(version)}")
+            print(f"{prediction_text.tracked_title(version)}\n")
         elif isinstance(version, Aligned):
-            print(f"\n{prediction_text.aligned_title(version)}")
-        _show_table(prediction_text.score_table(version.results, version.noise_floor_db))
-    print(f"\nReport: {Path(validation.folder or '', 'report.html')}\n")
-    if verdict := validation.verdict:
-        print(*prediction_verdict.sources(verdict), *prediction_verdict.reasons(verdict), sep="\n")
-        print(f"\n{prediction_verdict.headline(verdict)}")
-    else:
-        print(*prediction_text.conclusion(validation), sep="\n")
+            print(f"{prediction_text.aligned_title(version)}\n")
+        # Several tables of one shape follow each other, so each is named before it is read.
+        for table in prediction_text.score_tables(validation, version):
+            print(table.legend)
+            _show_table(table._replace(legend=""))
+    for line in prediction_text.absent_scores(validation):
+        print(f"{line}\n")
+    print(f"Report: {Path(validation.folder or '', 'report.html')}\n")
+    sources = prediction_verdict.sources(validation.verdict) if validation.verdict else []
+    guesses = [f"Guessed: {guess}" for guess in validation.guesses]
+    print(*sources, *prediction_conclusion.reasons(validation), *guesses, sep="\n")
+    print(f"\n{prediction_conclusion.headline(validation)}")
 
 
 def _show_table(content: tables.Table) -> None:
@@ -83,7 +87,8 @@ def _show_table(content: tables.Table) -> None:
     width = None if sys.stdout.isatty() else 200
     console = rich.console.Console(markup=False, highlight=False, emoji=False, width=width)
     console.print("", table, "")
-    console.print(content.legend, style="dim")
+    if content.legend:
+        console.print(content.legend, style="dim")
 
 
 def _show_notices(kind: str, lines: Sequence[str]) -> None:

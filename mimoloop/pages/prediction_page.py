@@ -12,7 +12,7 @@ from mimoloop.data.results.prediction import Aligned, Tracked, Validation
 from mimoloop.jobs.validation.scoring import Scorer
 from mimoloop.jobs.validation.spectrum import doppler_spectrum
 from mimoloop.jobs.validation.study import Study
-from mimoloop.pages import prediction_text, prediction_verdict
+from mimoloop.pages import prediction_conclusion, prediction_text, prediction_verdict
 from mimoloop.pages.style import (
     NEUTRAL_COLOUR,
     STC_COLOUR,
@@ -47,6 +47,7 @@ def write_prediction_page(folder: Path, study: Study) -> None:
         validation=study.validation,
         wording=prediction_text,
         verdict_wording=prediction_verdict,
+        conclusion=prediction_conclusion,
         plots=images,
     )
     write_report(folder, page)
@@ -60,7 +61,12 @@ def _draw_spectrum(study: Study) -> Figure:
     for axes, scorer, version in zip(panels, _scorers(study), _versions(validation).values(), strict=True):
         shifts, density = doppler_spectrum(scorer.bursts)
         axes.plot(shifts * (validation.rate_hz if timed else 1), _decibels(density), color=ZFBF_COLOUR)
-        _draw_floor(axes, version)
+        _draw_floor(
+            axes,
+            version.noise_floor_db
+            if scorer.has_truth
+            else prediction_text.shown_floor_db(validation, version),
+        )
     legend_above(figure)
     return figure
 
@@ -75,7 +81,7 @@ def _draw_horizons(validation: Validation) -> Figure:
             axes.errorbar(
                 steps, [score.nmse_db for score in scores], margins, marker=".", label=literal(label)
             )
-        _draw_floor(axes, version)
+        _draw_floor(axes, prediction_text.shown_floor_db(validation, version))
         axes.axhline(version.link.break_even_db, color=STC_COLOUR, linestyle="--", label="ZFBF breaks even")
         if validation.verdict and (delay := validation.verdict.feedback_delay):
             axes.axvline(delay, color="black", linewidth=0.8, label="this loop")
@@ -112,6 +118,9 @@ def _draw_excerpt(study: Study) -> Figure:
         scale = np.sqrt(np.nansum(np.abs(recorded) ** 2) / len(recorded)) or 1.0
         steps = np.arange(1 - len(recorded), 1)
         axes.plot(steps, recorded.real / scale, ".-", color=NEUTRAL_COLOUR, linewidth=0.6, label="recorded")
+        if scorer.has_truth:
+            clean = scorer.excerpt_of(scorer.targets[-1])
+            axes.plot(steps, clean.real / scale, color="black", linewidth=0.8, label="clean copy")
         axes.plot(steps, scorer.histories[label].excerpt.real / scale, linewidth=1.2, label=literal(label))
     legend_above(figure)
     return figure
@@ -136,9 +145,14 @@ def _panels(x_label: str, y_label: str, validation: Validation) -> tuple[Figure,
     return new_panels(x_label, y_label, list(_versions(validation)))
 
 
-def _draw_floor(axes: Axes, version: Validation | Aligned) -> None:
-    if math.isfinite(version.noise_floor_db):
-        axes.axhline(version.noise_floor_db, color=NEUTRAL_COLOUR, linestyle=":", label="noise floor")
+def _draw_floor(axes: Axes, floor_db: float) -> None:
+    if not math.isfinite(floor_db):
+        return
+    axes.axhline(floor_db, color=NEUTRAL_COLOUR, linestyle=":")
+    # The legend is that of the first panel, which may have no floor itself.
+    first = axes.figure.axes[0]
+    if "noise floor" not in first.get_legend_handles_labels()[1]:
+        first.plot([], [], color=NEUTRAL_COLOUR, linestyle=":", label="noise floor")
 
 
 def _decibels(powers: FloatArray) -> FloatArray:

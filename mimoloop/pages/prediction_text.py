@@ -1,11 +1,14 @@
 """A validation in words and tables, for the terminal and the page alike."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from mimoloop.config.spelling import counted
-from mimoloop.data.results.prediction import Aligned, LinkVerdict, Score, Tracked, Validation
+from mimoloop.data.results.prediction import Aligned, Score, Tracked, Validation
 from mimoloop.pages.tables import Table, cell
+
+# Alignment lowers the floor by less than this, unless it removes something that the tracker does not.
+_OTHER_FLOOR_DB = 3
 
 
 def extent(validation: Validation) -> str:
@@ -37,7 +40,7 @@ def shown_versions(validation: Validation) -> list[Validation | Aligned]:
     A recording with a verdict shows only those that its UE would see. The JSON holds them all.
     """
     if validation.verdict:
-        return [validation.tracked or validation]
+        return [validation.tracked if validation.verdict.is_tracked and validation.tracked else validation]
     return [version for version in (validation, validation.tracked, validation.aligned) if version]
 
 
@@ -57,47 +60,86 @@ def aligned_title(aligned: Aligned) -> str:
     )
 
 
-def score_table(scores: Sequence[Score], noise_floor_db: float) -> Table:
-    """Tabulate the NMSE of each predictor at each horizon."""
-    rows: dict[int, list[str]] = {}
-    for score in scores:
-        margin = cell(score.ci_high_db - score.nmse_db, ".1f")
-        row = rows.setdefault(score.horizon, [_delay(score.horizon, score.horizon_s, "")])
-        row.append(f"{cell(score.nmse_db, '.1f')} \N{PLUS-MINUS SIGN}{margin}")
-    floor = f" Noise floor: about {noise_floor_db:.1f} dB." if math.isfinite(noise_floor_db) else ""
-    return Table(
-        ["Horizon", *dict.fromkeys(score.predictor for score in scores)],
-        list(rows.values()),
-        (0,),
-        f"NMSE in dB against the recorded samples, with 95% intervals.{floor}",
-    )
+def score_tables(validation: Validation, version: Validation | Aligned) -> list[Table]:
+    """Tabulate one version's NMSE, and if it has them its NMSE without the noise floor and its SGCS."""
+    scores = version.results
+    against = "the clean copy" if validation.scored_against == "truth" else "the recorded samples"
+    legend = f"NMSE in dB against {against}, with 95% intervals.{_noise(validation, version)}"
+    tables = [_table(scores, lambda one: _interval(one.nmse_db, one.ci_low_db, one.ci_high_db), legend)]
+    if any(score.denoised_nmse_db is not None for score in scores):
+        legend = "NMSE in dB with the noise floor removed: an estimate of the error against the true channel."
+        if any(score.denoised_nmse_db is None for score in scores):
+            legend += " A dash is too close to the floor to tell."
+        tables.append(_table(scores, _denoised, legend))
+    if type(version) is not Aligned and any(score.sgcs is not None for score in scores):
+        antennas = validation.transmit_antennas or 1
+        legend = f"SGCS against {against}."
+        if version is shown_versions(validation)[0]:
+            legend += (
+                f" This squared generalised cosine similarity is 1 for the right beam from the {antennas} "
+                f"antennas, and {1 / antennas:.2g} for a random one."
+            )
+        tables.append(_table(scores, lambda one: "-" if one.sgcs is None else f"{one.sgcs:.3f}", legend))
+    return tables
 
 
-def conclusion(validation: Validation) -> list[str]:
-    """Say up to which feedback delay ZFBF would beat space-time coding on this channel."""
-    link, shortest = validation.link, validation.results[0].horizon
-    is_qualified = validation.tracked or not validation.coherent
-    lines = [
-        f"With {link.antennas} antennas at {link.snr_db:g} dB, ZFBF beats space-time coding below an NMSE of "
-        f"{link.break_even_db:.1f} dB against the true channel.",
-        f"{'As recorded, this' if is_qualified else 'This'} user is {_standing(link, shortest)}",
-    ]
-    if validation.tracked:
-        lines.append(f"With its oscillator tracked, it is {_standing(validation.tracked.link, shortest)}")
-    if validation.aligned:
-        lines.append(
-            f"At best, going by the aligned scores, it is {_standing(validation.aligned.link, shortest)}"
-        )
+def absent_scores(validation: Validation) -> list[str]:
+    """Say why a report has no NMSE without the noise floor, or no SGCS."""
+    lines, scores = [], validation.results
+    is_expected = validation.coherent and validation.scored_against == "recording"
+    is_shown = shown_versions(validation)[0] is validation
+    if is_expected and is_shown and all(score.denoised_nmse_db is None for score in scores):
+        lines.append("The noise floor is too uncertain to remove. --truth scores against a clean copy.")
+    if validation.transmit_antennas == 1:
+        advice = " If the receivers are the array, name their axis tx in --axes." * (validation.links > 1)
+        lines.append(f"There is no SGCS, since one transmit antenna forms no beam.{advice}")
     return lines
 
 
-def _standing(link: LinkVerdict, shortest: int) -> str:
-    if not link.predictable:
-        return f"non-predictable: space-time coding wins even at a delay of {counted(shortest, 'step')}."
-    delay = delay_in_steps(link.max_delay, link.max_delay_s)
-    if link.max_delay_is_lower_bound:
-        return f"predictable: ZFBF wins up to a feedback delay of at least {delay}, the longest scored."
-    return f"predictable: ZFBF wins up to a feedback delay of about {delay}."
+def shown_floor_db(validation: Validation, version: Validation | Aligned) -> float:
+    """Give the noise floor that a version's scores contain, or NaN if they have none or it means nothing.
+
+    The estimate may read high, but the noise cannot exceed a score that contains it.
+    """
+    # Without coherence, what looks white is the phase.
+    is_noise = validation.coherent or (
+        version is not validation and validation.coherence_finding == "incoherent"
+    )
+    if validation.scored_against == "truth" or not (is_noise and math.isfinite(version.noise_floor_db)):
+        return math.nan
+    return min(version.noise_floor_db, *(score.nmse_db for score in version.results))
+
+
+def _noise(validation: Validation, version: Validation | Aligned) -> str:
+    if validation.scored_against == "truth":
+        if not math.isfinite(version.noise_floor_db):
+            return " The recording equals that copy."
+        return f" The predictors' input has noise at {version.noise_floor_db:z.1f} dB."
+    if math.isnan(floor_db := shown_floor_db(validation, version)):
+        return ""
+    floor = f" Noise floor: about {floor_db:z.1f} dB{' or less' if floor_db < version.noise_floor_db else ''}"
+    aligned = validation.aligned
+    is_inflated = aligned and aligned.noise_floor_db < floor_db - _OTHER_FLOOR_DB
+    return f"{floor}, with what the tracker misses." if is_inflated else f"{floor}."
+
+
+def _table(scores: Sequence[Score], write: Callable[[Score], str], legend: str) -> Table:
+    rows: dict[int, list[str]] = {}
+    for score in scores:
+        rows.setdefault(score.horizon, [_delay(score.horizon, score.horizon_s, "")]).append(write(score))
+    return Table(
+        ["Horizon", *dict.fromkeys(score.predictor for score in scores)], list(rows.values()), (0,), legend
+    )
+
+
+def _denoised(score: Score) -> str:
+    value, low, high = score.denoised_nmse_db, score.denoised_ci_low_db, score.denoised_ci_high_db
+    return "-" if value is None or low is None or high is None else _interval(value, low, high)
+
+
+def _interval(value: float, low: float, high: float) -> str:
+    """An uneven interval is shown by its wider side."""
+    return f"{cell(value, 'z.1f')} \N{PLUS-MINUS SIGN}{cell(max(high - value, value - low), '.1f')}"
 
 
 def delay_in_steps(steps: int, seconds: float) -> str:

@@ -1,12 +1,18 @@
 """The result of `predict`, which is also its prediction.json. docs/traces.md defines each figure."""
 
+from typing import Literal
+
 import msgspec
 
 FORMAT_VERSION = 1
 
 
 class Score(msgspec.Struct, frozen=True, kw_only=True):
-    """One predictor at one horizon, against the recorded samples, with a 95% confidence interval."""
+    """One predictor at one horizon, against the recorded samples or their clean copy, with 95% intervals.
+
+    The `denoised` figures have the noise floor removed, and are None where it is too uncertain for that.
+    `sgcs` is the squared generalised cosine similarity, and is None for one transmit antenna.
+    """
 
     predictor: str
     horizon: int
@@ -14,10 +20,17 @@ class Score(msgspec.Struct, frozen=True, kw_only=True):
     nmse_db: float
     ci_low_db: float
     ci_high_db: float
+    denoised_nmse_db: float | None = None
+    denoised_ci_low_db: float | None = None
+    denoised_ci_high_db: float | None = None
+    sgcs: float | None = None
 
 
 class LinkVerdict(msgspec.Struct, frozen=True, kw_only=True):
-    """What the best scores mean for a user of a base station with these antennas, at this SNR."""
+    """What the best scores mean for a user of a base station with these antennas, at this SNR.
+
+    `is_withheld` replaces `predictable` if the scores could be as good without a predictable channel.
+    """
 
     antennas: int
     snr_db: float
@@ -26,6 +39,7 @@ class LinkVerdict(msgspec.Struct, frozen=True, kw_only=True):
     max_delay: int
     max_delay_s: float
     max_delay_is_lower_bound: bool
+    is_withheld: bool = False
 
 
 class Aligned(msgspec.Struct, frozen=True, kw_only=True):
@@ -68,6 +82,7 @@ class LoopVerdict(msgspec.Struct, frozen=True, kw_only=True):
     feedback_delay: int | None
     feedback_delay_s: float
     feedback_delay_source: str
+    is_tracked: bool = False
 
 
 class Validation(msgspec.Struct, frozen=True, kw_only=True):
@@ -81,19 +96,24 @@ class Validation(msgspec.Struct, frozen=True, kw_only=True):
     snapshots: int
     tones: int
     links: int
+    transmit_antennas: int | None = None
     rate_hz: float
     bursts: int
     noise_bursts: int
     scored_snapshots: int
     coherent: bool
+    coherence_finding: Literal["coherent", "incoherent", "undetermined"] | None = None
     coherence: str
     evenly_sampled: bool | None
+    scored_against: Literal["recording", "truth"] = "recording"
     noise_floor_db: float
     results: list[Score]
     link: LinkVerdict
     aligned: Aligned | None
     tracked: Tracked | None = None
+    judged_by: Literal["results", "tracked"] | None = None
     verdict: LoopVerdict | None = None
+    guesses: list[str] = msgspec.field(default_factory=list)
     notes: list[str]
     folder: str | None
 

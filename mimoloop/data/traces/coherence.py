@@ -3,76 +3,125 @@
 Two errors tell. One is that of the best linear predictor, fitted with hindsight. The other is that of holding
 the magnitudes alone, which no phase can disturb. On a coherent Gaussian channel the second is at most 3.7 dB
 below the first, at any speed. Far more than that, and the phase moves in a way that the channel does not.
+Where the first error is near the whole power, or the magnitudes are constant, the two cannot tell.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from airlink.arrays import ComplexArray, from_db
 
+Finding = Literal["coherent", "incoherent", "undetermined"]
+
 _ORDERS = (1, 2, 4, 8, 16, 32)
 _PHASE_COST = from_db(5)
 _HARMLESS_ERROR = from_db(-25)
+# A leaked carrier beside a random phase explains an eighth of the power as easily as a channel in noise does,
+# so a longer recording does not make a weaker fit count.
+_WEAK_FIT = 7 / 8
+# Without magnitudes to compare with, the fit has to speak for itself.
+_PHASE_ONLY_FIT = from_db(-10)
+# Variances over the power: of magnitudes that were saved with few digits, and of single precision.
+_FEW_DIGITS, _ROUNDING = 1e-5, 1e-10
 _MOST_WINDOWS = 30_000
 
 
 class Coherence(NamedTuple):
-    """The two errors that tell whether a recording is phase-coherent, as shares of its power.
+    """The errors that tell whether a recording is phase-coherent, as shares of its power.
 
-    `times` is how many starts of windows stand behind them.
+    Attributes:
+        times: How many starts of windows stand behind them.
+        is_phase_only: The magnitudes are constant, so that their holding is no evidence.
+        fitted_by: What reached `linear_error`, in words.
+        tracked_error: That of a predictor with the shared phase tracked, if it is beyond chance.
     """
 
     linear_error: float
     magnitude_error: float
     times: int
-
-    @property
-    def has_random_phase(self) -> bool:
-        """Whether the magnitudes can be predicted far better than the complex values."""
-        return self.linear_error > max(_PHASE_COST * self.magnitude_error, _HARMLESS_ERROR)
+    is_phase_only: bool = False
+    fitted_by: str = "a linear filter fits"
+    tracked_error: float = math.nan
 
     @property
     def is_noise(self) -> bool:
-        """Whether nothing can be predicted beyond what a fit finds by chance."""
-        chance = min(max(0.03, 12 / max(self.times, 1)), 0.5)
-        return self.linear_error > 1 - chance and not self.has_random_phase
+        """Whether neither the values nor the magnitudes can be predicted beyond chance."""
+        return self.linear_error > 1 - self._chance and not self._magnitudes_do_better
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether the fit explains too little of the power to show that the phase carries over."""
+        return self.linear_error > min(1 - self._chance, _WEAK_FIT)
+
+    @property
+    def finding(self) -> Finding:
+        """Whether the phase follows from the past, is the recorder's, or cannot be shown to be either."""
+        if self._magnitudes_do_better and not self.is_phase_only:
+            return "incoherent"
+        if self.is_weak:
+            return "incoherent" if math.isfinite(self.tracked_error) else "undetermined"
+        return "undetermined" if self.is_phase_only and self.linear_error > _PHASE_ONLY_FIT else "coherent"
 
     @property
     def coherent(self) -> bool:
-        """Whether the phase follows from the past."""
-        return not (self.has_random_phase or self.is_noise)
+        """Whether the phase is shown to follow from the past."""
+        return self.finding == "coherent"
+
+    @property
+    def _chance(self) -> float:
+        return min(max(0.03, 12 / max(self.times, 1)), 0.5)
+
+    @property
+    def _magnitudes_do_better(self) -> bool:
+        return self.linear_error > max(_PHASE_COST * self.magnitude_error, _HARMLESS_ERROR)
 
     def describe(self, is_tracked_by_ue: bool = False) -> str:
-        """Put the finding and its evidence in a sentence.
+        """Put the finding and its evidence in words.
 
         Args:
             is_tracked_by_ue: Our own modem made the recording, and its UEs track the oscillators' phase.
         """
-        linear, magnitude = (10 * math.log10(max(error, 1e-30)) for error in self[:2])
-        if is_tracked_by_ue and self.has_random_phase:
+        fit = _in_db(self.linear_error)
+        if self.coherent:
+            found = f"Phase-coherent: the phase follows from the past ({self.fitted_by} to {fit})."
+            if self.linear_error < 0.5:
+                return found
+            return (
+                f"{found} That covers only {1 - self.linear_error:.0%} of the power; the rest may be noise."
+            )
+        if self.finding == "undetermined":
+            return f"Cannot tell whether it is phase-coherent: {self._doubt(fit)}"
+        if is_tracked_by_ue:
             return (
                 "The phase that all antennas share drifts, as it does between radios with their own "
                 "oscillators. A UE tracks that phase, and no beam notices it."
             )
-        if is_tracked_by_ue and self.is_noise:
+        evidence = (
+            f"up to a phase that all links share, a predictor reaches {_in_db(self.tracked_error)}"
+            if math.isfinite(self.tracked_error)
+            else f"the magnitudes hold to {_in_db(self.magnitude_error)}"
+        )
+        return (
+            f"NOT phase-coherent: {evidence}, but with the phase {self.fitted_by} to only {fit}. "
+            "The scores as recorded measure the recorder more than the channel."
+        )
+
+    def _doubt(self, fit: str) -> str:
+        if not self.times:
+            return "no two successive snapshots hold a value to compare."
+        if self.is_phase_only:
             return (
-                "Successive snapshots are unrelated as recorded, before a UE tracks the oscillators' phase."
+                f"the magnitudes are constant, as in phase-only data. {self.fitted_by.capitalize()} to "
+                f"{fit}, and nothing shows whether the rest is the channel's change or the recorder's."
             )
-        if self.has_random_phase:
-            return (
-                f"NOT phase-coherent: the magnitudes hold to {magnitude:.1f} dB, but with the phase the best "
-                f"linear filter reaches {linear:.1f} dB. The scores measure the recorder, not the channel."
-            )
-        if self.is_noise:
-            return (
-                "NOT shown to be phase-coherent: successive snapshots are unrelated. It may be noise, a "
-                "channel that is sampled too slowly or has a random phase, or a wrong reading of the axes."
-            )
-        return f"Phase-coherent: the phase follows from the past (a linear filter fits to {linear:.1f} dB)."
+        return (
+            f"{self.fitted_by} to only {fit}. It may be mostly noise, a channel that is sampled too slowly "
+            "or has a random phase, or a wrong reading of the axes."
+        )
 
 
 def judge_coherence(bursts: Sequence[ComplexArray]) -> Coherence:
@@ -81,8 +130,24 @@ def judge_coherence(bursts: Sequence[ComplexArray]) -> Coherence:
     if not pairs.any():
         return Coherence(1.0, 1.0, 0)
     magnitudes = np.abs(pairs)
-    magnitude_error = np.sum(np.diff(magnitudes) ** 2) / (np.sum(magnitudes**2) / 2)
-    return Coherence(min(_linear_error(bursts, order) for order in _ORDERS), float(magnitude_error), times)
+    magnitude_error = float(np.sum(np.diff(magnitudes) ** 2) / (np.sum(magnitudes**2) / 2))
+    # Phases that were each given a gain differ from a still channel in that they move against each other.
+    is_phase_only = bool(magnitudes.var() < _FEW_DIGITS * np.mean(magnitudes**2)) or (
+        magnitude_error < _ROUNDING and _changes_direction(bursts[0])
+    )
+    linear_error = min(_linear_error(bursts, order) for order in _ORDERS)
+    return Coherence(linear_error, magnitude_error, times, is_phase_only)
+
+
+def _changes_direction(burst: ComplexArray) -> bool:
+    """Whether successive snapshots differ by more than one complex factor."""
+    rows = np.nan_to_num(burst[:64]).reshape(-1, burst[0].size)
+    sizes = np.linalg.norm(rows, axis=1)
+    return bool(np.abs(np.vecdot(rows[:-1], rows[1:])).sum() < (1 - _FEW_DIGITS) * (sizes[:-1] @ sizes[1:]))
+
+
+def _in_db(error: float) -> str:
+    return f"{10 * math.log10(max(error, 1e-30)):z.1f} dB"
 
 
 def _linear_error(bursts: Sequence[ComplexArray], order: int) -> float:

@@ -77,6 +77,28 @@ def align(samples: ComplexArray, tones: IntArray, method: Method) -> ComplexArra
     return aligned
 
 
+def rotated_onto(
+    samples: ComplexArray, reference: ComplexArray, tones: IntArray, slope: bool
+) -> ComplexArray:
+    """Give each snapshot the phase, and with `slope` the timing, that brings it closest to its reference.
+
+    Both are (snapshots, tones, links), and all links share the fit.
+    """
+    overlaps = np.nansum(samples.conj() * reference, axis=2)
+    angles = (
+        fit_linear_phase(overlaps, tones)
+        if slope and len(tones) > 1
+        else np.angle(overlaps.sum(axis=1, keepdims=True))
+    )
+    return np.asarray(samples * np.exp(1j * angles)[:, :, None])
+
+
+def corrected_alike(truth: ComplexArray, recorded: ComplexArray, corrected: ComplexArray) -> ComplexArray:
+    """Apply to a clean copy the factors that turned `recorded` into `corrected`. NaN at its zeros."""
+    with np.errstate(invalid="ignore"):
+        return truth * corrected / np.where(recorded == 0, np.nan, recorded)
+
+
 def _change(bursts: Sequence[ComplexArray]) -> float:
     changes = sum(np.nansum(np.abs(np.diff(burst, axis=0)) ** 2) for burst in bursts)
     return float(changes / max(sum(np.nansum(np.abs(burst) ** 2) for burst in bursts), 1e-300))

@@ -1,13 +1,18 @@
-"""The link that a recording is judged for: its array, its SNR and its loop delay, and the source of each."""
+"""The link that a recording is judged for: its array, SNR and loop delay, and what scores mean for it."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from airlink.arrays import from_db
 from controller.classes import break_even_nmse
+from mimoloop.data.results.prediction import LinkVerdict, Score
 from mimoloop.data.traces.own_recording import OwnRecording
 from mimoloop.jobs.validation.request import DEFAULT_ANTENNAS, DEFAULT_SNR_DB, Request
 from mimoloop.jobs.validation.snr import Noise
+
+# The floor is an estimate, so it may account for no more of an error than this.
+_MOST_EXPLAINED = 0.9
 
 
 class Link(NamedTuple):
@@ -70,6 +75,39 @@ def loop_delay(recording: OwnRecording, rate_hz: float) -> LoopDelay:
     if summary and summary.latency_ms:
         return LoopDelay(steps, summary.latency_ms.median / 1000, "the median that the run measured")
     return LoopDelay(steps, steps / rate_hz, "the config's feedback_delay times the median recorded slot")
+
+
+def judge_link(scores: Sequence[Score], noise: float, link: Link) -> LinkVerdict:
+    """Find the longest feedback delay at which ZFBF still beats space-time coding with the best predictor.
+
+    The rule is that by which the base station classes its users. `noise` is the share of the recording's
+    power that the true channel does not have.
+    """
+    horizons = sorted({score.horizon for score in scores})
+    excesses = [
+        _against_the_truth(min(score.nmse_db for score in scores if score.horizon == horizon), noise)
+        - link.break_even_db
+        for horizon in horizons
+    ]
+    good = next((index for index, excess in enumerate(excesses) if excess > 0), len(horizons))
+    delay = horizons[good - 1] if good else 0
+    if 0 < good < len(horizons):
+        share = excesses[good - 1] / (excesses[good - 1] - excesses[good])
+        delay = int(delay * (horizons[good] / delay) ** share)
+    return LinkVerdict(
+        antennas=link.antennas,
+        snr_db=link.snr_db,
+        break_even_db=link.break_even_db,
+        predictable=good > 0,
+        max_delay=delay,
+        max_delay_s=delay * scores[0].horizon_s / scores[0].horizon,
+        max_delay_is_lower_bound=good == len(horizons),
+    )
+
+
+def _against_the_truth(nmse_db: float, noise: float) -> float:
+    nmse = from_db(nmse_db)
+    return 10 * math.log10((nmse - min(noise, _MOST_EXPLAINED * nmse)) / (1 - noise))
 
 
 def _break_even_db(snr_db: float, streams: int) -> float:

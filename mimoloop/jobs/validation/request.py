@@ -71,6 +71,8 @@ def checked_request(
             label = _label(user)
             taken = label in users or (label in (HOLD, MEAN) and user.predictor.name != HOLD)
             users[f"{label} ({len(users) + 1})" if taken else label] = user
+    # NumPy's scalars would not go into the JSON.
+    snr_db, antennas = None if snr_db is None else float(snr_db), None if antennas is None else int(antennas)
     return Request(hints, users, sorted(set(map(int, horizons))), score_from, snr_db, antennas)
 
 

@@ -1,4 +1,4 @@
-"""The error of each predictor at each horizon, with its confidence interval, and what it means for a link."""
+"""The error of each predictor at each horizon, with its confidence interval."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from airlink.arrays import BoolArray, ComplexArray, FloatArray, from_db
-from mimoloop.data.results.prediction import LinkVerdict, Score
+from airlink.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from mimoloop.data.results.prediction import Score
 from mimoloop.jobs.validation.causal import FixedMean, predictions
-from mimoloop.jobs.validation.link import Link
 from mimoloop.jobs.validation.request import MEAN, Request
+from mimoloop.jobs.validation.similarity import sgcs
 from mimoloop.running.wiring.predictors import build_predictor
 
 _BATCHES = 10
@@ -19,8 +19,6 @@ _CURVE_POINTS = 200
 _EXCERPT_SNAPSHOTS = 100
 # An exact prediction still gets a number, which is beyond the reach of double precision.
 _LEAST_NMSE = 1e-35
-# The floor is an estimate, so it may account for no more of an error than this.
-_MOST_EXPLAINED = 0.9
 
 
 class ErrorHistory(NamedTuple):
@@ -35,27 +33,48 @@ class ErrorHistory(NamedTuple):
     excerpt: ComplexArray
 
 
+class ScoringData(NamedTuple):
+    """What predictors are given, and what they are scored against.
+
+    Attributes:
+        bursts: Each (snapshots, tones, links).
+        truths: The clean copy of each burst, or None to score against the bursts themselves.
+        receivers: (links,), the receiver of each link, or None if the links do not form a beam.
+    """
+
+    bursts: Sequence[ComplexArray]
+    truths: Sequence[ComplexArray] | None
+    receivers: IntArray | None
+
+
 class Scorer:
     """Scores predictors on bursts. Each gets new predictors, and is scored from one share of its length on.
 
     Args:
-        bursts: Each (snapshots, tones, links).
         advance: Told how many more snapshots a predictor has taken.
+
+    Attributes:
+        targets: What the predictions for each burst are compared with.
+        batches: The scored snapshots in consecutive batches, as indices into the bursts laid end to end.
+        batch_errors: By predictor and horizon, the summed squared error of each batch.
     """
 
-    def __init__(
-        self, bursts: Sequence[ComplexArray], request: Request, advance: Callable[[int], None]
-    ) -> None:
-        self.bursts = bursts
+    def __init__(self, data: ScoringData, request: Request, advance: Callable[[int], None]) -> None:
+        self.bursts, self.targets = data.bursts, data.truths or data.bursts
+        self.has_truth = data.truths is not None
         self.histories: dict[str, ErrorHistory] = {}
+        self.batch_errors: dict[tuple[str, int], FloatArray] = {}
         self.request = request
+        self._receivers = data.receivers
         self._advance = advance
-        self._powers = np.concatenate([_energies(burst) for burst in bursts])
+        self.powers = np.concatenate([_energies(target) for target in self.targets])
         self.scored: BoolArray = np.concatenate(
-            [np.arange(len(burst)) >= self.start_of(burst) for burst in bursts]
+            [np.arange(len(burst)) >= self.start_of(burst) for burst in self.bursts]
         )
-        self.scored_snapshots = int(np.count_nonzero(self._powers[self.scored]))
-        strengths = np.nansum(np.abs(bursts[-1][-_EXCERPT_SNAPSHOTS:]), axis=0)
+        counted = np.flatnonzero(self.scored & (self.powers > 0))
+        self.scored_snapshots = len(counted)
+        self.batches = np.array_split(counted, min(_BATCHES, len(counted)) or 1)
+        strengths = np.nansum(np.abs(self.bursts[-1][-_EXCERPT_SNAPSHOTS:]), axis=0)
         self._tone, self._link = np.unravel_index(strengths.argmax(), strengths.shape)
 
     def start_of(self, burst: ComplexArray) -> int:
@@ -71,11 +90,12 @@ class Scorer:
         scores = []
         for label in [*self.request.predictors, MEAN]:
             for horizon in horizons:
-                errors, excerpt = self._errors(label, horizon)
+                errors, similarity, excerpt = self._errors(label, horizon)
+                self.batch_errors[label, horizon] = np.array([errors[rows].sum() for rows in self.batches])
                 self.histories.setdefault(
-                    label, ErrorHistory(_ratios(errors, self._powers, _CURVE_POINTS), excerpt)
+                    label, ErrorHistory(_ratios(errors, self.powers, _CURVE_POINTS), excerpt)
                 )
-                nmse, margin = nmse_with_margin(errors[self.scored], self._powers[self.scored])
+                nmse, margin = nmse_with_margin(errors[self.scored], self.powers[self.scored])
                 scores.append(
                     Score(
                         predictor=label,
@@ -84,6 +104,7 @@ class Scorer:
                         nmse_db=nmse,
                         ci_low_db=nmse - margin,
                         ci_high_db=nmse + margin,
+                        sgcs=similarity,
                     )
                 )
         return scores
@@ -98,17 +119,23 @@ class Scorer:
         )
         return predictions(predictor, samples, horizon)
 
-    def _errors(self, label: str, horizon: int) -> tuple[FloatArray, ComplexArray]:
-        errors = []
-        for index, burst in enumerate(self.bursts):
+    def _errors(self, label: str, horizon: int) -> tuple[FloatArray, float | None, ComplexArray]:
+        """The squared error of each snapshot, the mean SGCS of the scored ones, and the page's excerpt."""
+        errors, similarity, beams = [], 0.0, 0
+        for index, target in enumerate(self.targets):
             done, excerpt = 0, np.zeros(0, complex)
             for chunk in self.predictions_of(label, horizon, index):
-                recorded = burst[done : done + len(chunk)]
-                errors.append(np.sum(np.abs(chunk - recorded) ** 2, axis=(1, 2), where=~np.isnan(recorded)))
+                wanted = target[done : done + len(chunk)]
+                errors.append(np.sum(np.abs(chunk - wanted) ** 2, axis=(1, 2), where=~np.isnan(wanted)))
+                if self._receivers is not None and (first := max(self.start_of(target) - done, 0)) < len(
+                    chunk
+                ):
+                    found = sgcs(chunk[first:], wanted[first:], self._receivers)
+                    similarity, beams = similarity + float(found.sum()), beams + len(found)
                 excerpt = np.append(excerpt, self.excerpt_of(chunk))[-_EXCERPT_SNAPSHOTS:]
                 done += len(chunk)
                 self._advance(len(chunk))
-        return np.concatenate(errors), excerpt
+        return np.concatenate(errors), similarity / beams if beams else None, excerpt
 
 
 def nmse_with_margin(errors: FloatArray, powers: FloatArray) -> tuple[float, float]:
@@ -120,8 +147,12 @@ def nmse_with_margin(errors: FloatArray, powers: FloatArray) -> tuple[float, flo
     nmse = max(errors.sum() / powers.sum(), _LEAST_NMSE)
     batches = min(_BATCHES, len(errors))
     misfits = _sums(errors - nmse * powers, batches) / (nmse * powers.sum() / batches)
-    margin = stdtrit(batches - 1, 0.975) * misfits.std(ddof=1) / math.sqrt(batches)
-    return 10 * math.log10(nmse), float(10 / math.log(10) * margin)
+    return 10 * math.log10(nmse), 10 / math.log(10) * margin_of_mean(misfits)
+
+
+def margin_of_mean(values: FloatArray) -> float:
+    """Give half the 95% interval of the mean of a few independent values, by Student's t."""
+    return float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
 
 
 def _energies(burst: ComplexArray) -> FloatArray:
@@ -137,36 +168,3 @@ def _ratios(errors: FloatArray, powers: FloatArray, most_parts: int) -> FloatArr
 
 def _sums(values: FloatArray, parts: int) -> FloatArray:
     return np.add.reduceat(values, np.arange(parts) * len(values) // parts)
-
-
-def judge_link(scores: Sequence[Score], noise: float, link: Link) -> LinkVerdict:
-    """Find the longest feedback delay at which ZFBF still beats space-time coding with the best predictor.
-
-    The rule is that by which the base station classes its users. `noise` is the share of the recording's
-    power that the true channel does not have.
-    """
-    horizons = sorted({score.horizon for score in scores})
-    excesses = [
-        _against_the_truth(min(score.nmse_db for score in scores if score.horizon == horizon), noise)
-        - link.break_even_db
-        for horizon in horizons
-    ]
-    good = next((index for index, excess in enumerate(excesses) if excess > 0), len(horizons))
-    delay = horizons[good - 1] if good else 0
-    if 0 < good < len(horizons):
-        share = excesses[good - 1] / (excesses[good - 1] - excesses[good])
-        delay = int(delay * (horizons[good] / delay) ** share)
-    return LinkVerdict(
-        antennas=link.antennas,
-        snr_db=link.snr_db,
-        break_even_db=link.break_even_db,
-        predictable=good > 0,
-        max_delay=delay,
-        max_delay_s=delay * scores[0].horizon_s / scores[0].horizon,
-        max_delay_is_lower_bound=good == len(horizons),
-    )
-
-
-def _against_the_truth(nmse_db: float, noise: float) -> float:
-    nmse = from_db(nmse_db)
-    return 10 * math.log10((nmse - min(noise, _MOST_EXPLAINED * nmse)) / (1 - noise))

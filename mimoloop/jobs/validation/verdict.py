@@ -9,9 +9,8 @@ from mimoloop.config.plugins import Plugin
 from mimoloop.config.predictors import PlainPredictor
 from mimoloop.data.results.prediction import LoopVerdict, Score
 from mimoloop.data.traces.own_recording import OwnRecording
-from mimoloop.jobs.validation.link import Link, LoopDelay
+from mimoloop.jobs.validation.link import Link, LoopDelay, judge_link
 from mimoloop.jobs.validation.request import HOLD, MEAN, Request
-from mimoloop.jobs.validation.scoring import judge_link
 from mimoloop.jobs.validation.snr import Noise
 from mimoloop.jobs.validation.ue_replay import UeReplay
 
@@ -29,6 +28,11 @@ class OwnLoop(NamedTuple):
     link: Link
     delay: LoopDelay
 
+    @property
+    def tracks_oscillator(self) -> bool:
+        """Whether its UE tracks the oscillators' phase, which one at channel level does not."""
+        return self.recording.config.air == "waveform"
+
 
 class _Finding(NamedTuple):
     """ZFBF wins up to `max_delay`, of the delays that were tested. The last two are at the loop's own."""
@@ -42,14 +46,17 @@ class _Finding(NamedTuple):
     nmse_db: float
 
 
-def judge_loop(loop: OwnLoop, request: Request, scores: Sequence[Score], rate_hz: float) -> LoopVerdict:
+def judge_loop(
+    loop: OwnLoop, request: Request, scores: Sequence[Score], rate_hz: float, is_tracked: bool
+) -> LoopVerdict:
     """Give the verdict by replaying the UE or, where that cannot be done, from the `scores`.
 
     Args:
-        scores: With the oscillator tracked, if there is one.
+        scores: Those that the UE would see.
+        is_tracked: They are the tracked ones.
     """
     recording, noise, link, delay = loop
-    found = _by_replay(loop, request) or _by_scores(loop, scores)
+    found = _by_replay(loop, request) or _by_scores(loop, scores, 0.0 if request.truth else noise.share)
     has_limit = found.max_delay < found.longest
     predictable: bool | None = None
     if delay.steps is not None and delay.steps <= found.max_delay:
@@ -78,6 +85,7 @@ def judge_loop(loop: OwnLoop, request: Request, scores: Sequence[Score], rate_hz
         feedback_delay=delay.steps,
         feedback_delay_s=delay.seconds,
         feedback_delay_source=delay.source,
+        is_tracked=is_tracked,
     )
 
 
@@ -132,8 +140,8 @@ def longest_good_delay(is_good: Callable[[int], bool], first: int, longest: int)
             trial = max(round(math.sqrt(good * bad)), good + 1) if good else bad // 2
 
 
-def _by_scores(loop: OwnLoop, scores: Sequence[Score]) -> _Finding:
-    recording, noise, link, delay = loop
+def _by_scores(loop: OwnLoop, scores: Sequence[Score], noise_share: float) -> _Finding:
+    recording, _, link, delay = loop
     scores = [
         score
         for score in scores
@@ -144,7 +152,7 @@ def _by_scores(loop: OwnLoop, scores: Sequence[Score]) -> _Finding:
     return _Finding(
         "scores",
         best.predictor,
-        judge_link(scores, noise.share, link).max_delay,
+        judge_link(scores, noise_share, link).max_delay,
         min(score.horizon for score in scores),
         max(score.horizon for score in scores),
         math.nan,

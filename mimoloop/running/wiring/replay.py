@@ -20,6 +20,11 @@ from mimoloop.data.traces.reading import read_trace
 from mimoloop.errors import ConfigError
 from sim_backend.channels.block_fading import Replay
 
+_COHERENCE_WARNINGS = {
+    "incoherent": "is not phase-coherent, so the recorder's phase limits every predictor.",
+    "undetermined": "may or may not be phase-coherent: its samples cannot tell.",
+}
+
 
 class _Recording(NamedTuple):
     """A trace that is ready to replay.
@@ -125,8 +130,8 @@ def _load(path: Path, versions: object, hints: Hints, subbands: int, antennas: i
         )
     samples = trace.samples[:, (2 * np.arange(subbands) + 1) * tones // (2 * subbands), :, :antennas]
     warnings = []
-    if not judge_coherence([live_links(trace.samples)]).coherent:
-        warnings.append("is not phase-coherent, so no predictor can follow it. See `mimoloop predict`.")
+    if doubt := _COHERENCE_WARNINGS.get(judge_coherence([live_links(trace.samples)]).finding):
+        warnings.append(f"{doubt} See `mimoloop predict`.")
     if trace.evenly_sampled is False:
         warnings.append("is not evenly sampled, but is replayed as if it were.")
     if missing := int(np.isnan(samples).sum()):

@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 
 import mimoloop
+from airlink.arrays import complex_normal
 from mimoloop.jobs.sweeps.task import run_id
-from mimoloop.running.wiring.replay import build_replay
+from mimoloop.running.wiring.replay import build_replay, replay_warnings
 from tests.scenarios import paper_channel, rates, simulate, stored_records
 
 SHORT = {"warmup_slots": 300, "slots": 300}
@@ -81,6 +82,12 @@ def test_the_path_starts_at_the_config_file_and_flaws_become_warnings(trace, rng
     for warning, words in zip(warnings, ["not phase-coherent", "lacks 4 values", "at 1000 Hz"], strict=False):
         assert words in warning
     assert len(warnings) >= 3
+
+
+def test_a_trace_that_cannot_tell_is_not_called_incoherent(rng, tmp_path):
+    np.save(tmp_path / "h.npy", complex_normal(rng, 1200, 4))
+    warnings = replay_warnings(config_with(tmp_path, {"axes": "time,tx"}))
+    assert "may or may not be phase-coherent" in warnings[0]
 
 
 def test_a_sweep_notices_that_a_trace_has_changed(trace, tmp_path):

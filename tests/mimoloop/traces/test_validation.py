@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 import mimoloop
 from airlink.arrays import complex_normal, from_db
@@ -15,6 +14,7 @@ from mimoloop.jobs.validation.causal import FixedMean, predictions
 from mimoloop.jobs.validation.scoring import nmse_with_margin
 from mimoloop.jobs.validation.tracking import track
 from mimoloop.running.wiring.predictors import build_predictor
+from tests.mimoloop.traces.fading import gauss_markov, with_random_phase
 from tests.scenarios import paper_channel
 
 RECORDINGS = Path(__file__).parents[4] / "shared/channels"
@@ -22,17 +22,6 @@ RECORDINGS = Path(__file__).parents[4] / "shared/channels"
 
 def table(results):
     return {(score.predictor, score.horizon): score.nmse_db for score in results}
-
-
-def gauss_markov(rng, correlation, *shape):
-    innovations = complex_normal(rng, *shape)
-    innovations[1:] *= math.sqrt(1 - correlation**2)
-    return lfilter([1], [1, -correlation], innovations, axis=0)
-
-
-def with_random_phase(rng, samples):
-    phases, slopes = rng.uniform(-np.pi, np.pi, (2, len(samples), 1, 1))
-    return samples * np.exp(1j * (phases + 0.05 * slopes * np.arange(samples.shape[1])[:, None]))
 
 
 def test_scores_and_the_verdict_agree_with_closed_forms(rng):

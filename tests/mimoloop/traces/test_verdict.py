@@ -18,6 +18,7 @@ from mimoloop.data.results.summary import Spread
 from mimoloop.data.storage.estimates import ESTIMATES_FILE, NOISE_POWER, estimates_file
 from mimoloop.jobs.validation.verdict import longest_good_delay
 from mimoloop.pages.prediction_verdict import headline
+from tests.mimoloop.traces.fading import clarke, with_random_phase
 from tests.scenarios import simulate
 
 REPEAT = {"radio.mode": "repeat", "feedback_delay": 1}
@@ -146,6 +147,19 @@ def test_a_run_takes_such_a_delay_from_its_summary(keys, slot_s, steps, seconds,
     verdict = judged(tmp_path).verdict
     assert (verdict.feedback_delay, verdict.feedback_delay_s) == (steps, pytest.approx(seconds))
     assert verdict.predictable
+
+
+def test_a_ue_that_does_not_track_is_not_shown_tracked_scores(rng, tmp_path, capsys):
+    np.save(tmp_path / "h.npy", with_random_phase(rng, clarke(rng, 0.001, 600, 1, 4))[:, 0])
+    users = [
+        {"predictor": "hold", "channel": {"model": "trace", "path": tmp_path / "h.npy", "axes": "time,tx"}}
+    ] * 2
+    simulate(users, tmp_path / "run", record={"estimates": True}, warmup_slots=200, slots=100)
+    validation = judged(tmp_path / "run", horizons=[1])
+    assert validation.tracked.link.predictable
+    assert (validation.verdict.predictable, validation.verdict.is_tracked) == (False, False)
+    show_validation(validation, as_json=False)
+    assert "tracked" not in capsys.readouterr().out
 
 
 def test_the_traces_page_lists_every_field_of_the_verdict():
