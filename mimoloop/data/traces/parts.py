@@ -84,6 +84,10 @@ def magnitude_evidence(first: FloatArray, second: FloatArray, either_suffices: b
         return "magnitudes in decibels, since they have deep fades but no peaks"
     if is_one_signed and first.shape[1] >= _MANY_COEFFICIENTS:
         return "magnitudes, since all have one sign"
+    levels = [abs(float(np.median(_finite(part)))) for part in (first, second)]
+    # Two antennas have about one level, whereas a still channel may have any phase.
+    if is_one_signed and 15 < 0.8 * max(levels) < min(levels) < 150:
+        return f"magnitudes in decibels, since all are near {np.median(values):.0f}"
     real = np.nan_to_num(first)
     # The real part of a static channel may stay positive too, but not with a spread like its size.
     if (
