@@ -69,7 +69,7 @@ def score_tables(validation: Validation, version: Validation | Aligned) -> list[
     if any(score.denoised_nmse_db is not None for score in scores):
         legend = "NMSE in dB with the noise floor removed: an estimate of the error against the true channel."
         if any(score.denoised_nmse_db is None for score in scores):
-            legend += " A dash is too close to the floor to tell."
+            legend += " A dash is too uncertain to give."
         tables.append(_table(scores, _denoised, legend))
     if type(version) is not Aligned and any(score.sgcs is not None for score in scores):
         antennas = validation.transmit_antennas or 1

@@ -72,7 +72,8 @@ def _parts_axes(
         return [None]
     longest = lengths.index(max(lengths)) if time is None else time
     pairs = [index for index, length in enumerate(lengths) if length == 2 and index != longest]
-    if not pairs or names.is_magnitude(name):
+    # The dB in a name like H_20dB may be an SNR.
+    if not pairs or (names.is_magnitude(name) and not names.is_in_decibels(name)):
         refuse_without_parts(corner, longest, name)
     # Antennas can come in twos as well, so all the data are one kind only if every pair is.
     for index in pairs:

@@ -12,7 +12,7 @@ from mimoloop.data.traces.contents import Contents, TraceError
 from mimoloop.data.traces.parts import refuse_unless_cartesian
 from mimoloop.data.traces.periods import find_layout
 
-_MOST_VALUES = 2**21
+_MOST_VALUES = 2**18
 
 
 def doubt_named_axes(samples: ComplexArray, axes: list[Axis], contents: Contents) -> None:

@@ -1,5 +1,6 @@
 """What the names of variables and columns say about their content."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable
@@ -121,6 +122,9 @@ def has_unit_of_time(name: str) -> bool:
 def is_named_frequency(name: str) -> bool:
     """Tell whether a name is that of frequencies or of subcarriers' numbers."""
     spelled = _own_words(name)
+    # With a number or a part, as in sc3 or tone_re, it names the channel on a subcarrier.
+    if any(word.isdecimal() or word in itertools.chain(*_PARTS) for word in spelled) or is_polar(name):
+        return False
     return not (_FREQUENCIES | _SUBCARRIERS).isdisjoint(spelled[:1]) or not _HERTZ.keys().isdisjoint(spelled)
 
 
@@ -132,7 +136,7 @@ def is_frequency(name: str, values: FloatArray) -> bool:
     spelled, known = _own_words(name), values[np.isfinite(values)]
     if len(known) < 2 or known.min() == known.max() or "doppler" in spelled:
         return False
-    if _SUBCARRIERS.intersection(spelled[:1]):
+    if is_named_frequency(name) and spelled[0] in _SUBCARRIERS:
         return bool(np.array_equal(known, np.round(known)) or np.ptp(known) >= 1e5)
     unit = next((_HERTZ[word] for word in spelled if word in _HERTZ), 1.0)
     steps = np.diff(np.unique(known))

@@ -37,7 +37,10 @@ def refuse_without_parts(values: NDArray[Any], time: int, name: str) -> NoReturn
     """Raise `TraceError` for a real array in which no axis holds two parts, with the likeliest cure."""
     table = _columns(np.moveaxis(values, time, 0))
     if names.is_magnitude(name):
-        raise TraceError(f"holds only real numbers, which the name {name} says are magnitudes, {NO_PHASE}")
+        raise TraceError(
+            f"holds only real numbers, which the name {name} says are magnitudes, {NO_PHASE}, "
+            "or name the axis of the parts reim in --axes"
+        )
     if values.ndim == 2 and time == 0 and table.shape[1] % 2 == 0:
         refuse_unless_in_turn(table)
     if evidence := magnitude_evidence(table, table):

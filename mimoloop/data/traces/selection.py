@@ -13,7 +13,7 @@ from mimoloop.data.traces.axes import PARTS, Axis, role_of
 from mimoloop.data.traces.contents import TraceError, Variable, check_size
 
 _MOST_READ_AT_ONCE = 2**20
-_CORNER_VALUES = 2**21
+_CORNER_VALUES = 2**20
 _ENTRY = re.compile(r"(\w+)=(-?\d+|(?:-?\d+)?:(?:-?\d+)?(?::\d*)?)")
 
 

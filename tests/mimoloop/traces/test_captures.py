@@ -295,3 +295,12 @@ def test_the_measured_captures_get_their_scores(name, mark, expected_db, aligned
     assert (hold_db(validation.results), validation.coherent) == (pytest.approx(expected_db, abs=0.1), False)
     if aligned_db:
         assert hold_db(validation.aligned.results) == pytest.approx(aligned_db, abs=0.3)
+
+
+@pytest.mark.parametrize("delimiter", ";\t")
+def test_an_esp32_log_may_have_been_through_a_spreadsheet(delimiter, rng, write):
+    grid = np.round(20 * (rng.normal(size=(40, 64)) + 1j * rng.normal(size=(40, 64))))
+    path = write(esp32_line(TOOL_HEADER, values, 0) for values in grid)
+    clean = read(path).samples
+    path.write_text(path.read_text().replace(",", delimiter))
+    np.testing.assert_array_equal(read(path).samples, clean)

@@ -238,7 +238,9 @@ def test_a_wrong_type_is_refused_and_the_advice_reads_the_file(name, rng, tmp_pa
         assert_proportional(read(tmp_path / "h.dat", advised(message)).samples, values.astype(complex))
 
 
-def test_random_bytes_get_no_advice(rng, tmp_path):
+def test_random_bytes_and_damaged_text_get_no_advice(rng, tmp_path):
+    (tmp_path / "h.txt").write_text("\0" + "\n".join(rows(rng.normal(size=(300, 2)))))
+    assert "--dtype" not in refusal(tmp_path / "h.txt")
     (tmp_path / "h.dat").write_bytes(rng.bytes(2**16))
     assert "--dtype" not in refusal(tmp_path / "h.dat")
     assert "no plausible numbers" in refusal(tmp_path / "h.dat", dtype="complex64")
@@ -322,3 +324,26 @@ def test_units_in_a_row_or_in_the_cells_are_heeded(head, cells, rng, tmp_path):
     trace = read(*text(tmp_path, head + lines))
     assert (trace.rate_hz, trace.evenly_sampled) == (pytest.approx(500), True)
     assert_proportional(trace.samples, values)
+
+
+def test_an_empty_column_of_times_is_no_clock(rng, tmp_path):
+    values = noisy(rng, responses(rng, 200, 1, 2))[:, 0]
+    lines = ["time,re0,im0,re1,im1", *(f",{row}" for row in rows(parts(values).reshape(200, 4)))]
+    assert read(*text(tmp_path, lines)).samples.shape == (200, 1, 1, 2)
+
+
+@pytest.mark.parametrize(
+    "title", ["sc{tone}_{part}", "Subcarrier {tone} {part}", "f{tone}{part}", "f{column}"]
+)
+def test_columns_that_are_named_after_their_subcarriers_are_the_channel(title, rng, tmp_path):
+    values = np.round(20 * noisy(rng, responses(rng, 200, 3)) + 100 * np.exp(2j * np.arange(3))[:, None])
+    names = [
+        title.format(tone=column // 2, part=("re", "im")[column % 2], column=column) for column in range(6)
+    ]
+    lines = [",".join(names), *rows(parts(values).reshape(200, 6))]
+    assert_proportional(read(*text(tmp_path, lines)).samples, values)
+
+
+def test_an_snr_in_a_name_is_no_unit(rng, tmp_path):
+    values = noisy(rng, responses(rng, 200, 1, 3))
+    assert_proportional(read(mat(tmp_path, H_20dB=parts(values))).samples, values)

@@ -127,11 +127,15 @@ def test_a_wrong_selection_is_explained(select, message, rng):
 
 def test_the_bursts_of_a_run_survive_a_selection(tmp_path):
     keys = {"drops": 3, "slots": 80, "warmup_slots": 20, "record.estimates": True, "transport": "in-process"}
-    mimoloop.run(mimoloop.load_config("paper-rayleigh", keys), out=tmp_path)
+    mimoloop.run(mimoloop.load_config("paper-fig5", keys | {"users.*.predictor": "hold"}), out=tmp_path)
     segments = [
         read(tmp_path, {"variable": "ue0", "select": cut}).segment for cut in ("t=100::2", "t=110:190")
     ]
     assert segments == [50, None]
+    whole, part = (
+        mimoloop.predict(tmp_path, variable="ue0", predictors="hold", select=cut) for cut in (None, "t=:200")
+    )
+    assert (whole.verdict.user, part.verdict, part.snapshots) == (0, None, 200)
     with pytest.raises(mimoloop.ConfigError, match="bursts of 100"):
         read(tmp_path, {"variable": "ue0", "select": "time=50:"})
 

@@ -38,7 +38,7 @@ def interpret(table: ComplexArray, header: list[str] | None, axes: str | None) -
         table = table[~np.isnan(table).all(axis=1)]
     columns = [column for column in columns if column not in clocks]
     values = _channel(table, labels, columns, names_parts(axes or ""), contents)
-    if clocks:
+    if clocks := [column for column in clocks if not np.isnan(table[:, column]).all()]:
         clock = max(clocks, key=lambda column: (names.is_clock(labels[column]), column))
         stamps = names.stamps_named(labels[clock], table[:, clock].real.copy(), contents.guesses)
         values, stamps = _widened(values, stamps, contents.notes)

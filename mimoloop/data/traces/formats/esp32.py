@@ -19,6 +19,8 @@ _SEARCHED_BYTES = 2**18
 _MAC = r"(?:[0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}"
 _START = re.compile(rf"CSI_DATA[^\n\[]{{1,80}}{_MAC}[^\n\[]{{1,300}}\[")
 _LINE = re.compile(r"(CSI_DATA,[^\[]*),\s*\[([-\d\s,]*)\]")
+# A spreadsheet may have saved it again, with quotes and another delimiter.
+_PLAIN = str.maketrans({"\0": None, '"': None, ";": ",", "\t": ","})
 _HEADER = re.compile(r"type,.*\bmac\b.*")
 
 # Where the columns are without a header, by how many come before the CSI.
@@ -89,7 +91,7 @@ def _packets(path: Path, notes: list[str]) -> list[_Packet]:
     # All that counts is ASCII, so dropping the zero bytes decodes UTF-16 in either byte order.
     with path.open(encoding="latin-1") as file:
         for raw_line in file:
-            line = raw_line.replace("\0", "").replace('"', "")
+            line = raw_line.translate(_PLAIN)
             if header := _HEADER.search(line):
                 titles = [title.strip() for title in header[0].split(",")]
                 count = next((titles.index(title) for title in ("CSI_DATA", "data") if title in titles), 0)

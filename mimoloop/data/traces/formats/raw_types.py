@@ -50,6 +50,12 @@ def parse_dtype(name: str) -> np.dtype[Any]:
 
 def likely_type(data: bytes) -> str | None:
     """Give the name of the common type that explains some bytes best, or None if none does."""
+    # Text with a stray zero byte, or in UTF-16, is as predictable as small integers.
+    if (
+        re.fullmatch(rb"[\0\t\r\n -~\x80-\xff]*", data)
+        and len(re.findall(rb"[\d.,;\s]", data)) > len(data) / 4
+    ):
+        return None
     costs = {name: bits_a_byte(data, np.dtype(code)) for code, name in _COMMON_TYPES.items()}
     best = min(costs, key=costs.__getitem__)
     return best if costs[best] < _PLAUSIBLE else None
