@@ -111,7 +111,11 @@ def _time_candidates(
         return [first] if points[first] - points[second] >= 3 else rivals
     (chosen,) = rivals
     others = [index for index in ranked if index in possible and index != chosen]
-    better = [index for index in others if points[index] - points[chosen] >= (2 if index in long else 3)]
+    # It takes more to outweigh a column that counts up, or to prefer an axis that is too short.
+    margins = {
+        index: 2 if index in long and not points_for(signs[chosen], "counter") else 3 for index in others
+    }
+    better = [index for index in others if points[index] - points[chosen] >= margins[index]]
     if not better and points[chosen] > -3:
         return rivals
     if not others:

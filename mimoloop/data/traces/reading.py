@@ -51,6 +51,8 @@ class _Array(NamedTuple):
         )
 
 
+# A file may hold any number. What is not finite is masked, and fails every test that it enters.
+@np.errstate(all="ignore")
 def read_trace(source: Path | NDArray[Any], hints: Hints, truth: Truth | None = None) -> Trace:
     """Read a recording and any clean copy, or raise `ConfigError` with the flag that would settle a doubt."""
     with _blamed_on(source):

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import mimoloop
 from airlink.arrays import complex_normal
@@ -347,3 +349,24 @@ def test_columns_that_are_named_after_their_subcarriers_are_the_channel(title, r
 def test_an_snr_in_a_name_is_no_unit(rng, tmp_path):
     values = noisy(rng, responses(rng, 200, 1, 3))
     assert_proportional(read(mat(tmp_path, H_20dB=parts(values))).samples, values)
+
+
+@settings(max_examples=300)
+@given(
+    shape=st.lists(st.sampled_from([1, 2, 3, 17, 40, 64]), max_size=3),
+    kind=st.sampled_from(["f8", "c16", "c8", "i1", "u2", "f2"]),
+    scale=st.sampled_from([0, 1e-300, 1, 100, 1e300]),
+    spoiled=st.tuples(st.sampled_from([0, 0.05, 0.95]), st.sampled_from([0, 1, np.nan, np.inf])),
+    axes=st.sampled_from([None, None, "time,tap", "time,dbdeg", "time,tone,reim"]),
+)
+def test_any_array_ends_in_a_trace_or_a_clear_error(shape, kind, scale, spoiled, axes):
+    rng = np.random.default_rng(0)
+    drawn = complex_normal(rng, 1, *shape)
+    drawn = np.where(rng.random(drawn.shape) < spoiled[0], spoiled[1], scale * drawn)[0]
+    with np.errstate(all="ignore"):
+        values = np.asarray(drawn if kind[0] == "c" else drawn.real).astype(kind)
+    try:
+        outcome = len(read(values, {"axes": axes}).samples) >= 32
+    except mimoloop.ConfigError as error:
+        outcome = "\n" not in str(error) and "damaged" not in str(error)
+    assert outcome
