@@ -8,6 +8,7 @@ from airlink.kernel import inner_kernel, kernel
 BLOCK_SLOTS = 16
 # A window, not an exponential average, so that a member that has just learned is soon trusted.
 _BLOCKS = 8
+WINDOW_SLOTS = _BLOCKS * BLOCK_SLOTS
 
 
 class Blend:
@@ -28,19 +29,19 @@ class Blend:
         """Whether a first block of slots has been scored."""
         return self._slots >= BLOCK_SLOTS
 
-    def mix(self, predictions: ComplexArray, shape: tuple[int, ...]) -> ComplexArray:
-        """Weight and sum the predictions, (members, signals), into an array of this shape."""
-        mixed: ComplexArray = self._weights.dot(predictions).reshape(shape)
-        return mixed
+    def mix(self, predictions: ComplexArray, shape: tuple[int, ...] | None = None) -> ComplexArray:
+        """Weight and sum the predictions, (members, signals), into (signals,) or an array of this shape."""
+        mixed: ComplexArray = self._weights.dot(predictions)
+        return mixed if shape is None else mixed.reshape(shape)
 
     def score(self, predictions: ComplexArray, estimate: ComplexArray) -> list[float] | None:
         """Compare (members, signals) with the estimate, and at a block's end return each squared error."""
-        _add_products(self._newest, predictions, estimate)
+        add_error_products(self._newest, predictions, estimate)
         self._slots += 1
         if self._slots % BLOCK_SLOTS:
             return None
         with_zero = np.empty(len(self._newest))
-        _minimise(self._products.sum(axis=0), with_zero)
+        minimise_on_simplex(self._products.sum(axis=0), with_zero)
         self._weights[:] = with_zero[:-1]
         errors: list[float] = self._newest.diagonal()[:-1].tolist()
         self._newest = self._products[self._slots // BLOCK_SLOTS % _BLOCKS]
@@ -49,18 +50,22 @@ class Blend:
 
 
 @inner_kernel
-def _add_products(products: FloatArray, predictions: ComplexArray, estimate: ComplexArray) -> None:
+def add_error_products(products: FloatArray, predictions: ComplexArray, estimate: ComplexArray) -> None:
+    """Add the inner products of the errors of (members, signals), and of zero as a last member."""
     members = len(predictions)
     for signal in range(len(estimate)):
         for row in range(members + 1):
             error = (predictions[row, signal] if row < members else 0) - estimate[signal]
-            for column in range(members + 1):
+            for column in range(row + 1):
                 other = (predictions[column, signal] if column < members else 0) - estimate[signal]
                 products[row, column] += error.real * other.real + error.imag * other.imag
+    for row in range(members + 1):
+        for column in range(row):
+            products[column, row] = products[row, column]
 
 
 @kernel
-def _minimise(products: FloatArray, weights: FloatArray) -> None:
+def minimise_on_simplex(products: FloatArray, weights: FloatArray) -> None:
     """Minimise w' products w on the simplex, by moving weight between pairs, from the best single member."""
     size, best = len(weights), 0
     for member in range(size):
