@@ -5,7 +5,7 @@ import shlex
 import sys
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,13 +14,15 @@ from mimoloop.cli.terminal import reported_failures
 from mimoloop.config.loading import load_with_flags
 from mimoloop.config.radio import Radios, role_name
 from mimoloop.config.schema import Config
-from mimoloop.data.results.checkup import Finding
 from mimoloop.data.storage.folders import fresh_folder
 from mimoloop.errors import ConfigError, as_run_errors
 from mimoloop.running.processes.interrupts import deferred_interrupts
 from mimoloop.running.radio_access import check_flags, fixed_ports
 from mimoloop.running.radio_warnings import radio_warnings
 from mimoloop.workflows import examine_and_report, sound_and_report
+
+if TYPE_CHECKING:
+    from mimoloop.data.results.checkup import Finding
 
 
 def air(source: Source, assignments: Assignments = None, debug: Debug = False) -> None:
@@ -73,7 +75,7 @@ def doctor(
         elif transmit or emulate or assignments:
             raise ConfigError("those flags need a CONFIG")
 
-        def show(finding: Finding) -> None:
+        def show(finding: "Finding") -> None:
             if not as_json:
                 print(finding, flush=True)
 
