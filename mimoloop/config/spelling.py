@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from pydantic import BeforeValidator
 
@@ -80,6 +80,15 @@ def as_text(value: object) -> str:
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def listed(entries: Sequence[str], most: int) -> str:
+    """Join the first few entries, and count the others.
+
+    >>> listed(["a", "b", "c"], 2)
+    'a, b and 1 more'
+    """
+    return ", ".join(entries[:most]) + (f" and {len(entries) - most} more" if len(entries) > most else "")
 
 
 def counted(count: int, noun: str) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 from airlink.arrays import BoolArray, FloatArray, from_db
 from mimoloop.config.predictors import EspritPredictor, PlainPredictor, RlsPredictor, SubspacePredictor
 from mimoloop.config.schema import Config
+from mimoloop.config.spelling import listed
 from mimoloop.config.users import UserGroup
 from ue_agent.error_tracker import WINDOW_SLOTS
 
@@ -98,4 +99,4 @@ def _training_slots(user: UserGroup) -> int:
 
 def _names(users: BoolArray) -> str:
     ids = np.flatnonzero(users)
-    return "UE " + ", ".join(map(str, ids[:8])) + (f" and {len(ids) - 8} more" if len(ids) > 8 else "")
+    return "UE " + listed(list(map(str, ids)), 8)

@@ -26,6 +26,8 @@ _SYNONYMS = {
 _POLAR = ("magrad", "magdeg", "dbrad", "dbdeg")
 # The axes of length 2 that make one complex number.
 PARTS = ("reim", *_POLAR)
+# An axis that is longer than this holds tones, and a shorter one antennas.
+MOST_ANTENNAS = 16
 _ROLE_OF = {name: role for role, names in _SYNONYMS.items() for name in (role, *names)}
 
 
@@ -79,6 +81,11 @@ def names_parts(text: str) -> bool:
 def flag_for(axes: list[Axis]) -> str:
     """Write the flag that names these axes."""
     return f"--axes {','.join(axis.role for axis in axes)}"
+
+
+def with_lengths(axes: list[Axis]) -> str:
+    """Write axes as in "time=500,tx=4"."""
+    return ",".join(f"{axis.role}={axis.length}" for axis in axes)
 
 
 def polar_role(in_decibels: bool, in_degrees: bool) -> str:

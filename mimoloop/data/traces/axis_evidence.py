@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 from airlink.arrays import ComplexArray
 from mimoloop.data.traces import axis_signs, names
+from mimoloop.data.traces.axes import MOST_ANTENNAS
 from mimoloop.data.traces.contents import Clue
 from mimoloop.data.traces.hints import MIN_SNAPSHOTS
 
-# An axis that is longer than this holds tones, and a shorter one antennas.
-MOST_ANTENNAS = 16
 # The subcarriers that Wi-Fi uses, which nobody would choose as a number of snapshots.
 _WIFI_TONES = {52, 53, 56, 114, 117, 234, 242, 245, 484, 996, 1992}
 _NR_TONES = {12 * blocks for blocks in (24, 51, 52, 79, 106, 133, 162, 216, 217, 264, 273)}

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from airlink.arrays import ComplexArray
 from mimoloop.config.spelling import counted
 from mimoloop.data.traces import names
-from mimoloop.data.traces.axes import Axis, flag_for
-from mimoloop.data.traces.axis_evidence import MOST_ANTENNAS, PROOF, Sign, find_signs, points_for, reasons_for
+from mimoloop.data.traces.axes import MOST_ANTENNAS, Axis, flag_for
+from mimoloop.data.traces.axis_evidence import PROOF, Sign, find_signs, points_for, reasons_for
+from mimoloop.data.traces.axis_signs import normalised
 from mimoloop.data.traces.contents import Clue, TraceError
 from mimoloop.data.traces.hints import MIN_SNAPSHOTS
-from mimoloop.data.traces.parts import refuse_unless_cartesian, refuse_without_parts
+from mimoloop.data.traces.parts import doubt_pairs, refuse_without_parts
 
 _CLEAR_LEAD = 4
 
@@ -75,10 +76,10 @@ def _parts_axes(
     # The dB in a name like H_20dB may be an SNR.
     if not pairs or (names.is_magnitude(name) and not names.is_in_decibels(name)):
         refuse_without_parts(corner, longest, name)
-    # Antennas can come in twos as well, so all the data are one kind only if every pair is.
     for index in pairs:
         reading = _reading(lengths, {}, longest, index)
-        refuse_unless_cartesian(np.moveaxis(corner, (longest, index), (0, -1)), reading, len(pairs) == 1)
+        if doubt := doubt_pairs(np.moveaxis(corner, (longest, index), (0, -1)), reading, len(pairs) == 1):
+            raise doubt.refusal()
     return [*pairs]
 
 
@@ -87,7 +88,7 @@ def _as_complex(corner: NDArray[Any], part: int | None) -> ComplexArray:
     values = np.where(np.isfinite(corner), corner, 0).astype(complex)
     if part is not None:
         values = values.take([0], part) + 1j * values.take([1], part)
-    return np.asarray(values / (np.abs(values).max() or 1))
+    return normalised(values)
 
 
 def _time_candidates(

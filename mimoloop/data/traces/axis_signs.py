@@ -1,6 +1,6 @@
 """What the values along an axis say of it: whether it holds subcarriers, delay taps or packets.
 
-Each function takes finite values of (length, others), where `others` are all the remaining axes.
+Each test takes `normalised` values of (length, others), where `others` are all the remaining axes.
 """
 
 import numpy as np
@@ -15,6 +15,12 @@ _LEAST_LENGTH = 16
 _MOST_COLUMNS = 256
 # The main lobe of the Hann window.
 _BINS_A_PATH = 4
+
+
+def normalised(values: ComplexArray) -> ComplexArray:
+    """Put zero for what is not finite, and scale the largest value to 1, so that no square overflows."""
+    values = np.where(np.isfinite(values), values, 0)
+    return np.asarray(values / (np.abs(values).max() or 1))
 
 
 def has_null_subcarriers(values: ComplexArray) -> bool:

@@ -9,7 +9,7 @@ from airlink.arrays import ComplexArray
 from mimoloop.data.traces import axis_signs
 from mimoloop.data.traces.axes import Axis
 from mimoloop.data.traces.contents import Contents, TraceError
-from mimoloop.data.traces.parts import refuse_unless_cartesian
+from mimoloop.data.traces.parts import doubt_pairs
 from mimoloop.data.traces.periods import find_layout
 
 _MOST_VALUES = 2**18
@@ -17,14 +17,11 @@ _MOST_VALUES = 2**18
 
 def doubt_named_axes(samples: ComplexArray, axes: list[Axis], contents: Contents) -> None:
     """Add a guess if what the user has named reim looks like something else. The user's word stands."""
-    if any(axis.role == "reim" for axis in axes):
-        try:
-            refuse_unless_cartesian(samples[..., None].view(float), axes)
-        except TraceError as doubt:
-            finding = str(doubt).partition(";")[0].partition(", and prediction")[0]
-            contents.guesses.append(
-                f"It is read as real and imaginary parts, as --axes says, but it {finding}."
-            )
+    has_pairs = any(axis.role == "reim" for axis in axes)
+    if has_pairs and (doubt := doubt_pairs(samples[..., None].view(float), axes)):
+        contents.guesses.append(
+            f"It is read as real and imaginary parts, as --axes says, but it seems to hold {doubt.held}."
+        )
 
 
 def refuse_frames(series: ComplexArray) -> None:
@@ -56,9 +53,8 @@ def has_taps(samples: ComplexArray, axes: list[Axis], contents: Contents) -> boo
     if not any(axis.role == "tap" for axis in axes):
         if contents.axes or contents.tone_positions is not None:
             return False
-        part = samples[: 1 + _MOST_VALUES // samples[0].size]
-        part = np.where(np.isfinite(part), part, 0)
-        along = np.moveaxis(part / (np.abs(part).max() or 1), 0, -1).reshape(part.shape[1], -1)
+        part = axis_signs.normalised(samples[: 1 + _MOST_VALUES // samples[0].size])
+        along = np.moveaxis(part, 0, -1).reshape(part.shape[1], -1)
         if not axis_signs.is_impulse_response(along):
             return False
         contents.guesses.append(

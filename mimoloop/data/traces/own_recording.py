@@ -41,10 +41,13 @@ class OwnRecording(NamedTuple):
         return self.is_sounding and not self.config.streams
 
 
-def open_own_recording(source: Path, variable: str, notes: list[str]) -> OwnRecording | None:
+def open_own_recording(
+    source: Path, variable: str, notes: list[str], is_cut: bool = False
+) -> OwnRecording | None:
     """Read one variable of a recording together with its folder, or return None for anyone else's file.
 
     No plug-in that the config names is imported. What is missing or damaged in the folder goes into `notes`.
+    If only a part was selected, so that it `is_cut`, nothing is loaded.
     """
     path = source / ESTIMATES_FILE if source.is_dir() else source
     if not (path.is_file() and h5py.is_hdf5(path)):
@@ -59,6 +62,11 @@ def open_own_recording(source: Path, variable: str, notes: list[str]) -> OwnReco
             or file[variable].shape[1:] != (config.subbands, config.antennas)
         ):
             notes.append("Its own config.yaml cannot be read beside it, so its array and loop are unknown.")
+            return None
+        if is_cut:
+            notes.append(
+                "The verdict on its own loop needs the whole recording, so it is left out with --select."
+            )
             return None
         is_run = any(path.with_name(name).exists() for name in ("summary.json", "records.h5"))
         return OwnRecording(

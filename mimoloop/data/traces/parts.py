@@ -1,13 +1,13 @@
 """Pairs of real numbers: real and imaginary parts, amplitudes and phases, or magnitudes alone."""
 
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from airlink.arrays import ComplexArray, FloatArray
 from mimoloop.data.traces import names
-from mimoloop.data.traces.axes import Axis, flag_for, from_polar, polar_role
+from mimoloop.data.traces.axes import MOST_ANTENNAS, Axis, flag_for, from_polar, polar_role
 from mimoloop.data.traces.contents import TraceError
 
 NO_PHASE = "and prediction needs the phase too; save complex values"
@@ -16,21 +16,30 @@ _MOST_VALUES = 2**18
 _MANY_COEFFICIENTS = 8
 
 
-def refuse_unless_cartesian(pairs: NDArray[Any], axes: list[Axis], is_only_pair: bool = True) -> None:
-    """Raise `TraceError` if pairs, (snapshots, ..., 2), are not real and imaginary parts as `axes` say."""
+class Doubt(NamedTuple):
+    """What pairs of numbers seem to hold instead of real and imaginary parts, and the rest of the error."""
+
+    held: str
+    cure: str
+
+    def refusal(self) -> TraceError:
+        """Make the error that refuses the file."""
+        return TraceError(f"seems to hold {self.held}{self.cure}")
+
+
+def doubt_pairs(pairs: NDArray[Any], axes: list[Axis], is_only_pair: bool = True) -> Doubt | None:
+    """Find any doubt that pairs, (snapshots, ..., 2), are real and imaginary parts as `axes` say."""
     first, second = _columns(pairs[..., 0]), _columns(pairs[..., 1])
     if role := polar_form(first, second):
         polar = [axis._replace(role=role) if axis.role == "reim" else axis for axis in axes]
-        raise TraceError(_polar_question(role, flag_for(polar), flag_for(axes)))
+        return _polar_doubt(role, flag_for(polar), flag_for(axes))
     if polar_form(second, first):
-        raise TraceError(
-            "seems to hold phases and then amplitudes; save them the other way round, or as complex"
-        )
+        return Doubt("phases and then amplitudes", "; save them the other way round, or as complex")
     if evidence := magnitude_evidence(first, second, is_only_pair):
-        raise TraceError(
-            f"seems to hold {evidence}, {NO_PHASE}. "
-            f"Only if they are real and imaginary parts, give {flag_for(axes)}"
+        return Doubt(
+            evidence, f", {NO_PHASE}. Only if they are real and imaginary parts, give {flag_for(axes)}"
         )
+    return None
 
 
 def refuse_without_parts(values: NDArray[Any], time: int, name: str) -> NoReturn:
@@ -54,14 +63,14 @@ def refuse_without_parts(values: NDArray[Any], time: int, name: str) -> NoReturn
 def refuse_unless_in_turn(table: FloatArray) -> None:
     """Raise `TraceError` unless a table's columns can be real and imaginary parts in turn."""
     table, half = _columns(table), table.shape[1] // 2
-    width = Axis("tone" if half > 16 else "tx", half)
+    width = Axis("tone" if half > MOST_ANTENNAS else "tx", half)
     if half > 1 and (role := polar_form(table[:, :half], table[:, half:])):
-        raise TraceError(_polar_question(role, f"--axes time,{role},{width.role}", "--axes time,tx,reim"))
+        raise _polar_doubt(role, f"--axes time,{role},{width.role}", "--axes time,tx,reim").refusal()
     if half > 1 and polar_form(table[:, half:], table[:, :half]):
         raise TraceError("seems to hold phases and then amplitudes; head the columns like phase0 and amp0")
-    refuse_unless_cartesian(
-        table.reshape(len(table), half, 2), [Axis("time", len(table)), width, Axis("reim", 2)]
-    )
+    axes = [Axis("time", len(table)), width, Axis("reim", 2)]
+    if doubt := doubt_pairs(table.reshape(len(table), half, 2), axes):
+        raise doubt.refusal()
 
 
 def polar_form(amplitudes: FloatArray, phases: FloatArray) -> str | None:
@@ -125,12 +134,13 @@ def join_named_polar(
     return from_polar(amplitudes, phases, polar_role(in_decibels, in_degrees))
 
 
-def _polar_question(role: str, polar_flag: str, cartesian_flag: str) -> str:
+def _polar_doubt(role: str, polar_flag: str, cartesian_flag: str) -> Doubt:
     scale, angle = " in dB" if role.startswith("db") else "", "degrees" if "deg" in role else "radians"
-    return (
-        f"seems to hold amplitudes{scale} and phases in {angle}; if so, give {polar_flag}"
+    return Doubt(
+        f"amplitudes{scale} and phases in {angle}",
+        f"; if so, give {polar_flag}"
         f"{'' if scale else f' (or db{role[3:]} in place of {role}, for dB)'}. "
-        f"Only if they are real and imaginary parts, give {cartesian_flag}"
+        f"Only if they are real and imaginary parts, give {cartesian_flag}",
     )
 
 

@@ -10,6 +10,7 @@ from scipy.special import gammaincc
 
 from airlink.arrays import ComplexArray, FloatArray
 from mimoloop.data.traces import axis_signs
+from mimoloop.data.traces.axes import MOST_ANTENNAS
 from mimoloop.data.traces.hints import MAX_WIDTH, MIN_SNAPSHOTS
 
 _MOST_SNAPSHOTS, _MOST_COLUMNS = 2**18, 4
@@ -33,16 +34,15 @@ class Layout(NamedTuple):
     def flags(self) -> str:
         """Write the flags of `predict` for this layout."""
         axes = "".join(
-            f",{'tone' if length == max(self.frame) > 16 else 'tx'}={length}" for length in self.frame
+            f",{'tone' if length == max(self.frame) > MOST_ANTENNAS else 'tx'}={length}"
+            for length in self.frame
         )
         return f"{axes and f'--axes time{axes}'} {f'--segment {self.burst}' if self.burst else ''}".strip()
 
 
 def find_layout(samples: ComplexArray) -> Layout:
     """Look for frames and bursts along the first axis of (snapshots, coefficients)."""
-    values = samples[:_MOST_SNAPSHOTS, :: 1 + samples.shape[1] // 64]
-    values = np.where(np.isfinite(values), values, 0)
-    values = values / (np.abs(values).max() or 1)
+    values = axis_signs.normalised(samples[:_MOST_SNAPSHOTS, :: 1 + samples.shape[1] // 64])
     frame: list[int] = []
     while len(values) >= MIN_SNAPSHOTS and values.any():
         columns = values[:, np.argsort(np.sum(np.abs(values) ** 2, axis=0))[-_MOST_COLUMNS:]]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from airlink.arrays import ComplexArray
 from mimoloop.config.spelling import counted
-from mimoloop.data.traces.axes import Axis, arrange, parse_axes
+from mimoloop.data.traces.axes import Axis, arrange, parse_axes, with_lengths
 from mimoloop.data.traces.axis_inference import infer_axes
 from mimoloop.data.traces.contents import Clue, Contents, Trace, TraceError, Variable
 from mimoloop.data.traces.formats import open_file
@@ -68,13 +68,13 @@ def read_trace(source: Path | NDArray[Any], hints: Hints, truth: Truth | None = 
     with _blamed_on(source):
         if hints.axes:
             doubt_named_axes(samples, array.axes, contents)
-        is_whole = not hints.select or array.kept_on("time")[0].step == 1
-        if is_whole and not (contents.axes or contents.stamps or hints.segment):
+        (times,) = array.kept_on("time")
+        if times.step == 1 and not (contents.axes or contents.stamps or hints.segment):
             point_out_periods(samples, contents)
         if is_taps := has_taps(samples, array.axes, contents):
             samples, clean = to_tones(samples), None if clean is None else to_tones(clean)
         trace = _trace(samples, array, contents, hints)._replace(truth=clean)
-        return mask(timed(trace, contents.stamps, array.kept_on("time")[0], hints.rate_hz), is_taps)
+        return mask(timed(trace, contents.stamps, times, hints.rate_hz), is_taps)
 
 
 @contextmanager
@@ -132,8 +132,7 @@ def _find_array(contents: Contents, hints: Hints) -> _Array:
         contents.guesses += guesses
     if contents.stamps and Axis("time", len(contents.stamps.values)) not in axes:
         contents.stamps = None
-    listed = ",".join(f"{axis.role}={axis.length}" for axis in axes)
-    contents.notes.append(f"Axes{'' if named else ', inferred'}: {listed}.")
+    contents.notes.append(f"Axes{'' if named else ', inferred'}: {with_lengths(axes)}.")
     array = _Array(channel, axes, parse_selection(hints.select, axes))
     if hints.select:
         cuts = (

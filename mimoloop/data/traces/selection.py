@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mimoloop.data.traces.axes import PARTS, Axis, role_of
+from mimoloop.data.traces.axes import PARTS, Axis, role_of, with_lengths
 from mimoloop.data.traces.contents import TraceError, Variable, check_size
 
 _MOST_READ_AT_ONCE = 2**20
@@ -87,7 +87,7 @@ def read_stored_part(
 def _axis_named(name: str, axes: list[Axis]) -> int:
     role = role_of(name)
     found = [index for index, axis in enumerate(axes) if axis.role == role or str(index) == name]
-    listed = ",".join(f"{axis.role}={axis.length}" for axis in axes)
+    listed = with_lengths(axes)
     if not found or axes[found[0]].role in PARTS:
         raise TraceError(f"--select: {name} is no axis that can be cut; the axes are {listed}")
     if len(found) > 1:

@@ -1,14 +1,14 @@
 """Finding the channel, its time stamps, its rate and the clues to its axes among the variables of a file."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from airlink.arrays import FloatArray
-from mimoloop.config.spelling import suggest
+from mimoloop.config.spelling import listed, suggest
 from mimoloop.data.traces import names
 from mimoloop.data.traces.contents import Clue, Stamps, TraceError, Variable
 from mimoloop.data.traces.hints import MIN_SNAPSHOTS
@@ -22,10 +22,10 @@ def choose_channel(
     variables: Mapping[str, Variable], wanted: str | None, guesses: list[str]
 ) -> tuple[str, Variable]:
     """Choose the variable that is `wanted`, or else the only one that can be a channel."""
-    joined = _join_parts(variables)
+    joined = _join_pairs(variables, names.complex_pairs, lambda real, imaginary, pair: real + 1j * imaginary)
     # Beside complex values, amplitudes and phases were most likely computed from them.
     if wanted is not None or not any(found.is_complex and _is_long(found) for found in joined.values()):
-        joined = _join_polar(joined, guesses)
+        joined = _join_pairs(joined, names.polar_pairs, functools.partial(join_named_polar, guesses=guesses))
     if wanted is not None:
         return _named(joined, variables, wanted)
     if not joined:
@@ -96,24 +96,17 @@ def _holds_delays(name: str, values: FloatArray) -> bool:
     return names.is_delay(name) or (names.is_clock(name) and bool(span_s < _LONGEST_DELAY_S))
 
 
-def _join_polar(variables: Mapping[str, Variable], guesses: list[str]) -> dict[str, Variable]:
+def _join_pairs(
+    variables: Mapping[str, Variable],
+    find_pairs: Callable[[Iterable[str]], list[tuple[str, str]]],
+    join: Callable[..., NDArray[Any]],
+) -> dict[str, Variable]:
+    """Make each pair of real variables one complex one. `join` gets both arrays and their `pair` of names."""
     joined = dict(variables)
-    for pair in names.polar_pairs(name for name, found in variables.items() if not found.is_complex):
-        if joined[pair[0]].shape == joined[pair[1]].shape:
-            join = functools.partial(join_named_polar, pair=pair, guesses=guesses)
-            joined["+".join(pair)] = _joined(joined.pop(pair[0]), joined.pop(pair[1]), join)
-    return joined
-
-
-def _join_parts(variables: Mapping[str, Variable]) -> dict[str, Variable]:
-    joined = dict(variables)
-    for real, imaginary in names.complex_pairs(
-        name for name, found in joined.items() if not found.is_complex
-    ):
-        if real in joined and imaginary in joined and joined[real].shape == joined[imaginary].shape:
-            joined[f"{real}+{imaginary}"] = _joined(
-                joined.pop(real), joined.pop(imaginary), lambda real, imaginary: real + 1j * imaginary
-            )
+    for pair in find_pairs(name for name, found in variables.items() if not found.is_complex):
+        if all(name in joined for name in pair) and joined[pair[0]].shape == joined[pair[1]].shape:
+            first, second = map(joined.pop, pair)
+            joined["+".join(pair)] = _joined(first, second, functools.partial(join, pair=pair))
     return joined
 
 
@@ -145,6 +138,4 @@ def _named(
 
 
 def _listed(variables: Mapping[str, Variable]) -> str:
-    entries = [f"{name} ({found})" for name, found in variables.items()]
-    more = len(entries) - _MOST_LISTED
-    return ", ".join(entries[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+    return listed([f"{name} ({found})" for name, found in variables.items()], _MOST_LISTED)

@@ -68,12 +68,7 @@ def _read_and_score(source: Path | NDArray[Any], request: Request, progress: boo
 
 
 def _own_loop(source: Path, trace: Trace, request: Request) -> OwnLoop | None:
-    recording = open_own_recording(source, trace.variable, trace.notes)
-    if recording and request.hints.select:
-        trace.notes.append(
-            "The verdict on its own loop needs the whole recording, so it is left out with --select."
-        )
-        return None
+    recording = open_own_recording(source, trace.variable, trace.notes, is_cut=bool(request.hints.select))
     if recording is None or (noise := measure_noise(recording)) is None:
         return None
     if (pinned := recording.config.each_user[recording.user].pinned_class) != "auto":

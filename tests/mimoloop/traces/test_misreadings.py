@@ -2,7 +2,6 @@
 
 import re
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,23 +13,18 @@ import mimoloop
 from airlink.arrays import complex_normal
 from mimoloop import channels
 from mimoloop.data.traces.formats.raw_types import parse_dtype
+from tests.mimoloop.traces.reading_checks import SHARED, needs_shared, refusal
 from tests.mimoloop.traces.recordings import bursts, noisy, packets, responses, time_series
 from tests.mimoloop.traces.savers import parts, rows, text
 from tests.mimoloop.traces.test_reading import assert_proportional, read
 
-SHARED = Path(__file__).parents[4] / "shared/traces"
+SAMPLES = SHARED / "traces"
 SEEDS = range(5)
 
 
 def mat(folder, **variables):
     scipy.io.savemat(folder / "h.mat", variables)
     return folder / "h.mat"
-
-
-def refusal(source, **hints):
-    with pytest.raises(mimoloop.ConfigError) as caught:
-        read(source, hints)
-    return str(caught.value)
 
 
 def advised(message):
@@ -45,7 +39,7 @@ def hold_db(source, **hints):
     return validation.results[0].nmse_db, validation
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="the sample recordings are not part of the repository")
+@needs_shared
 class TestSamples:
     @pytest.mark.parametrize(
         ("name", "hints", "right_db", "coherent", "rate_hz"),
@@ -60,7 +54,7 @@ class TestSamples:
         ],
     )
     def test_it_is_read(self, name, hints, right_db, coherent, rate_hz):
-        found_db, validation = hold_db(SHARED / name, **hints)
+        found_db, validation = hold_db(SAMPLES / name, **hints)
         assert (found_db, validation.coherent) == (pytest.approx(right_db, abs=0.06), coherent)
         assert validation.rate_hz == pytest.approx(rate_hz, rel=1e-4, nan_ok=True)
 
@@ -75,11 +69,11 @@ class TestSamples:
         ],
     )
     def test_it_is_refused(self, name, message):
-        assert re.search(message, refusal(SHARED / name))
+        assert re.search(message, refusal(SAMPLES / name))
 
     @pytest.mark.parametrize("name", ["amplitude_phase.csv", "file_sink.bin"])
     def test_the_advice_leads_to_the_right_score(self, name):
-        found_db, validation = hold_db(SHARED / name, **advised(refusal(SHARED / name)))
+        found_db, validation = hold_db(SAMPLES / name, **advised(refusal(SAMPLES / name)))
         assert (found_db, validation.coherent) == (pytest.approx(3.1, abs=0.06), False)
 
 

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Mapping
 
-from mimoloop.config.spelling import counted
+from mimoloop.config.spelling import counted, listed
 from mimoloop.data.traces import names
 from mimoloop.data.traces.contents import Contents, TraceError, Variable
 from mimoloop.data.traces.formats.matlab_nodes import Cells, Node, NotNumeric, unwrapped
@@ -48,10 +48,7 @@ def list_contents(format_name: str, workspace: Mapping[str, Node], wanted: str |
         contents.guesses += listing.guesses if wanted is None else []
     _refuse_objects(contents.variables, listing.left_out, listing.wanted)
     if left_out := [f"{name} ({class_name})" for name, class_name in listing.left_out.items()]:
-        more = f" and {len(left_out) - _MOST_LISTED} more" if len(left_out) > _MOST_LISTED else ""
-        contents.notes.append(
-            f"Left out what is not a numeric array: {', '.join(left_out[:_MOST_LISTED])}{more}."
-        )
+        contents.notes.append(f"Left out what is not a numeric array: {listed(left_out, _MOST_LISTED)}.")
     return contents
 
 

@@ -74,14 +74,14 @@ def read(path: Path, sender: str | None) -> Contents:
 
 
 def _frames(path: Path, notes: list[str]) -> Iterator[bytes]:
-    check_size(path.stat().st_size / 64)
+    check_size((file_bytes := path.stat().st_size) / 64)
     with path.open("rb") as file:
         while start := file.read(8):
             whole = file.tell() - len(start)
             size = 4 + int.from_bytes(start[:4], "little")
             if len(start) == 8 and (start[4:] != _MAGIC or size < _FRAME_HEADER.size):
                 raise TraceError(f"is damaged; its first {whole} bytes are whole frames, so keep those")
-            if len(start) < 8 or whole + size > path.stat().st_size:
+            if len(start) < 8 or whole + size > file_bytes:
                 notes.append("Left out the last frame, which is cut short.")
                 return
             yield start + file.read(size - 8)

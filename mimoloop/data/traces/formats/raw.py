@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mimoloop.data.traces.axes import names_parts
 from mimoloop.data.traces.contents import Contents, TraceError, Variable
-from mimoloop.data.traces.formats.raw_types import is_plausible, likely_type, parse_dtype
+from mimoloop.data.traces.formats.raw_types import TypeFit, parse_dtype
 from mimoloop.data.traces.hints import Hints
 from mimoloop.data.traces.periods import find_layout
 from mimoloop.data.traces.selection import read_stored_part
@@ -20,11 +20,14 @@ _LAYOUT_SAMPLES = 2**18
 
 def read(path: Path, hints: Hints) -> Contents:
     """Open samples of a given type. Real ones are real and imaginary parts in turn, unless `axes` differs."""
-    dtype, data = parse_dtype(hints.dtype or ""), _excerpts(path)
+    dtype, fit = parse_dtype(hints.dtype or ""), TypeFit(_excerpts(path))
     # Phases fill their range evenly, and amplitudes are not about zero, so only parts in turn can be judged.
     has_named_parts = names_parts(hints.axes or "")
-    if not is_plausible(data, dtype) and not (has_named_parts and likely_type(data) is None):
-        cure = _advice(path) or "no common type does better, so it may have a header, or be compressed"
+    if not fit.is_plausible(dtype) and not (has_named_parts and fit.likely is None):
+        cure = (
+            _advice(path, fit.likely)
+            or "no common type does better, so it may have a header, or be compressed"
+        )
         raise TraceError(f"gives no plausible numbers as --dtype {hints.dtype}; {cure}")
     in_turn = dtype.kind != "c" and not has_named_parts
     if path.stat().st_size % (dtype.itemsize * (2 if in_turn else 1)):
@@ -39,15 +42,15 @@ def read(path: Path, hints: Hints) -> Contents:
 
 def unknown_format(path: Path) -> TraceError:
     """Make the error for a file that no reader knows, with the flags that would read it as raw samples."""
-    if advice := _advice(path):
+    if advice := _advice(path, TypeFit(_excerpts(path)).likely):
         return TraceError(f"is in no known format; if it holds raw samples, {advice}")
     return TraceError(
         "is in no known format, or is damaged, and holds no raw samples of a common type either"
     )
 
 
-def _advice(path: Path) -> str | None:
-    if (name := likely_type(_excerpts(path))) is None:
+def _advice(path: Path, name: str | None) -> str | None:
+    if name is None:
         return None
     dtype = parse_dtype(name.strip("'"))
     samples = _samples(path, dtype, dtype.kind != "c")

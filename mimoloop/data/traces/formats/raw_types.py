@@ -48,24 +48,27 @@ def parse_dtype(name: str) -> np.dtype[Any]:
     raise TraceError(f"--dtype {name} is not a type of number; use one like complex64, int16 or cf32_le")
 
 
-def likely_type(data: bytes) -> str | None:
-    """Give the name of the common type that explains some bytes best, or None if none does."""
-    # Text with a stray zero byte, or in UTF-16, is as predictable as small integers.
-    if (
-        re.fullmatch(rb"[\0\t\r\n -~\x80-\xff]*", data)
-        and len(re.findall(rb"[\d.,;\s]", data)) > len(data) / 4
-    ):
-        return None
-    costs = {name: bits_a_byte(data, np.dtype(code)) for code, name in _COMMON_TYPES.items()}
-    best = min(costs, key=costs.__getitem__)
-    return best if costs[best] < _PLAUSIBLE else None
+class TypeFit:
+    """How well the common types explain some bytes of a file.
 
+    Attributes:
+        likely: The name of the type that does best, or None if none does well.
+    """
 
-def is_plausible(data: bytes, dtype: np.dtype[Any]) -> bool:
-    """Tell whether a type explains some bytes about as well as any common one, and better than chance."""
-    cost = bits_a_byte(data, dtype)
-    least = min(bits_a_byte(data, np.dtype(code)) for code in _COMMON_TYPES)
-    return cost < min(least + _CLEARLY_BETTER, 8.1)
+    def __init__(self, data: bytes) -> None:
+        costs = {name: bits_a_byte(data, np.dtype(code)) for code, name in _COMMON_TYPES.items()}
+        best = min(costs, key=costs.__getitem__)
+        self._data, self._least_cost = data, costs[best]
+        # Text with a stray zero byte, or in UTF-16, is as predictable as small integers.
+        is_text = (
+            re.fullmatch(rb"[\0\t\r\n -~\x80-\xff]*", data)
+            and len(re.findall(rb"[\d.,;\s]", data)) > len(data) / 4
+        )
+        self.likely = best if costs[best] < _PLAUSIBLE and not is_text else None
+
+    def is_plausible(self, dtype: np.dtype[Any]) -> bool:
+        """Tell whether a type does about as well as any common one, and better than chance."""
+        return bits_a_byte(self._data, dtype) < min(self._least_cost + _CLEARLY_BETTER, 8.1)
 
 
 def bits_a_byte(data: bytes, dtype: np.dtype[Any]) -> float:

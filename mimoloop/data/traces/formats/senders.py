@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from typing import Protocol, TypeVar
 
-from mimoloop.config.spelling import counted
+from mimoloop.config.spelling import counted, listed
 from mimoloop.data.traces.contents import Contents, TraceError
 
 _MOST_LISTED = 5
@@ -69,7 +69,6 @@ def _digits(address: str) -> str:
 
 
 def _listed(counts: Counter[str]) -> str:
-    entries = [f"{sender} ({counted(count, 'packet')})" for sender, count in counts.most_common(_MOST_LISTED)]
-    return ", ".join(entries) + (
-        f" and {len(counts) - _MOST_LISTED} more" if len(counts) > _MOST_LISTED else ""
+    return listed(
+        [f"{sender} ({counted(count, 'packet')})" for sender, count in counts.most_common()], _MOST_LISTED
     )
