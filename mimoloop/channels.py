@@ -11,8 +11,8 @@ from mimoloop.arguments import as_whole
 from mimoloop.config.loading import load_user
 from mimoloop.config.schema import Config
 from mimoloop.errors import ConfigError, RunWarning, as_run_errors
+from mimoloop.running.wiring.channels import build_channel
 from mimoloop.running.wiring.replay import replay_warnings
-from mimoloop.running.wiring.world import build_channel
 
 __all__ = ["generate"]
 

@@ -54,6 +54,8 @@ _LATER_DEFAULTS = {
     ("radio.lead_ms", "null"),
     ("radio.emulator_speed", "null"),
     ("radio.faults.*.unit", "0"),
+    ("users.*.channel.drift", "null"),
+    ("cell.panel", "null"),
 }
 
 

@@ -106,7 +106,7 @@ def build_varying_csi(
         delay,
         config.feedback_bits,
         is_paced=not clock,
-        holds_still=not config.streams and user.channel.model not in ("scm", "sinusoids"),
+        holds_still=not config.streams and user.channel.model not in ("scm", "cdl", "sinusoids"),
         reports_variation=config.waveform.beam_tracking,
         blends=user.predictor.name == "auto",
     )

@@ -18,7 +18,7 @@ from controller.mac.waveform_air import AirSettings, WaveformAir
 from mimoloop.config.schema import Config
 from mimoloop.data.metrics.received_files import read_file
 from mimoloop.running.wiring import pilot_power
-from mimoloop.running.wiring.world import build_channel
+from mimoloop.running.wiring.channels import build_channel
 from sim_backend.channels import Channel
 from sim_backend.streams import BASE_STATION, Purpose, stream
 from sim_backend.waveform.impairments import Impairments
