@@ -38,9 +38,9 @@ def generate(
     the channel `h` receives `h.conj() @ x`. Without path loss, a coefficient has a mean power of 1.
 
     Args:
-        model: As a user's `channel` in a config: "rayleigh", "sinusoids", "scm", "trace", a dict, or a
-            plug-in.
-        keys: The model's own keys, such as `speed_kmh`, `scenario` or `path`. Also the config's
+        model: As a user's `channel` in a config: "rayleigh", "sinusoids", "scm", "cdl", "trace", a dict,
+            or a plug-in.
+        keys: The model's own keys, such as `speed_kmh`, `profile` or `drift`. Also the config's
             `carrier_hz`, `bandwidth_hz`, `symbol_rate_hz`, `symbols_per_slot` and `cell`. By default the
             carrier is at 2.6 GHz, and a slot lasts 4/3 ms.
 

@@ -1,5 +1,6 @@
-"""The `channel` block of a user, and the `cell` block that SCM channels share."""
+"""The `channel` block of a user, and the `cell` block that SCM and CDL channels share."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import (
@@ -7,6 +8,7 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
+    ValidationInfo,
     model_validator,
 )
 
@@ -22,10 +24,11 @@ from mimoloop.config.section import (
     kind_or_plugin,
     named_by,
 )
-from mimoloop.config.spelling import number
+from mimoloop.config.spelling import choice_name, number
 from mimoloop.config.user_files import ExistingPath
 
 Speed = Annotated[float, number({"km/h": 1, "kmh": 1, "m/s": 3.6}), Field(ge=0, le=1e5)]
+Spacing = Annotated[Real, Field(ge=0, le=1000)]
 
 
 def _kind_of_angles(angles: object) -> str:
@@ -83,6 +86,24 @@ class ScmChannel(Section, title="in an scm channel"):
         return f"{self.scenario}, {self.speed_kmh:g} km/h"
 
 
+def _profile_letter(profile: object) -> object:
+    return str(choice_name(profile)).removeprefix("cdl-").upper() if isinstance(profile, str) else profile
+
+
+class CdlChannel(Section, title="in a cdl channel"):
+    """The settings of one user on a clustered delay line of 3GPP TR 38.901."""
+
+    model: Literal["cdl"] = "cdl"
+    profile: Annotated[Literal["A", "B", "C", "D", "E"], BeforeValidator(_profile_letter)] = "C"
+    delay_spread_ns: Annotated[float, number({"ns": 1, "us": 1e3}), Field(ge=0, le=10_000)] = 300
+    speed_kmh: Speed = 30
+    direction_deg: Degrees | None = None
+    bearing_deg: Degrees | None = None
+
+    def __str__(self) -> str:
+        return f"CDL-{self.profile}, {self.delay_spread_ns:g} ns, {self.speed_kmh:g} km/h"
+
+
 def _joined(axes: object) -> object:
     return ",".join(map(str, axes)) if isinstance(axes, list) else axes
 
@@ -113,7 +134,9 @@ class PluginChannel(Section, title="in a channel of your own"):
         return self.model.short_name
 
 
-_BuiltIn = Annotated[RayleighChannel | SinusoidsChannel | ScmChannel | TraceChannel, Discriminator("model")]
+_BuiltIn = Annotated[
+    RayleighChannel | SinusoidsChannel | ScmChannel | CdlChannel | TraceChannel, Discriminator("model")
+]
 AnyChannel = Annotated[
     Annotated[_BuiltIn, Tag("<built-in>")] | Annotated[PluginChannel, Tag("<plugin>")],
     kind_or_plugin("model"),
@@ -121,17 +144,49 @@ AnyChannel = Annotated[
 ]
 
 
-class Cell(Section, title="under cell"):
-    """The base station's array and its sector, which all SCM users share."""
+class Panel(Section, title="under cell.panel"):
+    """The planar array of CDL channels."""
 
-    spacing_wavelengths: Annotated[Real, Field(ge=0, le=1000)] = 0.5
+    rows: Annotated[Whole, Field(ge=1, le=256)] = 1
+    columns: Annotated[Whole, Field(ge=1, le=256)] | None = None
+    polarisation: Annotated[Literal["vertical", "cross"], AnySpelling] = "vertical"
+    row_spacing_wavelengths: Spacing = 0.5
+
+    def check(self, antennas: int) -> None:
+        """Refuse a panel that does not have so many antennas."""
+        polarisations = 2 if self.polarisation == "cross" else 1
+        per_column = self.rows * polarisations
+        columns = self.columns or math.ceil(antennas / per_column)
+        if columns * per_column != antennas:
+            raise KeyProblemError(
+                ("panel",),
+                f"rows x columns x polarisations is {self.rows} x {columns} x {polarisations}, but antennas "
+                f"is {antennas}; change the panel, or set antennas: {columns * per_column}",
+            )
+
+
+class Cell(Section, title="under cell"):
+    """The base station's array and its sector, which all SCM and CDL users share."""
+
+    spacing_wavelengths: Spacing = 0.5
     sector_pattern: bool = True
     path_loss: bool = False
     nearest_m: Metres = 35
     radius_m: Metres = 500
+    panel: Panel | None = None
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
         if self.nearest_m > self.radius_m:
             raise KeyProblemError(("radius_m",), f"is less than nearest_m, {self.nearest_m:g}; raise it")
+        return self
+
+    @model_validator(mode="after")
+    def _panel_fits_the_run(self, enclosing: ValidationInfo) -> Self:
+        # These are the valid top-level keys that the schema lists before `cell`.
+        run = enclosing.data or {}
+        if self.panel and "antennas" in run:
+            self.panel.check(run["antennas"])
+        if self.panel and any(isinstance(user.channel, ScmChannel) for user in run.get("users", ())):
+            raise KeyProblemError(("panel",), "scm channels have a linear array; use cdl, or take this out")
         return self

@@ -10,6 +10,7 @@ import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray
 from sim_backend.channels import Channel
+from sim_backend.channels.clusters import FixedClusters
 from sim_backend.channels.wavefronts import Wavefronts
 
 
@@ -30,6 +31,8 @@ class Multipath(Protocol):
 
 def as_multipath(channel: Channel) -> Multipath:
     """View a channel model that has one subband, at the carrier, as paths."""
+    if isinstance(channel, FixedClusters):
+        return _Clustered(channel)
     return _Continuous(channel) if isinstance(channel, Wavefronts) else _Blocks(channel)
 
 
@@ -47,6 +50,17 @@ class _Continuous:
     def gains(self, instants: FloatArray) -> ComplexArray:
         gains = self._channel.phasors(instants) @ self._amplitudes.reshape(len(self._amplitudes), -1)
         return np.asarray(gains.conj().reshape(len(instants), *self._amplitudes.shape[1:]))
+
+
+class _Clustered:
+    """Each cluster is one path."""
+
+    def __init__(self, channel: FixedClusters) -> None:
+        self._channel = channel
+        self.delays_s, self.doppler = channel.delays_s, channel.step
+
+    def gains(self, instants: FloatArray) -> ComplexArray:
+        return self._channel.gains(instants).conj()
 
 
 class _Blocks:

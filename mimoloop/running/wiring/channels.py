@@ -2,20 +2,27 @@
 
 import numpy as np
 
+from airlink.arrays import FloatArray
 from mimoloop.config.channels import (
+    CdlChannel,
     PluginChannel,
     RayleighChannel,
     ScmChannel,
     SinusoidsChannel,
     TraceChannel,
 )
+from mimoloop.config.channels import Panel as PanelSettings
 from mimoloop.config.schema import Config
 from mimoloop.data.plugins.models import PluggedChannel
 from mimoloop.running.wiring.replay import build_replay
 from sim_backend.channels import Channel
 from sim_backend.channels.block_fading import Rayleigh
+from sim_backend.channels.cdl.link import CdlLink
+from sim_backend.channels.cdl.panel import Panel
+from sim_backend.channels.cdl.profiles import load_profile
+from sim_backend.channels.placement import Placement
 from sim_backend.channels.scm.scenarios import SCENARIOS
-from sim_backend.channels.scm.sector import Placement, Sector
+from sim_backend.channels.scm.sector import Sector
 from sim_backend.channels.wavefronts import PAPER_ANGLES, sinusoids, wavelengths
 from sim_backend.streams import Purpose, stream
 
@@ -41,17 +48,39 @@ def build_channel(config: Config, user: int, drop: int) -> Channel:
             return _sector(config).draw_user(
                 rng, SCENARIOS[channel.scenario], step, placement, channel.line_of_sight
             )
+        case CdlChannel():
+            return _draw_cdl(config, channel, rng, step)
+
+
+def _draw_cdl(config: Config, channel: CdlChannel, rng: np.random.Generator, step: float) -> Channel:
+    cell, settings = config.cell, config.cell.panel or PanelSettings()
+    panel = Panel(
+        antennas=config.antennas,
+        rows=settings.rows,
+        is_cross_polarised=settings.polarisation == "cross",
+        column_spacing=cell.spacing_wavelengths,
+        row_spacing=settings.row_spacing_wavelengths,
+        has_pattern=cell.sector_pattern,
+    )
+    placement = Placement(None, channel.bearing_deg, channel.direction_deg)
+    _, bearing_deg, direction_deg = placement.draw(rng, cell.nearest_m, cell.radius_m)
+    profile = load_profile(channel.profile)
+    link = CdlLink(profile, panel, 1e-9 * channel.delay_spread_ns, bearing_deg, direction_deg)
+    return link.draw(rng, step, _subband_centres_hz(config))
 
 
 def _sector(config: Config) -> Sector:
     cell = config.cell
-    centres = (np.arange(config.subbands) + 0.5) / config.subbands - 0.5
     return Sector(
         antennas=config.antennas,
         spacing=cell.spacing_wavelengths,
         has_pattern=cell.sector_pattern,
-        frequencies_hz=centres * config.bandwidth_hz,
+        frequencies_hz=_subband_centres_hz(config),
         path_loss=cell.path_loss,
         nearest_m=cell.nearest_m,
         radius_m=cell.radius_m,
     )
+
+
+def _subband_centres_hz(config: Config) -> FloatArray:
+    return ((np.arange(config.subbands) + 0.5) / config.subbands - 0.5) * config.bandwidth_hz

@@ -1,30 +1,16 @@
 """A sector of a cell: where its users stand, and the channels from its array to them."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from airlink.arrays import FloatArray, from_db
+from sim_backend.channels.placement import Placement
 from sim_backend.channels.scm.rays import Rays, draw_rays
 from sim_backend.channels.scm.scenarios import Macrocell, Microcell
 from sim_backend.channels.wavefronts import Wavefronts
 
-_HALF_WIDTH_DEG = 60
 _LINE_OF_SIGHT_RANGE_M = 300
-
-
-class Placement(NamedTuple):
-    """Where a user is, and where it goes. What is None is drawn anew in each drop.
-
-    Attributes:
-        bearing_deg: From the array's broadside.
-        direction_deg: The heading: 0 is towards the base station.
-    """
-
-    distance_m: float | None = None
-    bearing_deg: float | None = None
-    direction_deg: float | None = None
 
 
 def sector_pattern(angles_deg: FloatArray) -> FloatArray:
@@ -65,15 +51,7 @@ class Sector:
         line_of_sight: bool,
     ) -> Wavefronts:
         """Draw one user's channel. `line_of_sight` gives a microcell user one with chance 1 - d/300."""
-        # All is drawn even if it is fixed or unused, so that changing one setting changes nothing else.
-        drawn = (
-            np.sqrt(rng.uniform(self.nearest_m**2, self.radius_m**2)),
-            rng.uniform(-_HALF_WIDTH_DEG, _HALF_WIDTH_DEG),
-            rng.uniform(0, 360),
-        )
-        distance_m, bearing_deg, direction_deg = (
-            chance if fixed is None else fixed for fixed, chance in zip(placement, drawn, strict=True)
-        )
+        distance_m, bearing_deg, direction_deg = placement.draw(rng, self.nearest_m, self.radius_m)
         in_sight = distance_m < rng.uniform(0, _LINE_OF_SIGHT_RANGE_M)
         rays, propagation = draw_rays(rng, scenario), scenario.propagation
         if line_of_sight and in_sight and isinstance(scenario, Microcell):
