@@ -61,6 +61,24 @@ class SinusoidsChannel(Section, title="in a sinusoids channel"):
         return f"{angles}, {self.speed_kmh:g} km/h"
 
 
+class Drift(Section, title="under drift"):
+    """How fast the clusters of an SCM or CDL channel change along the user's route."""
+
+    correlation_distance_m: Annotated[Metres, Field(le=1000)] | None = None
+    scatterer_distance_m: Metres | None = None
+
+
+def _switch_as_block(drift: object) -> object:
+    if isinstance(drift, bool):
+        return {} if drift else None
+    if isinstance(drift, int | float | str):
+        raise ValueError(f"{drift!r} is not true, false or a block such as {{correlation_distance_m: 20}}")
+    return drift
+
+
+OptionalDrift = Annotated[Drift | None, BeforeValidator(_switch_as_block)]
+
+
 class ScmChannel(Section, title="in an scm channel"):
     """The settings of one user in 3GPP's spatial channel model."""
 
@@ -73,6 +91,7 @@ class ScmChannel(Section, title="in an scm channel"):
     direction_deg: Degrees | None = None
     bearing_deg: Degrees | None = None
     distance_m: Metres | None = None
+    drift: OptionalDrift = None
 
     @model_validator(mode="after")
     def _line_of_sight_needs_a_microcell(self) -> Self:
@@ -83,7 +102,7 @@ class ScmChannel(Section, title="in an scm channel"):
         return self
 
     def __str__(self) -> str:
-        return f"{self.scenario}, {self.speed_kmh:g} km/h"
+        return f"{self.scenario}, {self.speed_kmh:g} km/h" + (", drift" if self.drift else "")
 
 
 def _profile_letter(profile: object) -> object:
@@ -99,9 +118,11 @@ class CdlChannel(Section, title="in a cdl channel"):
     speed_kmh: Speed = 30
     direction_deg: Degrees | None = None
     bearing_deg: Degrees | None = None
+    drift: OptionalDrift = None
 
     def __str__(self) -> str:
-        return f"CDL-{self.profile}, {self.delay_spread_ns:g} ns, {self.speed_kmh:g} km/h"
+        profile = f"CDL-{self.profile}, {self.delay_spread_ns:g} ns"
+        return f"{profile}, {self.speed_kmh:g} km/h" + (", drift" if self.drift else "")
 
 
 def _joined(axes: object) -> object:

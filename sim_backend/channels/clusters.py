@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airlink.arrays import ComplexArray, FloatArray
+from airlink.arrays import ComplexArray, FloatArray, IntArray
+from sim_backend.channels.wavefronts import approach
 
 
 class Clusters(NamedTuple):
@@ -27,17 +28,31 @@ class Clusters(NamedTuple):
     delays_s: FloatArray
     departures: FloatArray
 
-    def gains(self, approach: FloatArray) -> ComplexArray:
+    @property
+    def power(self) -> float:
+        """The sum of the rays' powers, averaged over the antennas."""
+        return float(np.vdot(self.amplitudes, self.amplitudes).real / self.amplitudes.shape[2])
+
+    def take(self, indices: IntArray) -> "Clusters":
+        """Keep some of the clusters."""
+        return Clusters._make(part[indices] for part in self)
+
+    def scaled(self, factors: float | FloatArray) -> "Clusters":
+        """Multiply the amplitudes by one factor, or by one for each cluster."""
+        return self._replace(amplitudes=np.reshape(factors, (-1, 1, 1)) * self.amplitudes)
+
+    def gains(self, nearer: FloatArray) -> ComplexArray:
         """Sum each cluster's rays, (times, clusters, antennas).
 
         Args:
-            approach: (times, clusters, rays). The wavelengths by which each ray has become shorter.
+            nearer: (times, clusters, rays). The wavelengths by which each ray has become shorter.
         """
-        return (np.exp(2j * np.pi * approach).swapaxes(0, 1) @ self.amplitudes).swapaxes(0, 1)
+        phasors: ComplexArray = np.exp(2j * np.pi * nearer)
+        return (phasors.swapaxes(0, 1) @ self.amplitudes).swapaxes(0, 1)
 
     def plane_wave_gains(self, travelled: FloatArray) -> ComplexArray:
         """Give the `gains` of rays from far away, after the user has moved so many wavelengths, (times,)."""
-        return self.gains(travelled[:, None, None] * np.cos(self.angles))
+        return self.gains(approach(travelled[:, None, None], self.angles))
 
 
 def delay_phasors(frequencies_hz: FloatArray, delays_s: FloatArray) -> ComplexArray:

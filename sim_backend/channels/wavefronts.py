@@ -37,6 +37,27 @@ def wavelengths(distance_m: float, carrier_hz: float) -> float:
     return distance_m * carrier_hz / SPEED_OF_LIGHT_M_S
 
 
+def approach(
+    travelled: FloatArray, angles: FloatArray, start: float | FloatArray | None = None
+) -> FloatArray:
+    """Give how much nearer a scatterer has come to a user that moves in a straight line.
+
+    Args:
+        travelled: By the user, in any unit of length. All arguments broadcast.
+        angles: Of the scatterer at the start, in radians from the heading.
+        start: Its distance at the start. None is infinitely far.
+
+    >>> approach(np.array([3.0, 6.0]), np.arctan2(4, 3), 5).round(9)
+    array([1., 0.])
+    """
+    along: FloatArray = travelled * np.cos(angles)
+    if start is None:
+        return along
+    distance = np.hypot(start * np.cos(angles) - travelled, start * np.sin(angles))
+    # This is start - distance, in a form that keeps its digits when both are large.
+    return np.asarray((2 * start * along - travelled**2) / (start + distance))
+
+
 @dataclass
 class Wavefronts:
     """A sum of sinusoids, h[t] = sum_r amplitudes[r] exp(2j pi step t cos(angles[r])).
@@ -69,13 +90,8 @@ class Wavefronts:
 
     def phasors(self, slots: FloatArray) -> ComplexArray:
         """Each wavefront's phasor, (times, wavefronts), at times that need not be whole slots."""
-        travelled = self.step * slots[:, None]
-        approach = travelled * np.cos(self.angles)
-        if (start := self.scatterer_distance) is not None:
-            distance = np.hypot(start * np.cos(self.angles) - travelled, start * np.sin(self.angles))
-            # This is start - distance, in a form that keeps its digits when both are large.
-            approach = (2 * start * approach - travelled**2) / (start + distance)
-        phasors: ComplexArray = np.exp(2j * np.pi * approach)
+        nearer = approach(self.step * slots[:, None], self.angles, self.scatterer_distance)
+        phasors: ComplexArray = np.exp(2j * np.pi * nearer)
         return phasors
 
 

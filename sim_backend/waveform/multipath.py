@@ -7,11 +7,16 @@ order.
 from typing import Protocol
 
 import numpy as np
+import scipy.special
 
 from airlink.arrays import ComplexArray, FloatArray
 from sim_backend.channels import Channel
 from sim_backend.channels.clusters import FixedClusters
+from sim_backend.channels.drift import DriftingClusters
 from sim_backend.channels.wavefronts import Wavefronts
+
+# A drifting delay is interpolated from this many taps on each side, with a Kaiser window of this shape.
+_TAPS_EACH_SIDE, _KAISER_BETA = 4, 6.2
 
 
 class Multipath(Protocol):
@@ -31,6 +36,8 @@ class Multipath(Protocol):
 
 def as_multipath(channel: Channel) -> Multipath:
     """View a channel model that has one subband, at the carrier, as paths."""
+    if isinstance(channel, DriftingClusters):
+        return _TappedDelayLine(channel)
     if isinstance(channel, FixedClusters):
         return _Clustered(channel)
     return _Continuous(channel) if isinstance(channel, Wavefronts) else _Blocks(channel)
@@ -61,6 +68,28 @@ class _Clustered:
 
     def gains(self, instants: FloatArray) -> ComplexArray:
         return self._channel.gains(instants).conj()
+
+
+class _TappedDelayLine:
+    """Clusters whose delays drift are spread over fixed taps, half a sample apart, by a windowed sinc."""
+
+    def __init__(self, channel: DriftingClusters) -> None:
+        self._channel = channel
+        self._spacing_s = 0.5 / channel.drift.sample_rate_hz
+        first, last = np.floor(np.divide(channel.delay_range_s, self._spacing_s)) + 1
+        self.delays_s = self._spacing_s * np.arange(first - _TAPS_EACH_SIDE, last + _TAPS_EACH_SIDE)
+        self.doppler = channel.step
+
+    def gains(self, instants: FloatArray) -> ComplexArray:
+        return self._channel.response(instants, self._weights).conj()
+
+    def _weights(self, delays_s: FloatArray) -> FloatArray:
+        taps_away = (self.delays_s[:, None] - delays_s[..., None, :]) / self._spacing_s
+        weights, is_near = np.zeros(taps_away.shape), np.abs(taps_away) < _TAPS_EACH_SIDE
+        near = taps_away[is_near]
+        window = scipy.special.i0(_KAISER_BETA * np.sqrt(1 - (near / _TAPS_EACH_SIDE) ** 2))
+        weights[is_near] = np.sinc(near) * window / scipy.special.i0(_KAISER_BETA)
+        return weights
 
 
 class _Blocks:

@@ -8,6 +8,10 @@ from airlink.arrays import ComplexArray, FloatArray
 from sim_backend.channels.cdl.panel import Panel
 from sim_backend.channels.cdl.profiles import RAY_OFFSETS, Profile
 from sim_backend.channels.clusters import Clusters, FixedClusters
+from sim_backend.channels.drift import Drift, DriftingClusters, Environment
+
+# Of a cluster's power from one lifetime to the next, as in Table 7.5-6 for urban cells.
+_CLUSTER_SHADOWING_DB = 3
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class CdlLink:
     doppler_from_departures: bool = False
 
     def draw(self, rng: np.random.Generator, step: float, frequencies_hz: FloatArray) -> FixedClusters:
-        """Draw a channel whose mean power is 1 on each antenna.
+        """Draw a channel whose mean power over the antennas is 1.
 
         Args:
             step: The wavelengths that the user moves in a slot.
@@ -47,19 +51,37 @@ class CdlLink:
         """
         return FixedClusters(self._draw_clusters(rng), step, frequencies_hz)
 
-    def _draw_clusters(self, rng: np.random.Generator) -> tuple[Clusters, Clusters]:
-        """Draw the direct ray, which only D and E have, and the clusters."""
-        (direct, direct_power), (scattered, scattered_power) = (
-            self._draw_rows(rng, is_direct) for is_direct in (True, False)
-        )
-        scale = 1 / np.sqrt(direct_power + scattered_power)
-        return (
-            direct._replace(amplitudes=scale * direct.amplitudes),
-            scattered._replace(amplitudes=scale * scattered.amplitudes),
-        )
+    def draw_drifting(
+        self,
+        rng: np.random.Generator,
+        step: float,
+        frequencies_hz: FloatArray,
+        drift: Drift,
+        distance_m: float,
+    ) -> DriftingClusters:
+        """Draw a channel in which each cluster is replaced in time by a new draw of its row of the table.
 
-    def _draw_rows(self, rng: np.random.Generator, is_direct: bool) -> tuple[Clusters, float]:
-        """Draw the direct ray or the clusters, and give their mean power on an antenna.
+        Args:
+            distance_m: Of the user from the base station.
+        """
+
+        def draw_shadowed(rng: np.random.Generator) -> Clusters:
+            clusters = self._draw_rows(rng, is_direct=False)
+            return clusters.scaled(10 ** (rng.normal(0, _CLUSTER_SHADOWING_DB, len(clusters.delays_s)) / 20))
+
+        direct, clusters = self._draw_clusters(rng)
+        longest_s = clusters.delays_s.max()
+        environment = Environment(direct, clusters, draw_shadowed, longest_s, distance_m, self.direction_deg)
+        return DriftingClusters(rng, environment, drift, step, frequencies_hz, self.panel.positions[0])
+
+    def _draw_clusters(self, rng: np.random.Generator) -> tuple[Clusters, Clusters]:
+        """Draw the direct ray, which only D and E have, and the clusters, with a total power of 1."""
+        direct, clusters = self._draw_rows(rng, is_direct=True), self._draw_rows(rng, is_direct=False)
+        scale = (direct.power + clusters.power) ** -0.5
+        return direct.scaled(scale), clusters.scaled(scale)
+
+    def _draw_rows(self, rng: np.random.Generator, is_direct: bool) -> Clusters:
+        """Draw the direct ray or the clusters.
 
         By eq. 7.5-22 and 7.5-29, a ray of power P has the amplitude
 
@@ -80,8 +102,7 @@ class CdlLink:
         amplitudes: ComplexArray = np.exp(2j * np.pi * rng.random((*aod.shape, 2))) @ fields
         amplitudes *= np.sqrt(powers)[..., None] * self.panel.steering(aod, zod)
         departures = np.arcsin(np.mean(np.sin(np.radians(zod)) * np.sin(np.radians(aod)), axis=1))
-        clusters = Clusters(amplitudes, angles, self.delay_spread_s * profile.delays[rows], departures)
-        return clusters, float(powers.sum() * np.sum(fields[:, 0] ** 2))
+        return Clusters(amplitudes, angles, self.delay_spread_s * profile.delays[rows], departures)
 
     def _from_heading(self, azimuths_deg: FloatArray, zeniths_deg: FloatArray) -> FloatArray:
         """Give the angle in radians between each direction and the heading. To the right it is negative."""

@@ -10,12 +10,12 @@ from sim_backend.channels.scm.scenarios import (
     PATH_SHADOWING_DB,
     PATHS,
     SUBPATH_OFFSETS_DEG,
+    SUBPATHS,
     Macrocell,
     Microcell,
 )
 
 _MIXING = np.linalg.cholesky(CORRELATIONS)
-_SUBPATHS = 20
 
 
 class Rays(NamedTuple):
@@ -46,9 +46,27 @@ class Rays(NamedTuple):
         )
 
 
-def draw_rays(rng: np.random.Generator, scenario: Macrocell | Microcell) -> Rays:
-    """Draw six paths of twenty sub-paths each, in the order of their delays."""
-    for_delays, for_angles, shadowing = _MIXING @ rng.standard_normal(3)
+def draw_large_scale(rng: np.random.Generator) -> FloatArray:
+    """Draw the correlated standard normal values of the delay spread, angle spread and shadowing, (3,)."""
+    return np.asarray(_MIXING @ rng.standard_normal(3))
+
+
+def longest_delay_s(scenario: Macrocell | Microcell, large_scale: FloatArray) -> float:
+    """Give a delay that at most one path in 400 exceeds."""
+    if isinstance(scenario, Microcell):
+        return scenario.longest_delay_s
+    return 6 * scenario.delay_spread_s.ratio * scenario.delay_spread_s.at(large_scale[0])
+
+
+def draw_rays(
+    rng: np.random.Generator, scenario: Macrocell | Microcell, large_scale: FloatArray | None = None
+) -> Rays:
+    """Draw six paths of twenty sub-paths each, in the order of their delays.
+
+    Args:
+        large_scale: From `draw_large_scale`. By default it is drawn too.
+    """
+    for_delays, for_angles, shadowing = draw_large_scale(rng) if large_scale is None else large_scale
     if isinstance(scenario, Macrocell):
         delays, powers, departures = _macro_paths(rng, scenario, for_delays, for_angles)
     else:
@@ -60,8 +78,8 @@ def draw_rays(rng: np.random.Generator, scenario: Macrocell | Microcell) -> Rays
     # The sub-paths at the two ends are paired at random.
     arrival_offsets = rng.permuted(np.tile(SUBPATH_OFFSETS_DEG[35], (PATHS, 1)), axis=1)
     return Rays(
-        np.repeat(powers / _SUBPATHS, _SUBPATHS),
-        np.repeat(delays, _SUBPATHS),
+        np.repeat(powers / SUBPATHS, SUBPATHS),
+        np.repeat(delays, SUBPATHS),
         (departures[:, None] + SUBPATH_OFFSETS_DEG[scenario.path_spread_deg]).ravel(),
         (arrivals[:, None] + arrival_offsets).ravel(),
         float(shadowing),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-PATHS = 6
+PATHS, SUBPATHS = 6, 20
 PATH_SHADOWING_DB = 3.0
 
 # Between the logarithms of the delay spread and the angle spread, and the shadowing.

@@ -1,13 +1,15 @@
 """A sector of a cell: where its users stand, and the channels from its array to them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from airlink.arrays import FloatArray, from_db
+from airlink.arrays import FloatArray, IntArray, from_db
+from sim_backend.channels.clusters import Clusters
+from sim_backend.channels.drift import Drift, DriftingClusters, Environment
 from sim_backend.channels.placement import Placement
-from sim_backend.channels.scm.rays import Rays, draw_rays
-from sim_backend.channels.scm.scenarios import Macrocell, Microcell
+from sim_backend.channels.scm.rays import Rays, draw_large_scale, draw_rays, longest_delay_s
+from sim_backend.channels.scm.scenarios import PATHS, SUBPATHS, Macrocell, Microcell
 from sim_backend.channels.wavefronts import Wavefronts
 
 _LINE_OF_SIGHT_RANGE_M = 300
@@ -49,16 +51,32 @@ class Sector:
         step: float,
         placement: Placement,
         line_of_sight: bool,
-    ) -> Wavefronts:
-        """Draw one user's channel. `line_of_sight` gives a microcell user one with chance 1 - d/300."""
+        drift: Drift | None = None,
+    ) -> Wavefronts | DriftingClusters:
+        """Draw one user's channel. `line_of_sight` gives a microcell user one with chance 1 - d/300.
+
+        With `drift`, each path is replaced in time by one drawn with the same delay spread and angle spread.
+        """
         distance_m, bearing_deg, direction_deg = placement.draw(rng, self.nearest_m, self.radius_m)
         in_sight = distance_m < rng.uniform(0, _LINE_OF_SIGHT_RANGE_M)
-        rays, propagation = draw_rays(rng, scenario), scenario.propagation
+        large_scale = draw_large_scale(rng)
+        rays, propagation = draw_rays(rng, scenario, large_scale), scenario.propagation
         if line_of_sight and in_sight and isinstance(scenario, Microcell):
             rays, propagation = rays.with_direct_ray(distance_m), scenario.line_of_sight
         gain_db = scenario.propagation.loss_db(self.radius_m) - propagation.loss_db(distance_m)
         gain = from_db(gain_db + propagation.shadowing_db * rays.shadowing)
-        return self.channel(rng, rays, bearing_deg, direction_deg, step, gain)
+        if drift is None:
+            return self.channel(rng, rays, bearing_deg, direction_deg, step, gain)
+
+        def draw_paths(rng: np.random.Generator) -> Clusters:
+            rays = draw_rays(rng, scenario, large_scale)
+            return self._clusters(rng, rays, bearing_deg, direction_deg, gain)[1]
+
+        direct, paths = self._clusters(rng, rays, bearing_deg, direction_deg, gain)
+        longest_s = longest_delay_s(scenario, large_scale)
+        environment = Environment(direct, paths, draw_paths, longest_s, distance_m, direction_deg)
+        positions = self.spacing * np.arange(self.antennas, dtype=float)
+        return DriftingClusters(rng, environment, drift, step, self.frequencies_hz, positions)
 
     def channel(
         self,
@@ -95,3 +113,20 @@ class Sector:
             gain=float(powers.sum()),
             delays_s=rays.delays_s,
         )
+
+    def _clusters(
+        self, rng: np.random.Generator, rays: Rays, bearing_deg: float, direction_deg: float, gain: float
+    ) -> tuple[Clusters, Clusters]:
+        """Give the rays of `channel` as clusters: the direct ray, if there is one, and the six paths."""
+        at_carrier = replace(self, frequencies_hz=np.zeros(1))
+        wavefronts = at_carrier.channel(rng, rays, bearing_deg, direction_deg, 0, gain)
+        departures = np.radians(bearing_deg + rays.departures_deg)
+        scattered, direct = np.split(np.arange(len(rays.powers)), [PATHS * SUBPATHS])
+
+        def group(members: IntArray) -> Clusters:
+            amplitudes, angles = wavefronts.amplitudes[members, 0], wavefronts.angles[members]
+            return Clusters(
+                amplitudes, angles, rays.delays_s[members[:, 0]], departures[members].mean(axis=1)
+            )
+
+        return group(direct[:, None]), group(scattered.reshape(PATHS, SUBPATHS))
