@@ -15,9 +15,10 @@ from importlib.metadata import version
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from mimoloop.api import load_run, predict, run, sweep
+from mimoloop.api import benchmark, load_run, predict, run, sweep
 from mimoloop.config.loading import load_config
 from mimoloop.config.schema import Config
+from mimoloop.data.results.benchmark import BenchmarkResult
 from mimoloop.data.results.prediction import Validation
 from mimoloop.data.results.run import Run
 from mimoloop.data.results.summary import Summary, UserSummary
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 __version__ = version("mimoloop")
 __all__ = [
+    "BenchmarkResult",
     "Config",
     "ConfigError",
     "Run",
@@ -41,6 +43,7 @@ __all__ = [
     "SweepResult",
     "UserSummary",
     "Validation",
+    "benchmark",
     "load_config",
     "load_run",
     "predict",

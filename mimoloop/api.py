@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, overload
 
 from mimoloop.config.schema import Config
+from mimoloop.data.results.benchmark import DEFAULT_SEED, DEFAULT_WINDOWS, BenchmarkResult
 from mimoloop.data.results.prediction import Validation
 from mimoloop.data.results.run import Run
 from mimoloop.data.results.summary import Summary
@@ -145,7 +146,8 @@ def predict(
     sender: str | None = None,
     truth: Any = None,
     truth_variable: str | None = None,
-    score_from: float = 0.5,
+    score_from: float | None = None,
+    history: int | None = None,
     snr_db: float | None = None,
     antennas: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -158,6 +160,7 @@ def predict(
         predictors: Each as in a config: a name, a dict, or a class of your own.
         select: The part to read, as in "time=0:20000,tone=::16".
         truth: A file or an array with a clean copy of the recording, to score against.
+        history: For a data set of short windows, the snapshots of each that predictors get.
         snr_db, antennas: Of the link to judge. A recording by `sound` or by a run knows its own, and any
             other is judged for 20 dB and 4 antennas.
         out: The folder to write, which must be new or empty. Without it nothing is written.
@@ -169,12 +172,53 @@ def predict(
     from mimoloop.jobs.validation.request import checked_request
 
     hints = Hints(variable, axes, rate_hz, dtype, segment, select, sender)
-    named = predictors if isinstance(predictors, list | tuple) else [predictors]
-    request = checked_request(hints, named, horizons, score_from, snr_db, antennas)
+    request = checked_request(hints, _listed(predictors), horizons, score_from, history, snr_db, antennas)
     if truth is not None or truth_variable:
         request = request._replace(truth=Truth(_source(trace if truth is None else truth), truth_variable))
     folder = None if out is None else Path(out).expanduser()
     return predict_and_report(_source(trace), request, folder, progress)
+
+
+def benchmark(
+    predictors: Sequence[Any] = (),
+    *,
+    profiles: Sequence[str] = (),
+    windows: int = DEFAULT_WINDOWS,
+    seed: int = DEFAULT_SEED,
+    standard_doppler: bool = False,
+    drift: bool = False,
+    workers: int | None = None,
+    progress: bool = False,
+) -> BenchmarkResult:
+    """Score predictors in the set-up of CSI-4CAST. The arguments are the flags of `mimoloop benchmark`.
+
+    Args:
+        predictors: Each as in a config: a name, a dict, or a class of your own. The default is `auto`.
+            `hold` and the shared AR(8) are always scored.
+        profiles: Of the CDL profiles "A" to "E". The default is all.
+        windows: How many to draw of each profile.
+        standard_doppler: Take the Doppler shifts from the UE's angles, as TR 38.901 does, and not from the
+            base station's, as CSI-4CAST's data does.
+        drift: Let the angles, delays and powers drift as the user moves.
+        workers: How many processes to use. The default is one for each core, and 1 is this process.
+
+    Raises:
+        ConfigError: An argument is wrong.
+        RunError: A predictor of yours failed.
+    """
+    from mimoloop.jobs.benchmark.request import checked_request
+
+    request = checked_request(
+        _listed(predictors), _listed(profiles), windows, seed, standard_doppler, drift, workers
+    )
+    from mimoloop.jobs.benchmark.study import run_benchmark
+
+    return run_benchmark(request, progress)
+
+
+def _listed(entries: Any) -> Sequence[Any]:
+    """One name, dict or class stands for a list of it."""
+    return entries if isinstance(entries, list | tuple) else [entries]
 
 
 def _source(recording: Any) -> Any:

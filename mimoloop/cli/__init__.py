@@ -5,7 +5,14 @@ from typing import Annotated
 
 import typer
 
-from mimoloop.cli import lab_commands, predict_command, run_commands, study_commands, trial_commands
+from mimoloop.cli import (
+    benchmark_command,
+    lab_commands,
+    predict_command,
+    run_commands,
+    study_commands,
+    trial_commands,
+)
 from mimoloop.running.processes.tuning import collect_garbage_seldom
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
@@ -14,6 +21,7 @@ app.command()(run_commands.init)
 app.command()(study_commands.sweep)
 app.command()(study_commands.paper)
 app.command()(predict_command.predict)
+app.command()(benchmark_command.benchmark)
 app.command()(study_commands.report)
 app.command()(run_commands.controller)
 app.command()(run_commands.ue)

@@ -1,13 +1,15 @@
 """The arguments and flags that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mimoloop.config.presets import PRESETS
+from mimoloop.config.yaml_document import parse_document
 
 PRESET_NAMES = ", ".join(PRESETS)
+PREDICTOR_HELP = "As in a config: rls, '{name: rls, order: 8}' or mine.py:Class. Repeatable."
 Source = Annotated[str, typer.Argument(metavar="CONFIG", help=f"A YAML file, or a preset: {PRESET_NAMES}.")]
 Assignments = Annotated[
     list[str] | None,
@@ -34,3 +36,8 @@ Transmit = Annotated[bool, typer.Option("--transmit", help="Allow the config's r
 Emulate = Annotated[
     bool, typer.Option("--emulate", help="Use emulated radios in their place, even with --transmit.")
 ]
+
+
+def parse_predictors(texts: list[str] | None) -> list[Any]:
+    """Read each `--predictor` as a name or, if it has braces, as a block of a config."""
+    return [parse_document(text, "--predictor").data if "{" in text else text for text in texts or []]

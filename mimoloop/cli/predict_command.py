@@ -6,16 +6,16 @@ from typing import Annotated
 import typer
 from pydantic import TypeAdapter, ValidationError
 
-from mimoloop.cli.options import AsJson, Debug
+from mimoloop.cli.options import PREDICTOR_HELP, AsJson, Debug, parse_predictors
 from mimoloop.cli.terminal import reported_failures, show_validation
 from mimoloop.config.section import SnapshotRate
-from mimoloop.config.yaml_document import parse_document
 from mimoloop.data.storage.folders import fresh_folder
 from mimoloop.data.traces.hints import Hints, Truth
 from mimoloop.errors import ConfigError
 from mimoloop.jobs.validation.request import (
     DEFAULT_ANTENNAS,
     DEFAULT_PREDICTORS,
+    DEFAULT_SCORE_FROM,
     DEFAULT_SNR_DB,
     checked_request,
 )
@@ -29,7 +29,7 @@ def predict(
         typer.Option(
             "--predictor",
             metavar="NAME",
-            help="As in a config: rls, '{name: rls, order: 8}' or mine.py:Class. Repeatable.",
+            help=PREDICTOR_HELP,
             show_default=", ".join(DEFAULT_PREDICTORS),
         ),
     ] = None,
@@ -45,11 +45,15 @@ def predict(
     variable: Annotated[str | None, typer.Option(metavar="NAME", help="Which array of the file.")] = None,
     axes: Annotated[
         str | None,
-        typer.Option(metavar="LIST", help="Of time, tone, tap, rx, tx and reim, as in time,tone=30,tx."),
+        typer.Option(
+            metavar="LIST", help="Of window, time, tone, tap, rx, tx and reim, as in time,tone=30,tx."
+        ),
     ] = None,
     rate: Annotated[str | None, typer.Option(metavar="HZ", help="Snapshots a second.")] = None,
     dtype: Annotated[str | None, typer.Option(metavar="TYPE", help="Of a raw file, as in complex64.")] = None,
-    segment: Annotated[int | None, typer.Option(metavar="N", help="Snapshots in each burst.")] = None,
+    segment: Annotated[
+        int | None, typer.Option(metavar="N", help="Snapshots in each burst or window.")
+    ] = None,
     select: Annotated[
         str | None, typer.Option(metavar="LIST", help="The part to read, as in time=0:20000,tone=::16.")
     ] = None,
@@ -61,7 +65,18 @@ def predict(
         str | None,
         typer.Option(metavar="NAME", help="Which array of that file, or of TRACE, is the clean copy."),
     ] = None,
-    score_from: Annotated[float, typer.Option(metavar="SHARE", help="Where scoring starts.")] = 0.5,
+    score_from: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Where scoring starts.", show_default=str(DEFAULT_SCORE_FROM)),
+    ] = None,
+    history: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Snapshots of each short window that predictors get.",
+            show_default="four fifths",
+        ),
+    ] = None,
     snr_db: Annotated[
         float | None,
         typer.Option(
@@ -85,11 +100,9 @@ def predict(
 ) -> None:
     """Score predictors on a channel recording."""
     with reported_failures(debug):
-        named = [
-            parse_document(text, "--predictor").data if "{" in text else text for text in predictors or []
-        ]
+        named = parse_predictors(predictors)
         hints = Hints(variable, axes, None if rate is None else _hertz(rate), dtype, segment, select, sender)
-        request = checked_request(hints, named, horizons or [], score_from, snr_db, antennas)
+        request = checked_request(hints, named, horizons or [], score_from, history, snr_db, antennas)
         if truth or truth_variable:
             request = request._replace(truth=Truth((truth or trace).expanduser(), truth_variable))
 

@@ -11,11 +11,12 @@ import rich.console
 import rich.table
 import typer
 
+from mimoloop.data.results.benchmark import BenchmarkResult
 from mimoloop.data.results.prediction import Aligned, Tracked, Validation
 from mimoloop.data.results.summary import Summary
 from mimoloop.data.results.sweep import SweepResult
 from mimoloop.errors import ConfigError, RunError
-from mimoloop.pages import prediction_conclusion, prediction_text, prediction_verdict, tables
+from mimoloop.pages import benchmark_text, prediction_conclusion, prediction_text, prediction_verdict, tables
 
 _MOST_NOTICES = 10
 
@@ -55,15 +56,14 @@ def show_validation(validation: Validation, as_json: bool) -> None:
         return
     print(f"{validation.trace}: {prediction_text.extent(validation)}", *validation.notes, sep="\n  ")
     print(f"\n{prediction_conclusion.finding(validation)}\n{prediction_text.sampling(validation)}\n")
+    if validation.windows:
+        print(f"{prediction_text.windows_title(validation.windows)}\n")
     for version in prediction_text.shown_versions(validation):
         if isinstance(version, Tracked):
             print(f"{prediction_text.tracked_title(version)}\n")
         elif isinstance(version, Aligned):
             print(f"{prediction_text.aligned_title(version)}\n")
-        # Several tables of one shape follow each other, so each is named before it is read.
-        for table in prediction_text.score_tables(validation, version):
-            print(table.legend)
-            _show_table(table._replace(legend=""))
+        _show_titled(prediction_text.score_tables(validation, version))
     for line in prediction_text.absent_scores(validation):
         print(f"{line}\n")
     print(f"Report: {Path(validation.folder or '', 'report.html')}\n")
@@ -71,6 +71,22 @@ def show_validation(validation: Validation, as_json: bool) -> None:
     guesses = [f"Guessed: {guess}" for guess in validation.guesses]
     print(*sources, *prediction_conclusion.reasons(validation), *guesses, sep="\n")
     print(f"\n{prediction_conclusion.headline(validation)}")
+
+
+def show_benchmark(result: BenchmarkResult, as_json: bool) -> None:
+    """Print the scores of `benchmark` and then the published ones, or its JSON."""
+    if as_json:
+        sys.stdout.buffer.write(result.to_json().encode())
+        return
+    print(f"{benchmark_text.set_up(result)}\n")
+    _show_titled([*benchmark_text.measured_tables(result), benchmark_text.published_table(result)])
+
+
+def _show_titled(contents: Sequence[tables.Table]) -> None:
+    """Where several tables of one shape follow each other, each is named before it is read."""
+    for content in contents:
+        print(content.legend)
+        _show_table(content._replace(legend=""))
 
 
 def _show_table(content: tables.Table) -> None:

@@ -14,6 +14,8 @@ def headline(validation: Validation) -> str:
     """Say whether the recording's user is predictable, or that the recording cannot tell."""
     if validation.verdict:
         return prediction_verdict.headline(validation.verdict)
+    if validation.windows:
+        return "No verdict: separate windows do not show how one user fares once its predictor has learned."
     if version := _basis(validation):
         subject = "This user" if version is validation else "With its oscillator tracked, this user"
         if version.link.predictable:
@@ -45,6 +47,9 @@ def reasons(validation: Validation) -> list[str]:
         f"With {link.antennas} antennas at {link.snr_db:g} dB, ZFBF beats space-time coding below an NMSE of "
         f"{link.break_even_db:.1f} dB against the true channel."
     )
+    if validation.windows:
+        horizons = sorted({validation.results[0].horizon, validation.results[-1].horizon})
+        return [rule, *(_best_line(validation.results, horizon, "score") for horizon in horizons)]
     if version is None:
         return [rule, *_without_basis(validation)]
     lines = [rule, *_best_score(version, is_tracked=version is not validation)]
@@ -61,10 +66,7 @@ def _basis(validation: Validation) -> Validation | Aligned | None:
 def _best_score(version: Validation | Aligned, is_tracked: bool) -> list[str]:
     link, shortest = version.link, version.results[0].horizon
     best = _best_at(version.results, shortest)
-    line = (
-        f"The best {'tracked ' if is_tracked else ''}score at {counted(shortest, 'step')} is "
-        f"{best.nmse_db:z.1f} dB, by {best.predictor}."
-    )
+    line = _best_line(version.results, shortest, "tracked score" if is_tracked else "score")
     if not link.predictable:
         return [line]
     if best.nmse_db > link.break_even_db:
@@ -103,6 +105,11 @@ def _despite_the_finding(validation: Validation) -> list[str]:
         also = " and tracks the phase" if verdict.is_tracked else ""
         return [f"The UE knows its noise{also}, so it can be judged where the samples alone cannot tell."]
     return [] if verdict.is_tracked else ["The phase drifts slowly enough for that, even without tracking."]
+
+
+def _best_line(scores: list[Score], horizon: int, kind: str) -> str:
+    best = _best_at(scores, horizon)
+    return f"The best {kind} at {counted(horizon, 'step')} is {best.nmse_db:z.1f} dB, by {best.predictor}."
 
 
 def _best_at(scores: list[Score], horizon: int) -> Score:

@@ -26,6 +26,8 @@ from mimoloop.pages.templating import render, write_report
 
 _MOST_SHADED = 50
 _LEGEND_COLUMNS = 7
+# An exact prediction has no place on a scale of decibels.
+_LEAST_DRAWN_NMSE = 1e-12
 _TITLES: dict[type, str] = {
     Validation: "As recorded",
     Tracked: "Oscillator tracked",
@@ -35,12 +37,15 @@ _TITLES: dict[type, str] = {
 
 def write_prediction_page(folder: Path, study: Study) -> None:
     """Write a study's report.html into its folder."""
-    plots = {
-        "spectrum": _draw_spectrum(study),
-        "horizons": _draw_horizons(study.validation),
-        "history": _draw_history(study),
-        "excerpt": _draw_excerpt(study),
-    }
+    plots = {"horizons": _draw_horizons(study.validation)}
+    if study.validation.windows:
+        plots["windows"] = _draw_windows(study)
+    else:
+        plots |= {
+            "spectrum": _draw_spectrum(study),
+            "history": _draw_history(study),
+            "excerpt": _draw_excerpt(study),
+        }
     images = {name: data_uri(figure) for name, figure in plots.items()}
     page = render(
         "prediction.html",
@@ -92,6 +97,14 @@ def _draw_horizons(validation: Validation) -> Figure:
             seconds = axes.secondary_xaxis("top", xlabel="horizon (s)")
             seconds.set_xticks(steps, [f"{step / validation.rate_hz:.3g}" for step in steps])
             seconds.minorticks_off()
+    legend_above(figure, _LEGEND_COLUMNS)
+    return figure
+
+
+def _draw_windows(study: Study) -> Figure:
+    figure, (axes,) = _panels("NMSE (dB)", "share of the windows at or below it", study.validation)
+    for label, nmse in study.window_nmse.items():
+        axes.ecdf(_decibels(np.maximum(nmse, _LEAST_DRAWN_NMSE)), label=literal(label))
     legend_above(figure, _LEGEND_COLUMNS)
     return figure
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from mimoloop.config.spelling import counted
-from mimoloop.data.results.prediction import Aligned, Score, Tracked, Validation
+from mimoloop.data.results.prediction import Aligned, Score, Tracked, Validation, Windows
 from mimoloop.pages.tables import Table, cell
 
 # Alignment lowers the floor by less than this, unless it removes something that the tracker does not.
@@ -13,14 +13,17 @@ _OTHER_FLOOR_DB = 3
 
 def extent(validation: Validation) -> str:
     """Say how large a recording is, at what rate it was sampled, and how much of it was scored."""
-    sizes = [(validation.snapshots, "snapshot"), (validation.tones, "tone"), (validation.links, "link")]
+    length = counted(validation.snapshots, "snapshot")
+    if windows := validation.windows:
+        length = f"{counted(windows.count, 'window')} of {windows.length:,} snapshots"
+    sizes = f"{length}, {counted(validation.tones, 'tone')}, {counted(validation.links, 'link')}"
     rate = validation.rate_hz
     timed = (
         f"{rate:.{4 if rate < 1e4 else 9}g} a second"
         if math.isfinite(rate)
         else "rate unknown (--rate adds seconds)"
     )
-    return f"{', '.join(counted(*size) for size in sizes)}; {timed}; {validation.scored_snapshots:,} scored."
+    return f"{sizes}; {timed}; {validation.scored_snapshots:,} scored."
 
 
 def sampling(validation: Validation) -> str:
@@ -42,6 +45,15 @@ def shown_versions(validation: Validation) -> list[Validation | Aligned]:
     if validation.verdict:
         return [validation.tracked if validation.verdict.is_tracked and validation.tracked else validation]
     return [version for version in (validation, validation.tracked, validation.aligned) if version]
+
+
+def windows_title(windows: Windows) -> str:
+    """Introduce the scores of a data set of windows."""
+    return (
+        f"In each window, new predictors get the first {counted(windows.history, 'snapshot')}. "
+        "Horizons count from the last of those. "
+        "The intervals come from the spread over the windows, which are taken as independent."
+    )
 
 
 def tracked_title(tracked: Tracked) -> str:
@@ -88,7 +100,15 @@ def absent_scores(validation: Validation) -> list[str]:
     lines, scores = [], validation.results
     is_expected = validation.coherent and validation.scored_against == "recording"
     is_shown = shown_versions(validation)[0] is validation
-    if is_expected and is_shown and all(score.denoised_nmse_db is None for score in scores):
+    if validation.windows:
+        if validation.scored_against == "recording":
+            lines.append(
+                "Any noise in the windows counts as error, since their noise floor is not estimated. "
+                "--truth scores against a clean copy."
+            )
+        if not validation.coherent:
+            lines.append("Windows get no scores with the phase tracked or aligned.")
+    elif is_expected and is_shown and all(score.denoised_nmse_db is None for score in scores):
         lines.append("The noise floor is too uncertain to remove. --truth scores against a clean copy.")
     if validation.transmit_antennas == 1:
         advice = " If the receivers are the array, name their axis tx in --axes." * (validation.links > 1)

@@ -85,6 +85,14 @@ class LoopVerdict(msgspec.Struct, frozen=True, kw_only=True):
     is_tracked: bool = False
 
 
+class Windows(msgspec.Struct, frozen=True, kw_only=True):
+    """The `count` windows of a data set that were scored. Predictors got `history` of each one's `length`."""
+
+    count: int
+    length: int
+    history: int
+
+
 class Validation(msgspec.Struct, frozen=True, kw_only=True):
     """The scores of some predictors on a recording, and whether they can be trusted.
 
@@ -100,6 +108,7 @@ class Validation(msgspec.Struct, frozen=True, kw_only=True):
     rate_hz: float
     bursts: int
     noise_bursts: int
+    windows: Windows | None = None
     scored_snapshots: int
     coherent: bool
     coherence_finding: Literal["coherent", "incoherent", "undetermined"] | None = None

@@ -12,6 +12,7 @@ from mimoloop.config.spelling import suggest
 from mimoloop.data.traces.contents import TraceError
 
 _SYNONYMS = {
+    "window": ("sample", "batch", "example"),
     "time": ("t", "snapshot", "slot", "packet"),
     "tone": ("subcarrier", "subband", "frequency", "freq", "block"),
     "tap": ("delay", "lag"),
@@ -102,7 +103,10 @@ def from_polar(amplitudes: NDArray[Any], phases: NDArray[Any], role: str) -> Com
 
 
 def arrange(values: NDArray[Any], axes: list[Axis]) -> ComplexArray:
-    """Copy an array with these axes into a complex one of (snapshots, tones or taps, receivers, antennas)."""
+    """Copy an array with these axes into a complex one of (snapshots, tones or taps, receivers, antennas).
+
+    Any windows are laid end to end.
+    """
     order = [index for role in _SYNONYMS for index, axis in enumerate(axes) if axis.role == role]
     values = values.reshape([axis.length for axis in axes]).transpose(order)
     parts = next((axis.role for axis in axes if axis.role in PARTS), None)
@@ -116,7 +120,7 @@ def arrange(values: NDArray[Any], axes: list[Axis]) -> ComplexArray:
         arranged = np.ascontiguousarray(from_polar(values[..., 0], values[..., 1], parts))
     else:
         arranged = np.array(values, float if parts else complex, order="C").view(complex)
-    groups = (["time"], ["tone", "tap"], ["rx"], ["tx"])
+    groups = (["window", "time"], ["tone", "tap"], ["rx"], ["tx"])
     return arranged.reshape([math.prod(axis.length for axis in axes if axis.role in one) for one in groups])
 
 

@@ -19,6 +19,7 @@ from mimoloop.data.traces.axis_signs import normalised
 from mimoloop.data.traces.contents import Clue, TraceError
 from mimoloop.data.traces.hints import MIN_SNAPSHOTS
 from mimoloop.data.traces.parts import doubt_pairs, refuse_without_parts
+from mimoloop.data.traces.window_signs import find_window_axes
 
 _CLEAR_LEAD = 4
 
@@ -54,15 +55,31 @@ def infer_axes(
     }
     if known is not None:
         signs[known] = [Sign("time", 10 * PROOF, "the file says so")]
+    as_windows = " or ".join(
+        flag_for(_reading(lengths, signs, time, parts[0], window))
+        for window, time in find_window_axes(values, lengths)
+        if known in (None, time)
+    )
+    advice = as_windows and f"If it is a data set of short, independent windows, give {as_windows}"
+    try:
+        axes, time = _only_reading(lengths, signs, parts, clues)
+    except TraceError as error:
+        raise TraceError(f"{error}. {advice}" if advice else str(error)) from None
+    return axes, _guesses(axes, signs, time) + ([f"{advice}."] if advice and known is None else [])
+
+
+def _only_reading(
+    lengths: tuple[int, ...], signs: dict[int, list[Sign]], parts: list[int | None], clues: Sequence[Clue]
+) -> tuple[list[Axis], int]:
+    """The axes, and which of them is time."""
     times = _time_candidates(lengths, signs, clues)
     readings = [_reading(lengths, signs, time, part) for time in times for part in parts if part != time]
     if len(readings) > 1:
         raise TraceError(_doubt(lengths, signs, times, readings))
     axes = readings[0]
-    guesses = _guesses(axes, signs, times[0])
     if lengths[times[0]] < MIN_SNAPSHOTS and (tone := _first(axes, "tone", "tap")) is not None:
         raise TraceError(_too_short(axes, signs, tone))
-    return axes, guesses
+    return axes, times[0]
 
 
 def _parts_axes(
@@ -150,9 +167,13 @@ def _rivals_by_length(lengths: tuple[int, ...], possible: list[int], clues: Sequ
 
 
 def _reading(
-    lengths: tuple[int, ...], signs: dict[int, list[Sign]], time: int, part: int | None
+    lengths: tuple[int, ...],
+    signs: dict[int, list[Sign]],
+    time: int,
+    part: int | None,
+    window: int | None = None,
 ) -> list[Axis]:
-    roles = {time: "time", part: "reim"}
+    roles = {time: "time", window: "window", part: "reim"}
     rest = [index for index in range(len(lengths)) if index not in roles]
 
     def evidence(index: int) -> tuple[bool, int]:

@@ -28,6 +28,9 @@ _PHASE_ONLY_FIT = from_db(-10)
 # Variances over the power: of magnitudes that were saved with few digits, and of single precision.
 _FEW_DIGITS, _ROUNDING = 1e-5, 1e-10
 _MOST_WINDOWS = 30_000
+_TIMES_PER_TAP = 8
+# Of the windows of a data set.
+_MOST_JUDGED = 64
 
 
 class Coherence(NamedTuple):
@@ -38,6 +41,7 @@ class Coherence(NamedTuple):
         is_phase_only: The magnitudes are constant, so that their holding is no evidence.
         fitted_by: What reached `linear_error`, in words.
         tracked_error: That of a predictor with the shared phase tracked, if it is beyond chance.
+        are_windows: The errors are means over the windows of a data set.
     """
 
     linear_error: float
@@ -46,6 +50,7 @@ class Coherence(NamedTuple):
     is_phase_only: bool = False
     fitted_by: str = "a linear filter fits"
     tracked_error: float = math.nan
+    are_windows: bool = False
 
     @property
     def is_noise(self) -> bool:
@@ -111,6 +116,8 @@ class Coherence(NamedTuple):
         )
 
     def _doubt(self, fit: str) -> str:
+        if not self.times and self.are_windows:
+            return f"fitting a filter takes windows of over {_TIMES_PER_TAP} snapshots."
         if not self.times:
             return "no two successive snapshots hold a value to compare."
         if self.is_phase_only:
@@ -139,6 +146,24 @@ def judge_coherence(bursts: Sequence[ComplexArray]) -> Coherence:
     return Coherence(linear_error, magnitude_error, times, is_phase_only)
 
 
+def judge_windows(windows: ComplexArray) -> Coherence:
+    """Average both errors over some of (windows, snapshots, tones, links), each with a filter of its own.
+
+    One filter for all would fail wherever the windows differ in their Doppler shifts.
+    """
+    found = [judge_coherence([window]) for window in windows[:: 1 + len(windows) // _MOST_JUDGED]]
+    if not (found := [one for one in found if one.times >= _TIMES_PER_TAP]):
+        return Coherence(1.0, 1.0, 0, are_windows=True)
+    return Coherence(
+        float(np.mean([one.linear_error for one in found])),
+        float(np.mean([one.magnitude_error for one in found])),
+        sum(one.times for one in found),
+        all(one.is_phase_only for one in found),
+        "a short filter for each window fits",
+        are_windows=True,
+    )
+
+
 def _changes_direction(burst: ComplexArray) -> bool:
     """Whether successive snapshots differ by more than one complex factor."""
     rows = np.nan_to_num(burst[:64]).reshape(-1, burst[0].size)
@@ -154,7 +179,7 @@ def _linear_error(bursts: Sequence[ComplexArray], order: int) -> float:
     """Akaike's final prediction error: the residual, raised by what the fit's freedom took off it."""
     windows, times = whole_windows(bursts, order + 1)
     products = windows.conj().T @ windows
-    if times < 8 * order or not (power := products[-1, -1].real):
+    if times < _TIMES_PER_TAP * order or not (power := products[-1, -1].real):
         return 1.0
     taps = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-12)[0]
     residual = float(np.sum(np.abs(windows[:, :-1] @ taps - windows[:, -1]) ** 2) / power)

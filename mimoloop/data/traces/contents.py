@@ -101,11 +101,12 @@ class Trace(NamedTuple):
         tone_positions: (tones,), in subcarrier spacings.
         rate_hz: Snapshots a second, or NaN if that is unknown.
         evenly_sampled: None if the file does not tell.
-        segment: The snapshots in each burst, if it was recorded in bursts.
+        segment: The snapshots in each burst or window, if it has any.
         notes: What was inferred, masked or left out, for the user to check.
         variable: The name of the array that was read.
         guesses: What was assumed without proof and could change the verdict, with the flag for each.
         truth: A clean copy to score against, with the shape, the scale and the missing values of `samples`.
+        has_window_axis: The file holds independent windows, which `samples` has end to end.
     """
 
     samples: ComplexArray
@@ -117,3 +118,4 @@ class Trace(NamedTuple):
     variable: str
     guesses: tuple[str, ...] = ()
     truth: ComplexArray | None = None
+    has_window_axis: bool = False

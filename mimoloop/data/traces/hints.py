@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 MIN_SNAPSHOTS = 32
+# Of one window of a data set: a snapshot to predict from, and one to predict.
+MIN_WINDOW = 2
 MAX_COEFFICIENTS = 50_000_000
 MAX_WIDTH = 2**14
 
@@ -21,6 +23,11 @@ class Hints(NamedTuple):
     segment: int | None = None
     select: str | None = None
     sender: str | None = None
+
+    @property
+    def has_short_segment(self) -> bool:
+        """Whether `segment` cuts the recording into windows, which are too short to be scored as bursts."""
+        return self.segment is not None and self.segment < MIN_SNAPSHOTS
 
 
 class Truth(NamedTuple):

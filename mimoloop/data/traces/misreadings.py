@@ -9,6 +9,7 @@ from airlink.arrays import ComplexArray
 from mimoloop.data.traces import axis_signs
 from mimoloop.data.traces.axes import Axis
 from mimoloop.data.traces.contents import Contents, TraceError
+from mimoloop.data.traces.hints import MIN_SNAPSHOTS
 from mimoloop.data.traces.parts import doubt_pairs
 from mimoloop.data.traces.periods import find_layout
 
@@ -27,9 +28,11 @@ def doubt_named_axes(samples: ComplexArray, axes: list[Axis], contents: Contents
 def refuse_frames(series: ComplexArray) -> None:
     """Raise `TraceError` if one long series, (samples,), is really a sequence of frames."""
     if (layout := find_layout(series[:, None])).frame:
+        period = math.prod(layout.frame)
         raise TraceError(
-            f"repeats every {math.prod(layout.frame):,} samples, so it seems to hold frames of that many "
-            f"subcarriers or antennas; give {layout.flags()}. Only if it is one series, give --axes time"
+            f"repeats every {period:,} samples, so it seems to hold frames of that many subcarriers or "
+            f"antennas; give {layout.flags()}.{_or_windows(period)} "
+            "Only if it is one series, give --axes time"
         )
 
 
@@ -37,15 +40,21 @@ def point_out_periods(samples: ComplexArray, contents: Contents) -> None:
     """Add a guess if what is taken as time has frames or bursts."""
     layout = find_layout(samples.reshape(len(samples), -1))
     if layout.frame:
+        period = math.prod(layout.frame)
         contents.guesses.append(
-            f"What is taken as time repeats every {math.prod(layout.frame):,} snapshots, so it may hold "
-            "subcarriers or antennas too. If so, add them to --axes."
+            f"What is taken as time repeats every {period:,} snapshots, so it may hold "
+            f"subcarriers or antennas too. If so, add them to --axes.{_or_windows(period)}"
         )
     elif layout.burst:
         contents.guesses.append(
             f"It is scored as one series, but it jumps every {layout.burst:,} snapshots, as bursts do. "
             f"To keep the jumps out of the scores, give {layout.flags()}."
         )
+
+
+def _or_windows(period: int) -> str:
+    """Short windows that lie end to end jump as often as frames do."""
+    return f" For short windows end to end, give --segment {period}." if period < MIN_SNAPSHOTS else ""
 
 
 def has_taps(samples: ComplexArray, axes: list[Axis], contents: Contents) -> bool:

@@ -15,7 +15,7 @@ from mimoloop.data.traces.axes import Axis, arrange, parse_axes, with_lengths
 from mimoloop.data.traces.axis_inference import infer_axes
 from mimoloop.data.traces.contents import Clue, Contents, Trace, TraceError, Variable
 from mimoloop.data.traces.formats import open_file
-from mimoloop.data.traces.hints import MAX_WIDTH, MIN_SNAPSHOTS, Hints, Truth
+from mimoloop.data.traces.hints import MAX_WIDTH, MIN_SNAPSHOTS, MIN_WINDOW, Hints, Truth
 from mimoloop.data.traces.masking import mask
 from mimoloop.data.traces.misreadings import (
     doubt_named_axes,
@@ -27,6 +27,7 @@ from mimoloop.data.traces.misreadings import (
 from mimoloop.data.traces.selection import parse_selection, read_corner, read_selection
 from mimoloop.data.traces.timing import timed
 from mimoloop.data.traces.variables import choose_channel, find_clues, find_rate, find_stamps
+from mimoloop.data.traces.window_signs import WINDOWS_ADVICE
 from mimoloop.errors import ConfigError
 
 # No recorder takes snapshots this fast.
@@ -39,6 +40,10 @@ class _Array(NamedTuple):
     variable: Variable
     axes: list[Axis]
     kept: list[range]
+
+    @property
+    def has_window_axis(self) -> bool:
+        return bool(self.kept_on("window"))
 
     def kept_on(self, *roles: str) -> list[range]:
         return [kept for axis, kept in zip(self.axes, self.kept, strict=True) if axis.role in roles]
@@ -63,13 +68,15 @@ def read_trace(source: Path | NDArray[Any], hints: Hints, truth: Truth | None = 
                 contents.variables.pop(name, None)
         array = _find_array(contents, hints)
         samples = array.read()
-        _check_shape(samples)
+        _check_shape(samples, array)
     clean = _read_truth(truth, hints, array, samples.shape) if truth else None
     with _blamed_on(source):
         if hints.axes:
             doubt_named_axes(samples, array.axes, contents)
         (times,) = array.kept_on("time")
-        if times.step == 1 and not (contents.axes or contents.stamps or hints.segment):
+        if times.step == 1 and not (
+            contents.axes or contents.stamps or hints.segment or array.has_window_axis
+        ):
             point_out_periods(samples, contents)
         if is_taps := has_taps(samples, array.axes, contents):
             samples, clean = to_tones(samples), None if clean is None else to_tones(clean)
@@ -126,7 +133,11 @@ def _find_array(contents: Contents, hints: Hints) -> _Array:
         with _library_faults():
             corner = read_corner(channel)
             clues = [*contents.clues, *find_clues(contents.variables, channel.shape)]
-        if channel.is_complex and channel.size in channel.shape and not contents.stamps:
+        if (
+            channel.is_complex
+            and channel.size in channel.shape
+            and not (contents.stamps or hints.has_short_segment)
+        ):
             refuse_frames(corner.ravel().astype(complex))
         axes, guesses = infer_axes(channel.shape, corner, contents.chosen, clues, channel.time_axis)
         contents.guesses += guesses
@@ -161,11 +172,14 @@ def _find_times(contents: Contents, channel: Variable) -> None:
             )
 
 
-def _check_shape(samples: ComplexArray) -> None:
+def _check_shape(samples: ComplexArray, array: _Array) -> None:
     if len(samples) < MIN_SNAPSHOTS:
+        advice = "" if array.has_window_axis or samples[0].size == 1 else f". {WINDOWS_ADVICE}"
         raise TraceError(
-            f"is too short: it has {counted(len(samples), 'snapshot')}, of {MIN_SNAPSHOTS} needed"
+            f"is too short: it has {counted(len(samples), 'snapshot')}, of {MIN_SNAPSHOTS} needed{advice}"
         )
+    if len(array.kept_on("time")[0]) < MIN_WINDOW:
+        raise TraceError("has windows of 1 snapshot, which leaves nothing to predict; check --axes")
     if samples[0].size > MAX_WIDTH:
         raise TraceError(
             f"has over {MAX_WIDTH:,} coefficients in a snapshot; "
@@ -186,11 +200,12 @@ def _read_truth(truth: Truth, hints: Hints, recorded: _Array, shape: tuple[int, 
             raise TraceError(str(error).replace("--variable", "--truth-variable")) from None
         if (variable.shape, variable.is_complex) == (recorded.variable.shape, recorded.variable.is_complex):
             return recorded._replace(variable=variable).read()
+        mismatch = f"is {variable}, but the recording is {recorded.variable}; save both in one shape"
+        if recorded.has_window_axis:
+            raise TraceError(f"{mismatch}. If it holds what follows each history, join the two along time")
         clean = _find_array(contents, hints._replace(variable=wanted, axes=None)).read()
         if clean.shape[0] != shape[0] or clean[0].size != math.prod(shape[1:]):
-            raise TraceError(
-                f"is {variable}, but the recording is {recorded.variable}; save both in one shape"
-            )
+            raise TraceError(mismatch)
         return clean.reshape(shape)
 
 
@@ -203,7 +218,11 @@ def _trace(samples: ComplexArray, array: _Array, contents: Contents, hints: Hint
         positions = np.arange(stored_tones)
     positions = positions[np.array(tones[0])] if len(tones) == 1 else np.arange(samples.shape[1])
     segment = hints.segment
-    if (
+    if array.has_window_axis:
+        if segment not in (None, len(times)):
+            raise TraceError(f"has windows of {len(times):,} snapshots already; leave out --segment")
+        segment = len(times)
+    elif (
         not segment
         and contents.segment
         and len(times) * times.step > contents.segment - times.start % contents.segment
@@ -217,4 +236,5 @@ def _trace(samples: ComplexArray, array: _Array, contents: Contents, hints: Hint
     rate_hz = (contents.rate_hz or math.nan) / times.step
     even = True if contents.rate_hz else None
     guesses = tuple(dict.fromkeys(contents.guesses))
-    return Trace(samples, positions, rate_hz, even, segment, contents.notes, contents.chosen, guesses)
+    trace = Trace(samples, positions, rate_hz, even, segment, contents.notes, contents.chosen, guesses)
+    return trace._replace(has_window_axis=array.has_window_axis)

@@ -31,7 +31,9 @@ def timed(trace: Trace, stamps: Stamps | None, kept: range, given_rate_hz: float
     That rate is of the file's snapshots, before any are left out.
     """
     if stamps:
-        timing = judge_timing(stamps._replace(values=stamps.values[np.array(kept)]), trace.segment)
+        # The windows of a data set share one vector of stamps.
+        rows = np.resize(kept, len(trace.samples))
+        timing = judge_timing(stamps._replace(values=stamps.values[rows]), trace.segment)
         trace.notes.extend(filter(None, [timing.note]))
         trace = trace._replace(
             samples=_on_the_grid(trace.samples, timing.steps),

@@ -1,7 +1,7 @@
 """Running a predictor over a recording exactly as a UE would: one snapshot at a time, never looking ahead."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -34,8 +34,41 @@ def predictions(predictor: Predictor, samples: ComplexArray, horizon: int) -> It
 
     The first `horizon` predictions are zero.
     """
-    pending = deque([np.zeros_like(samples[0])] * horizon)
-    scale, rows = _opening_scale(samples), max(1, _CHUNK_VALUES // samples[0].size)
+    return _step_through(predictor, samples, _no_predictions(samples, horizon), _opening_scale(samples))
+
+
+def forecasts(
+    build: Callable[[int], Predictor], history: ComplexArray, horizons: Sequence[int]
+) -> ComplexArray:
+    """Predict what follows a history of (snapshots, tones, links), with a new predictor for each horizon.
+
+    Args:
+        build: Makes a predictor for so many steps ahead.
+
+    Returns:
+        (horizons, tones, links), each predictor's output after the last snapshot.
+
+    >>> forecasts(lambda horizon: FixedMean(2), np.array([[[1 + 0j]], [[7]]]), [1, 4]).ravel()
+    array([4.+0.j, 4.+0.j])
+    """
+    scale, found = _opening_scale(history), []
+    for horizon in horizons:
+        pending = _no_predictions(history, horizon)
+        for _ in _step_through(build(horizon), history, pending, scale):
+            pass
+        found.append(pending[-1] * scale)
+    return np.array(found)
+
+
+def _no_predictions(samples: ComplexArray, horizon: int) -> deque[ComplexArray]:
+    return deque([np.zeros_like(samples[0])] * horizon)
+
+
+def _step_through(
+    predictor: Predictor, samples: ComplexArray, pending: deque[ComplexArray], scale: float
+) -> Iterator[ComplexArray]:
+    """Yield the predictions as they fall due, and leave in `pending` those for after the last snapshot."""
+    rows = max(1, _CHUNK_VALUES // samples[0].size)
     for start in range(0, len(samples), rows):
         estimates = samples[start : start + rows] / scale
         missing = np.isnan(estimates)

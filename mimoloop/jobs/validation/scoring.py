@@ -67,7 +67,7 @@ class Scorer:
         self.request = request
         self._receivers = data.receivers
         self._advance = advance
-        self.powers = np.concatenate([_energies(target) for target in self.targets])
+        self.powers = np.concatenate([energies(target) for target in self.targets])
         self.scored: BoolArray = np.concatenate(
             [np.arange(len(burst)) >= self.start_of(burst) for burst in self.bursts]
         )
@@ -95,18 +95,8 @@ class Scorer:
                 self.histories.setdefault(
                     label, ErrorHistory(_ratios(errors, self.powers, _CURVE_POINTS), excerpt)
                 )
-                nmse, margin = nmse_with_margin(errors[self.scored], self.powers[self.scored])
-                scores.append(
-                    Score(
-                        predictor=label,
-                        horizon=horizon,
-                        horizon_s=horizon / rate_hz,
-                        nmse_db=nmse,
-                        ci_low_db=nmse - margin,
-                        ci_high_db=nmse + margin,
-                        sgcs=similarity,
-                    )
-                )
+                nmse = nmse_with_margin(errors[self.scored], self.powers[self.scored])
+                scores.append(score_of(label, horizon, rate_hz, nmse, similarity))
         return scores
 
     def predictions_of(self, label: str, horizon: int, burst: int) -> Iterator[ComplexArray]:
@@ -138,14 +128,33 @@ class Scorer:
         return np.concatenate(errors), similarity / beams if beams else None, excerpt
 
 
-def nmse_with_margin(errors: FloatArray, powers: FloatArray) -> tuple[float, float]:
+def score_of(
+    label: str, horizon: int, rate_hz: float, nmse: tuple[float, float], similarity: float | None
+) -> Score:
+    """Make a predictor's score from its `nmse_with_margin` and its SGCS."""
+    nmse_db, margin_db = nmse
+    return Score(
+        predictor=label,
+        horizon=horizon,
+        horizon_s=horizon / rate_hz,
+        nmse_db=nmse_db,
+        ci_low_db=nmse_db - margin_db,
+        ci_high_db=nmse_db + margin_db,
+        sgcs=similarity,
+    )
+
+
+def nmse_with_margin(
+    errors: FloatArray, powers: FloatArray, most_batches: int = _BATCHES
+) -> tuple[float, float]:
     """Summed error over summed power, and half its 95% interval, both in dB.
 
     Neighbouring errors are correlated, so the interval comes from the scatter between a few long batches.
+    Independent errors can each be a batch.
     """
     errors, powers = errors[powers > 0], powers[powers > 0]
     nmse = max(errors.sum() / powers.sum(), _LEAST_NMSE)
-    batches = min(_BATCHES, len(errors))
+    batches = min(most_batches, len(errors))
     misfits = _sums(errors - nmse * powers, batches) / (nmse * powers.sum() / batches)
     return 10 * math.log10(nmse), 10 / math.log(10) * margin_of_mean(misfits)
 
@@ -155,9 +164,9 @@ def margin_of_mean(values: FloatArray) -> float:
     return float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
 
 
-def _energies(burst: ComplexArray) -> FloatArray:
-    energies: FloatArray = np.nansum(np.abs(burst) ** 2, axis=(1, 2))
-    return energies
+def energies(samples: ComplexArray) -> FloatArray:
+    """Sum |h|^2 over each snapshot of (snapshots, tones, links), without its missing values."""
+    return np.asarray(np.nansum(np.abs(samples) ** 2, axis=(1, 2)))
 
 
 def _ratios(errors: FloatArray, powers: FloatArray, most_parts: int) -> FloatArray:

@@ -12,10 +12,9 @@ from controller.csi import Csi
 from mimoloop.config.users import UserGroup
 from mimoloop.data.traces.own_recording import OwnRecording
 from mimoloop.jobs.validation.snr import Noise
-from mimoloop.running.wiring.agents import build_varying_csi
-from mimoloop.running.wiring.predictors import build_predictor
+from mimoloop.running.wiring.agents import build_csi
 from ue_agent.agent import UeAgent
-from ue_agent.csi import ConstantCsi, CsiPredictor
+from ue_agent.csi import CsiPredictor
 from ue_agent.error_tracker import BLOCK_SLOTS, WINDOW_SLOTS
 
 _LEAST_TRAINING_SLOTS = 60
@@ -97,6 +96,4 @@ class UeReplay:
 
     def _new_csi(self, delay: int, clock: Callable[[], float] | None) -> CsiPredictor:
         config = self._recording.config.model_copy(update={"feedback_delay": delay})
-        if config.air == "waveform":
-            return build_varying_csi(config, self._user, self._is_uplink, clock=clock)
-        return ConstantCsi(build_predictor(self._user, delay), delay, config.feedback_bits)
+        return build_csi(config, self._user, self._is_uplink, clock=clock)

@@ -10,7 +10,8 @@ from mimoloop.config.predictors import PlainPredictor
 from mimoloop.data.results.prediction import LoopVerdict, Score
 from mimoloop.data.traces.own_recording import OwnRecording
 from mimoloop.jobs.validation.link import Link, LoopDelay, judge_link
-from mimoloop.jobs.validation.request import HOLD, MEAN, Request
+from mimoloop.jobs.validation.predictor_labels import HOLD
+from mimoloop.jobs.validation.request import MEAN, Request
 from mimoloop.jobs.validation.snr import Noise
 from mimoloop.jobs.validation.ue_replay import UeReplay
 

@@ -13,6 +13,7 @@ from mimoloop.data.traces.axes import role_of
 from mimoloop.data.traces.contents import Contents, TraceError, Variable
 from mimoloop.data.traces.formats import renew
 from mimoloop.data.traces.formats.numpy_files import as_numbers, is_complex, is_numeric
+from mimoloop.data.traces.hints import MIN_SNAPSHOTS
 
 
 def read(path: Path) -> Contents:
@@ -75,7 +76,11 @@ def _labelled_axes(dataset: h5py.Dataset) -> str | None:
         if role is None or (role == "reim" and length != 2):
             return None
         roles.append(role)
-    return ",".join(roles) if roles.count("time") == 1 else None
+    if roles.count("time") != 1:
+        return None
+    # Beside a long time axis, a label such as "batch" may as well mean receivers.
+    is_doubtful = "window" in roles and dataset.shape[roles.index("time")] >= MIN_SNAPSHOTS
+    return None if is_doubtful else ",".join(roles)
 
 
 def _load(
