@@ -8,6 +8,8 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
+    TypeAdapter,
+    ValidationError,
     ValidationInfo,
     model_validator,
 )
@@ -69,11 +71,15 @@ class Drift(Section, title="under drift"):
 
 
 def _switch_as_block(drift: object) -> object:
-    if isinstance(drift, bool):
-        return {} if drift else None
-    if isinstance(drift, int | float | str):
-        raise ValueError(f"{drift!r} is not true, false or a block such as {{correlation_distance_m: 20}}")
-    return drift
+    if not isinstance(drift, int | float | str):
+        return drift
+    try:
+        # A file's values arrive as text.
+        return {} if TypeAdapter(bool).validate_python(drift) else None
+    except ValidationError:
+        raise ValueError(
+            f"{drift} is not true, false or a block such as {{correlation_distance_m: 20}}"
+        ) from None
 
 
 OptionalDrift = Annotated[Drift | None, BeforeValidator(_switch_as_block)]
