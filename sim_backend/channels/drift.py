@@ -68,7 +68,7 @@ class DriftingClusters:
 
     - `approach` is how much nearer the ray's scatterer has come. Its derivative is the Doppler shift.
     - `delay` shrinks by the rays' mean approach, less that of the base station, to which the UE keeps time.
-    - `beam` rotates the angle of departure as a source would see it that is as far away as the path is long.
+    - `beam` rotates the angle of departure by the user's sideways motion over the length of the path.
     - `fade` is 1 for most of a lifetime. Its squares for draws n and n + 1 sum to one.
 
     Each draw has its own seed, so the channel is a function of time, and memory does not grow.
@@ -107,9 +107,8 @@ class DriftingClusters:
     def generate(self, slots: int) -> ComplexArray:
         """Compute the next slots, (slots, subbands, antennas)."""
         self._slot += slots
-        blocks = np.split(
-            np.arange(self._slot - slots, self._slot, 1.0), range(_BLOCK_SLOTS, slots, _BLOCK_SLOTS)
-        )
+        instants = np.arange(self._slot - slots, self._slot, 1.0)
+        blocks = np.split(instants, range(_BLOCK_SLOTS, slots, _BLOCK_SLOTS))
         on_subbands = functools.partial(delay_phasors, self._frequencies_hz)
         return np.concatenate([self.response(block, on_subbands) for block in blocks])
 
@@ -125,32 +124,28 @@ class DriftingClusters:
         travelled, direct = self.step * slots, self._environment.direct
         total: ComplexArray = weights(direct.delays_s) @ direct.plane_wave_gains(travelled)
         ages = travelled[:, None] / self._lifetime - self._staggers
+        # In a transition the two roundings differ, and name the old draw and the new one.
         for number in np.unique(np.round([ages - _TRANSITION / 2, ages + _TRANSITION / 2])):
             fades = _fade(ages - number)
             times, visible = np.flatnonzero(fades.any(axis=1)), np.flatnonzero(fades.any(axis=0))
-            clusters, distances = self._draw(int(number))
-            gains, delays_s = self._move(
-                clusters.take(visible),
-                distances[visible],
-                self._lifetime * (ages[times][:, visible] - number),
-            )
+            clusters, distances_m = self._draw(int(number))
+            past = self._lifetime * (ages[times][:, visible] - number)
+            gains, delays_s = self._move(clusters.take(visible), distances_m[visible], past)
             total[times] += weights(delays_s) @ (fades[times][:, visible, None] * gains)
         return total
 
     def _draw_anew(self, number: int) -> tuple[Clusters, FloatArray]:
-        """Draw the clusters of one lifetime, and their distances from the user in wavelengths."""
+        """Draw the clusters of one lifetime, and their distances from the user in metres."""
         # The first draws have negative numbers.
         rng, environment = np.random.default_rng([self._seed, number % 2**64]), self._environment
         clusters = environment.draw_clusters(rng)
         scale = math.sqrt(environment.clusters.power / clusters.power)
         delays_s = np.minimum(clusters.delays_s, environment.longest_delay_s)
-        distances = wavelengths(self.drift.scatterer_distance_m, self.drift.carrier_hz) * rng.uniform(
-            0.5, 1.5, len(delays_s)
-        )
-        return clusters.scaled(scale)._replace(delays_s=delays_s), distances
+        distances_m = self.drift.scatterer_distance_m * rng.uniform(0.5, 1.5, len(delays_s))
+        return clusters.scaled(scale)._replace(delays_s=delays_s), distances_m
 
     def _move(
-        self, clusters: Clusters, distances: FloatArray, past: FloatArray
+        self, clusters: Clusters, distances_m: FloatArray, past: FloatArray
     ) -> tuple[ComplexArray, FloatArray]:
         """Give the gains, (times, clusters, antennas), and the delays, (times, clusters).
 
@@ -158,15 +153,14 @@ class DriftingClusters:
             past: (times, clusters). The wavelengths that the user has gone since the middle of each lifetime.
         """
         environment, carrier_hz = self._environment, self.drift.carrier_hz
-        nearer = approach(past[..., None], clusters.angles, distances[:, None])
+        nearer = approach(past[..., None], clusters.angles, wavelengths(1, carrier_hz) * distances_m[:, None])
         shortening = nearer.mean(axis=2) - past * math.cos(math.radians(environment.direction_deg))
         lengths = (environment.distance_m / SPEED_OF_LIGHT_M_S + clusters.delays_s) * carrier_hz
         arrivals = np.exp(1j * clusters.angles).mean(axis=1)
         departures = clusters.departures + np.arctan2(past * arrivals.imag, lengths - past * arrivals.real)
         cycles = (np.sin(departures) - np.sin(clusters.departures))[..., None] * self._positions
-        return clusters.gains(nearer) * np.exp(
-            2j * np.pi * cycles
-        ), clusters.delays_s - shortening / carrier_hz
+        gains = clusters.gains(nearer) * np.exp(2j * np.pi * cycles)
+        return gains, clusters.delays_s - shortening / carrier_hz
 
 
 def _fade(ages: FloatArray) -> FloatArray:

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
+from sim_backend.channels.placement import Placement
 from sim_backend.channels.scm.rays import Rays, draw_rays
 from sim_backend.channels.scm.scenarios import SCENARIOS, SUBPATH_OFFSETS_DEG
-from sim_backend.channels.scm.sector import Placement, Sector
+from sim_backend.channels.scm.sector import Sector
 
 # Mean delay spread (us), and angle spreads (degrees) at the base station and the user, over 20,000 drops of a
 # separate generator that follows the implementation of Salo et al. (2005).

@@ -29,7 +29,7 @@ from sim_backend.streams import Purpose, stream
 
 # Of clusters and rays in urban cells without line of sight, by Table 7.6.3.1-2 of TR 38.901.
 _MICROCELL_CORRELATION_M, _MACROCELL_CORRELATION_M = 15, 50
-# Between the median delay spreads of those cells, which are about 100 and 300 ns (Table 7.5-6).
+# Between the median delay spreads of those cells, which are roughly 100 and 300 ns (Table 7.5-6).
 _MACROCELL_DELAY_SPREAD_NS = 200
 
 
