@@ -65,11 +65,13 @@ class FrameStream(Protocol):
 
     Attributes:
         first_frame: The number of the frame that carries slot 0.
+        sounding_lag: The uplink pilots that it gives are those of so many slots before the last one sent.
         speed: Of the sample clock, over the host's. None if it waits for the controller.
         handed_s: The host's time at which the last frame was handed over.
     """
 
     first_frame: int
+    sounding_lag: int
     speed: float | None
     handed_s: float
 

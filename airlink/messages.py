@@ -54,7 +54,7 @@ class Sounding(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """A measurement of one UE's channel.
 
     Attributes:
-        channel: (subbands, antennas). NaN if the pilots were lost.
+        channel: (subbands, antennas). NaN if the pilots were lost, or if the slot had none.
         noise_variance: Of each of those coefficients.
         blur: The variance, in each direction across it, by which it strays within a subband.
         slope: (subbands, antennas). Its change over the width of each subband. Only at waveform level.
@@ -93,7 +93,7 @@ class Observation(_Message, frozen=True, tag="observation"):
     Attributes:
         drop: The channel draw. Nothing that a UE learned holds in the next one.
         pilots: (subbands, antennas). The sample received while each antenna sent its pilot alone.
-            NaN if the pilots were lost.
+            NaN if the pilots were lost, or if the slot had none.
         noise_power: The mean power of `NOISE_SAMPLES` samples of an empty carrier.
         delivered: The data received, in bit per channel use.
         genie: Set only for the `perfect` and `blind` predictors.

@@ -29,6 +29,7 @@ class SimulatedUser:
         genie: "perfect" hands the UE its true future channel, and "blind" an independent draw (Section V-A).
         streams: This user's random stream for each purpose.
         pilot_loss: The probability that a slot's pilots are lost.
+        pilot_period: Only every so many slots have pilots, from the first on.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class SimulatedUser:
         pilot_power: float,
         feedback_delay: int,
         pilot_loss: float = 0.0,
+        pilot_period: int = 1,
     ) -> None:
         self._channel = channel
         self._amplitude = math.sqrt(gain)
@@ -49,6 +51,7 @@ class SimulatedUser:
         self._pilot_noise = streams(Purpose.PILOT_NOISE)
         self._noise_measurement = streams(Purpose.NOISE_MEASUREMENT)
         self._pilot_loss, self._losses = pilot_loss, streams(Purpose.PILOT_LOSS)
+        self._pilot_period, self._slot = pilot_period, 0
         self._guesses = streams(Purpose.BLIND_GUESS)
         self._ahead = self._amplitude * channel.generate(feedback_delay)
 
@@ -60,6 +63,9 @@ class SimulatedUser:
         pilots = self._pilot_amplitude * channels.conj() + complex_normal(self._pilot_noise, *channels.shape)
         if self._pilot_loss:
             pilots[self._losses.random(slots) < self._pilot_loss] = np.nan
+        if self._pilot_period > 1:
+            pilots[(self._slot + np.arange(slots)) % self._pilot_period > 0] = np.nan
+        self._slot += slots
         noise_powers = self._noise_measurement.gamma(NOISE_SAMPLES, 1 / NOISE_SAMPLES, slots)
         return Chunk(channels, pilots, noise_powers.tolist(), self._genies(future))
 

@@ -17,6 +17,7 @@ from ue_agent.agent import UeAgent
 from ue_agent.block_decoder import BlockDecoder
 from ue_agent.csi import CsiPredictor
 from ue_agent.doppler import DopplerMeter
+from ue_agent.predictors import is_missing
 
 
 class Terminal:
@@ -99,11 +100,13 @@ class Terminal:
         A UE with a radio gives its `radio_events`. Any other puts its uplink pilots into the receipt.
         """
         sounding, noise, receipt, bits = self._lost, math.nan, Receipt(), 0
+        period = self._frame.pilot_period
         if reception:
             sounding, noise = reception.sounding.scaled(self._power**-0.5), reception.noise
             receipt, self._frequency = self._decoder.decode(reception), reception.capture.frequency
             bits = 8 * sum(map(len, receipt.payloads))
-            self._doppler.step(heard.slot, sounding.channel, sounding.noise_variance)
+            if not is_missing(sounding.channel):
+                self._doppler.step(heard.slot // period, sounding.channel, sounding.noise_variance)
         if self._is_uplink != (heard.sounding is not None):
             # The other direction's soundings have another instant, and another phase and timing.
             self._is_uplink = not self._is_uplink
@@ -113,9 +116,9 @@ class Terminal:
         report = self._agent.report(
             heard.drop, heard.slot, sounding, noise, bits / self._frame.data_uses, shows_estimate
         )
-        pilot = None
+        pilot, is_due = None, radio_events is None and self._frame.is_sounded(heard.slot + 1)
         # A UE that has not found the base station's frequency would only disturb the others.
-        if self._pilot and self._frequency is not None and radio_events is None:
+        if self._pilot and self._frequency is not None and is_due:
             pilot = self._pilot.burst(self._frequency)[None]
         receipt = replace(
             receipt,
@@ -123,7 +126,7 @@ class Terminal:
             uplink=pilot,
             level_db=self._level_db(reception.capture.tones) if reception else math.nan,
             mishaps=radio_events or {},
-            doppler_spread=self._doppler.spread,
+            doppler_spread=self._doppler.spread / period,
         )
         return replace(report, receipt=receipt)
 

@@ -32,6 +32,11 @@ class Frame:
     users: int
     subbands: int
     has_uplink: bool = False
+    pilot_period: int = 1
+
+    def is_sounded(self, number: int) -> bool:
+        """Tell whether the slot or frame of this number has sounding pilots."""
+        return number % self.pilot_period == 0
 
     @cached_property
     def tones(self) -> int:

@@ -21,6 +21,8 @@ class Grid:
         preamble: (tones,). Only the even positions are used, so that the symbol has two equal halves.
         preamble_antennas: (tones,). Each of up to four antennas sends a part, lest one be in a fade.
         comb_antennas: (tones,). Which antenna sends each tone of the header and of the sounding pilots.
+        header_pilots: (tones,). In a frame that is not sounded, they take the place of the sounding pilots.
+            They and the header then come from the `preamble_antennas`, so no tone shows two antennas.
     """
 
     def __init__(self, frame: Frame) -> None:
@@ -33,6 +35,7 @@ class Grid:
         )
         self.preamble_antennas = order * min(frame.antennas, _MOST_PREAMBLE_ANTENNAS) // frame.tones
         self.comb_antennas = order % frame.antennas
+        self.header_pilots = known_symbols(PILOT_SEED, 2 * frame.tones)[frame.tones :]
 
     def to_samples(self, tones: ComplexArray) -> ComplexArray:
         """Transform (..., tones) to samples, (..., subcarriers), without the cyclic prefix."""

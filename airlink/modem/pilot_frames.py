@@ -17,7 +17,8 @@ class PilotFrames:
         self._header = Header(0, (False,) * frame.subbands, ((),) * frame.subbands, (Grant(),) * frame.users)
         self._beams = np.zeros((frame.subbands, frame.users, frame.antennas), complex)
 
-    def numbered(self, number: int) -> ComplexArray:
+    def numbered(self, number: int, is_sounded: bool = True) -> ComplexArray:
         """Make the frame of this number, (antennas, samples), at the level at which a radio sends one."""
         header = self._header._replace(number=frame_number(number))
-        return TRANSMIT_SCALE * self._transmitter.modulate(header, self._beams, self._beams.real[:, :, 0], [])
+        shares = self._beams.real[:, :, 0]
+        return TRANSMIT_SCALE * self._transmitter.modulate(header, self._beams, shares, [], None, is_sounded)

@@ -12,8 +12,8 @@ from airlink.messages import Sounding
 from airlink.modem.frame import Frame
 from airlink.modem.grid import Grid
 from airlink.modem.header import Header, decode_header
+from airlink.modem.header_pilots import HeaderPilots
 from airlink.modem.reference import Reference
-from airlink.modem.sounding import CombEstimator
 from airlink.modem.synchroniser import Capture, Synchroniser
 
 # Rounding is noise too.
@@ -25,7 +25,7 @@ class Reception(NamedTuple):
 
     Attributes:
         noise: The power on the empty tones of the preamble, which includes any distortion.
-        sounding: The channel that a tone of unit power sees.
+        sounding: The channel that a tone of unit power sees. NaN if the frame had no sounding pilots.
         curvature: How fast it changes from tone to tone.
         start: The sample at which the frame began. Of frames that are paced, by their steady clock.
     """
@@ -49,12 +49,13 @@ class Receiver:
 
     def __init__(self, frame: Frame, carrier: float, is_paced: bool = True) -> None:
         self._frame = frame
-        self._grid = Grid(frame)
-        self._synchroniser = Synchroniser(self._grid, carrier)
-        self._reference = Reference(self._grid) if is_paced else None
-        combs = [np.flatnonzero(self._grid.comb_antennas == antenna) for antenna in range(frame.antennas)]
-        self._estimator = CombEstimator(self._grid, combs, frame.antennas)
-        self._empty = np.flatnonzero(self._grid.preamble == 0)
+        grid = Grid(frame)
+        self._synchroniser = Synchroniser(grid, carrier)
+        self._reference = Reference(grid) if is_paced else None
+        self._sounded = HeaderPilots(grid, grid.comb_antennas, grid.pilots)
+        self._unsounded = HeaderPilots(grid, grid.preamble_antennas, grid.header_pilots)
+        self._no_sounding = Sounding.lost(frame.subbands, frame.antennas)
+        self._empty = np.flatnonzero(grid.preamble == 0)
         self._header_symbols = np.array(frame.header_symbols)
         self.break_stream = self._synchroniser.break_stream
 
@@ -68,18 +69,25 @@ class Receiver:
         frame = self._frame
         for capture in captures:
             noise = _noise_in(capture.tones[0], self._empty)
-            pilots = _combs(capture.tones[frame.sounding_symbol], self._grid.pilots, frame.antennas)
-            curvature = self._estimator.curvature
-            response = self._estimator.estimate(pilots, noise)
-            symbols, sinrs = _equalise_header(capture.tones, self._header_symbols, response.gains, noise)
+            symbol, pilots = capture.tones[frame.sounding_symbol], self._sounded
+            # The header would tell which pilots these are, but it cannot be read without them.
+            if frame.pilot_period > 1 and self._unsounded.match(symbol) > pilots.match(symbol):
+                pilots = self._unsounded
+            estimator, curvature = pilots.estimator, pilots.estimator.curvature
+            response = estimator.estimate(pilots.by_antenna(symbol), noise)
+            symbols, sinrs = _equalise_header(
+                capture.tones, self._header_symbols, response.gains, pilots.antennas, noise
+            )
             if header := decode_header(symbols, sinrs, frame):
                 rotations = self._reference.rotations(capture, header.number) if self._reference else None
-                sounding = response.sounding(frame, rotations)
+                sounding = (
+                    response.sounding(frame, rotations) if pilots is self._sounded else self._no_sounding
+                )
                 start = capture.start + (self._reference.arrival - capture.arrival if self._reference else 0)
-                yield Reception(header, capture, noise, sounding, self._estimator.curvature, start)
+                yield Reception(header, capture, noise, sounding, estimator.curvature, start)
             else:
                 # A broken frame must not make the filters too smooth for those that follow.
-                self._estimator.curvature = max(self._estimator.curvature, curvature)
+                estimator.curvature = max(estimator.curvature, curvature)
 
 
 @kernel
@@ -91,26 +99,17 @@ def _noise_in(preamble: ComplexArray, empty: IntArray) -> float:
 
 
 @kernel
-def _combs(symbol: ComplexArray, sent: ComplexArray, antennas: int) -> ComplexArray:
-    """Each antenna's pilots over what was sent, (antennas, tones of the longest comb)."""
-    pilots = np.zeros((antennas, -(-len(symbol) // antennas)), np.complex128)
-    for tone in range(len(symbol)):
-        pilots[tone % antennas, tone // antennas] = symbol[tone] * sent[tone].conjugate()
-    return pilots
-
-
-@kernel
 def _equalise_header(
-    tones: ComplexArray, header_symbols: IntArray, gains: ComplexArray, noise: float
+    tones: ComplexArray, header_symbols: IntArray, gains: ComplexArray, antennas: IntArray, noise: float
 ) -> tuple[ComplexArray, FloatArray]:
-    """Its symbols and their SINRs. Each tone comes from the antenna whose comb it is on."""
-    antennas, width = gains.shape
+    """Its symbols and their SINRs. Each tone comes from its one of the `antennas`."""
+    width = len(antennas)
     symbols, sinrs = (
         np.empty(len(header_symbols) * width, np.complex128),
         np.empty(len(header_symbols) * width),
     )
     for tone in range(width):
-        gain = gains[tone % antennas, tone]
+        gain = gains[antennas[tone], tone]
         power = squared_magnitude(gain) + 1e-300
         for row, symbol in enumerate(header_symbols):
             symbols[row * width + tone] = tones[symbol, tone] * gain.conjugate() * (1 / power)

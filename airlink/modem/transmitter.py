@@ -35,13 +35,8 @@ class Transmitter:
         nodes = beam_nodes(frame)
         self._over_symbols = lagrange_weights(nodes.instants, instants_of(frame, self._rows.tolist()))
         self._over_tones = np.array([lagrange_weights(nodes.offsets, x) for x in subcarrier_offsets(frame)])
-        self._known = np.zeros((frame.antennas, frame.sent_symbols, frame.subcarriers), complex)
-        self._known[grid.preamble_antennas, 0, grid.positions] = grid.preamble
-        self._known[grid.comb_antennas, frame.sounding_symbol, grid.positions] = grid.pilots
-        places = np.arange(self._known.size).reshape(self._known.shape)
-        self._header_places = places[
-            grid.comb_antennas, np.array(frame.header_symbols)[:, None], grid.positions
-        ]
+        self._sounded = _template(grid, grid.comb_antennas, grid.pilots)
+        self._unsounded = _template(grid, grid.preamble_antennas, grid.header_pilots)
         self._data = np.zeros(
             (frame.subbands, frame.antennas, len(frame.data_symbols), frame.subband_tones), complex
         )
@@ -53,6 +48,7 @@ class Transmitter:
         shares: FloatArray,
         user_symbols: Iterable[tuple[Allocation, ComplexArray]],
         node_beams: ComplexArray | None = None,
+        is_sounded: bool = True,
     ) -> ComplexArray:
         """Build one slot, (antennas, samples). Summed over the antennas, a full tone has unit power.
 
@@ -61,9 +57,11 @@ class Transmitter:
             shares: (subbands, users). Of the power.
             user_symbols: The symbols of each user that has any.
             node_beams: (nodes, subbands, users, antennas), to use in place of `beams`.
+            is_sounded: Send the sounding pilots. The header's number has too few bits to decide that.
         """
-        frame, bins = self._frame, self._known.copy()
-        bins.put(self._header_places, encode_header(header, frame))
+        known, header_places = self._sounded if is_sounded else self._unsounded
+        frame, bins = self._frame, known.copy()
+        bins.put(header_places, encode_header(header, frame))
         if any(header.members):
             self._data.fill(0)
             for allocation, symbols in user_symbols:
@@ -85,6 +83,19 @@ class Transmitter:
         if allocation.coded:
             parts = self._code.encode(symbols[count:]).reshape(-1, *shape, self._code.ports)
             self._data[allocation.coded, : self._code.ports] = parts.transpose(0, 3, 1, 2)
+
+
+def _template(grid: Grid, antennas: IntArray, pilots: ComplexArray) -> tuple[ComplexArray, IntArray]:
+    """The known FFT bins, (antennas, symbols, subcarriers), and the flat indices of the header among them.
+
+    Each tone of the header, and of the `pilots` in its middle, is sent by its one of the `antennas`.
+    """
+    frame = grid.frame
+    known = np.zeros((frame.antennas, frame.sent_symbols, frame.subcarriers), complex)
+    known[grid.preamble_antennas, 0, grid.positions] = grid.preamble
+    known[antennas, frame.sounding_symbol, grid.positions] = pilots
+    places = np.arange(known.size).reshape(known.shape)
+    return known, places[antennas, np.array(frame.header_symbols)[:, None], grid.positions]
 
 
 @functools.lru_cache(maxsize=1024)

@@ -116,7 +116,7 @@ class WaveformAir:
         frame, slot = self._frame, self._slot
         self._acknowledge(slot - self._settings.feedback_delay)
         if frame.has_uplink and slot and not self._stream:
-            self._soundings = self._listen()
+            self._soundings = self._listen(slot)
         if self._stream and self._stream.is_too_late():
             sent, samples = dict[int, Sent](), self._silence
         else:
@@ -145,7 +145,7 @@ class WaveformAir:
     def sound_uplink(self) -> list[Sounding]:
         """Return each user's channel, as measured from the newest uplink pilots."""
         # A stream's next frame must not wait for its pilots.
-        return self._listen() if self._stream else self._soundings
+        return self._listen(self._slot - 1 - self._stream.sounding_lag) if self._stream else self._soundings
 
     def _modulate(self, transmission: Transmission) -> tuple[dict[int, Sent], ComplexArray]:
         header, sent, user_symbols = self._layout(transmission), {}, []
@@ -164,6 +164,7 @@ class WaveformAir:
             transmission.powers / self._settings.power,
             user_symbols,
             transmission.node_beams,
+            self._frame.is_sounded(self._slot),
         )
 
     def _acknowledge(self, last_slot: int) -> None:
@@ -175,7 +176,9 @@ class WaveformAir:
                 if blocks.new and receipts[user] is not NO_RECEIPT:
                     margin.acknowledge(blocks.grant.scheme, receipts[user].new_decoded)
 
-    def _listen(self) -> list[Sounding]:
+    def _listen(self, slot: int) -> list[Sounding]:
+        if not self._frame.is_sounded(slot):
+            return [self._lost] * self._frame.users
         soundings = self._uplink.measure(self._medium.listen(self._uplink_pilots))
         scaled = [one.scaled(self._settings.uplink_power**-0.5) if one else self._lost for one in soundings]
         return [

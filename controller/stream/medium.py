@@ -50,7 +50,7 @@ class StreamMedium:
             frame.antennas, -1
         )
         self._parts = self._samples.view(np.float32)
-        self._slot = self._sounding_lag = 0
+        self._slot = self.sounding_lag = 0
         self._current_frame, self._origin_s = -1, math.nan
         # The planned frames that the radio was given, and those during which it reported trouble.
         self._sent: deque[int] = deque()
@@ -78,8 +78,10 @@ class StreamMedium:
             self._pipe.send(START)
             self._wait_for(lambda: not math.isnan(self._origin_s))
         now = (time.monotonic() - self._origin_s) / self._period_s if self.speed else 0
-        self.first_frame = max(self.first_frame + self._slot, math.ceil(now)) + lead_in_frames
-        self._slot, self._sounding_lag = 0, sounding_lag
+        earliest = max(self.first_frame + self._slot, math.ceil(now)) + lead_in_frames
+        # The sender, which knows nothing of drops, must sound the same frames as the controller.
+        self.first_frame = earliest + -earliest % self._frame.pilot_period
+        self._slot, self.sounding_lag = 0, sounding_lag
 
     def poll(self) -> None:
         """Take in the sender's messages, or raise `RadioError` if the radio is lost."""
@@ -116,7 +118,7 @@ class StreamMedium:
 
     def listen(self, bursts: Sequence[ComplexArray | None]) -> ComplexArray:
         """Wait for the next uplink pilots, (antennas, samples). They are all zero if the radio lost them."""
-        captures, frame = self._captures, self.first_frame + self._slot - 1 - self._sounding_lag
+        captures, frame = self._captures, self.first_frame + self._slot - 1 - self.sounding_lag
         if frame > self.first_frame:
             self._wait_for(lambda: bool(captures) and captures[-1].frame >= frame)
         while captures and captures[0].frame < frame:

@@ -96,8 +96,9 @@ class FrameSender:
         self._keep_time(stream)
         number, planned = self._next_frame, self._take_planned()
         self._report(number, planned is not None)
-        samples = self._pilots.numbered(number).astype(np.complex64) if planned is None else planned
-        blocks = stream.write(samples[:, : self._sent_samples])
+        if planned is None:
+            planned = self._pilots.numbered(number, self._frame.is_sounded(number)).astype(np.complex64)
+        blocks = stream.write(planned[:, : self._sent_samples])
         self._next_frame += 1
         for block in blocks if self._frame.has_uplink else ():
             self._capture_uplink(

@@ -40,6 +40,8 @@ FORMAT_VERSION = 1
 MAX_FEEDBACK_DELAY = 100_000
 # The depth at which `feedback_delay: auto` measures the loop.
 PROBING_DELAY = 16
+# The longest period of NR's CSI reference signals.
+MAX_PILOT_PERIOD = 640
 MAX_UE_PROCESSES = 128
 MAX_COEFFICIENTS = 2**18
 MAX_EXHAUSTIVE_SETS = 1_000_000
@@ -56,6 +58,7 @@ _LATER_DEFAULTS = {
     ("radio.faults.*.unit", "0"),
     ("users.*.channel.drift", "null"),
     ("cell.panel", "null"),
+    ("pilot_period", "1"),
 }
 
 
@@ -101,6 +104,7 @@ class Config(Section, title="at the top level"):
     bandwidth_hz: Hertz = 3.84e6
     symbol_rate_hz: Hertz = 15_000
     symbols_per_slot: Annotated[Whole, Field(ge=1, le=10**9)] = 20
+    pilot_period: Annotated[Whole, Field(ge=1, le=MAX_PILOT_PERIOD)] = 1
     feedback_delay: Annotated[
         Annotated[Whole, Field(ge=1, le=MAX_FEEDBACK_DELAY)] | Literal["auto"], WrapValidator(_or_auto)
     ] = 1
@@ -195,6 +199,29 @@ class Config(Section, title="at the top level"):
                 raise KeyProblemError(path, f"works only with air: {needed}; set that, or take this out")
         return self
 
+    @model_validator(mode="after")
+    def _fits_its_pilots(self) -> Self:
+        if self.pilot_period == 1:
+            return self
+        if self.radio and not self.streams:
+            raise KeyProblemError(
+                ("pilot_period",),
+                "needs evenly spaced slots, which radios that repeat do not have; "
+                "set radio.mode: stream, or take this out",
+            )
+        if self.pilot_period >= self.slots_per_drop:
+            raise KeyProblemError(
+                ("pilot_period",),
+                f"leaves only one pilot in {self.slots_per_drop} slots; lower it, or raise slots",
+            )
+        if self.sounding == "uplink" and 0 < self.calibration_slots <= self.pilot_period:
+            raise KeyProblemError(
+                ("calibration_slots",),
+                f"is too short for pilots in every {self.pilot_period} slots; "
+                f"raise it to {10 * self.pilot_period} or more",
+            )
+        return self
+
     def _keys_of_one_air(self) -> Iterator[tuple[KeyPath, bool, str]]:
         yield ("radio",), self.radio is not None, "waveform"
         yield ("impairments",), self.impairments != Impairments(), "waveform"
@@ -286,6 +313,7 @@ class Config(Section, title="at the top level"):
             users=users,
             subbands=self.subbands,
             has_uplink=self.sounding == "uplink",
+            pilot_period=self.pilot_period,
         )
 
     @property

@@ -13,12 +13,10 @@ from mimoloop.config.predictors import PlainPredictor
 from mimoloop.config.schema import Config
 from mimoloop.config.users import UserGroup
 from mimoloop.data.results.summary import PredictorScore
-from mimoloop.running.wiring.agents import build_varying_csi
-from mimoloop.running.wiring.predictors import build_predictor
-from ue_agent.csi import ConstantCsi
+from mimoloop.running.wiring.agents import build_csi
 
-# Of a longer run only the last slots are kept, and the first of those train the predictors.
-_KEPT_SLOTS, _TRAINING_SLOTS = 4000, 800
+# Of a longer run only the last pilots are kept, and the first of those train the predictors.
+_KEPT_PILOTS, _TRAINING_PILOTS = 4000, 800
 _HOLD = PlainPredictor(name="hold")
 
 
@@ -30,7 +28,9 @@ class PredictorComparison:
         waveform = config.waveform.model_copy(update={"beam_tracking": False})
         self._config = config.model_copy(update={"waveform": waveform, "feedback_bits": None})
         self._lost = Sounding.lost(config.subbands, config.antennas).channel
-        self._slots: deque[tuple[float, list[ComplexArray]]] = deque(maxlen=_KEPT_SLOTS)
+        self._slots: deque[tuple[float, list[ComplexArray]]] = deque(
+            maxlen=_KEPT_PILOTS * config.pilot_period
+        )
         self._count = 0
         # Before that, the estimates are of the other direction.
         self._first_slot = config.calibration_slots + config.delay_slots if config.sounding == "uplink" else 0
@@ -65,19 +65,14 @@ class PredictorComparison:
         """sum |p[t] - e[t + delay]|^2 / sum |e[t + delay]|^2, of predictions p and estimates e."""
         config, delay, now_s = self._config, self._config.delay_slots, 0.0
         clock = (lambda: now_s) if config.radio and not config.streams else None
-        csi = (
-            build_varying_csi(config, user, config.sounding == "uplink", clock=clock)
-            if config.air == "waveform"
-            else ConstantCsi(build_predictor(user, delay), delay)
-        )
+        csi = build_csi(config, user, config.sounding == "uplink", clock=clock)
         predicted = []
         for time_s, estimates in self._slots:
             now_s = time_s
             predicted.append(csi.step(Sounding(estimates[index], 0.0), 0.0)[0])
         discarded = self._count - len(self._slots)
-        first = max(
-            config.warmup_slots - discarded, _TRAINING_SLOTS if discarded > self._first_slot else delay, delay
-        )
+        training = _TRAINING_PILOTS * config.pilot_period if discarded > self._first_slot else 0
+        first = max(config.warmup_slots - discarded, training, delay)
         actual = np.array([estimates[index] for _, estimates in self._slots])[first:]
         if not len(actual) or not (heard := ~np.isnan(actual[:, 0, 0])).any():
             return math.nan

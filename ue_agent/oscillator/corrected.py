@@ -52,8 +52,11 @@ class CorrectedPredictor:
 
     def step_layers(self, layers: ComplexArray) -> ComplexArray:
         """Take the estimate and what shares its rotation, (layers, subbands, antennas), and predict."""
-        tracker, shape = self._tracker, layers.shape[1:]
-        estimate = tracker.step(layers)
+        return self.follow(self._tracker.step(layers))
+
+    def follow(self, estimate: ComplexArray) -> ComplexArray:
+        """Predict from the estimate that the tracker has just returned. Several may follow one tracker."""
+        tracker, shape = self._tracker, estimate.shape
         if not tracker.fits:
             return tracker.history(1)[0, 0].reshape(shape) if tracker.slots else np.zeros(shape, complex)
         if self._must_catch_up:
@@ -62,7 +65,7 @@ class CorrectedPredictor:
         is_bridged = tracker.has_phase_noise and tracker.missing(2).tolist() == [False, True]
         prediction = self._predictor.step(tracker.history(1)[0, 0].reshape(shape) if is_bridged else estimate)
         forecasts = self._forecast.step()
-        self.forecasts = None if forecasts is None else forecasts.reshape(-1, *layers.shape)
+        self.forecasts = None if forecasts is None else forecasts.reshape(len(forecasts), -1, *shape)
         return self._blended(self._blend, estimate.ravel(), prediction) if self._blend else prediction
 
     def _catch_up(self, shape: tuple[int, ...]) -> None:

@@ -126,7 +126,9 @@ class StreamTerminal:
     ) -> Report:
         if self._last_slot < 0:
             self._first_elapsed = frame.elapsed
-        if self._frame.has_uplink and frame.reception:
+        # The pilots at the end of a frame are the sounding of the next.
+        is_due = self._frame.is_sounded(frame.number + schedule.pilot_lead + 1)
+        if self._frame.has_uplink and frame.reception and is_due:
             self._send_pilots(frame.reception, schedule.pilot_lead)
         heard = Samples(0, frame.elapsed - self._first_elapsed, _NO_SAMPLES, sounding)
         return terminal.report(heard, frame.reception, self._reader.events)

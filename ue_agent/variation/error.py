@@ -14,7 +14,7 @@ from ue_agent.predictors import is_missing
 from ue_agent.variation.interpolator import REACH_SLOTS, SlotInterpolator
 
 # Two offsets give the mean square of a straight line, and every other slot its average.
-_OFFSETS = np.sqrt(OFFSET_VARIANCE) * np.array([-1, 1])
+OFFSETS = np.sqrt(OFFSET_VARIANCE) * np.array([-1, 1])
 _MEASURED = np.s_[:BLOCK_SLOTS:2]
 
 
@@ -34,7 +34,7 @@ class VariationError:
         self.excess = 0.0
         self._tracker = tracker
         self._interpolator = interpolator
-        self._basis = Points(_OFFSETS, instants).basis()
+        self._basis = Points(OFFSETS, instants).basis()
         self._sent: deque[ComplexArray] = deque(maxlen=BLOCK_SLOTS + REACH_SLOTS + delay)
         self._soundings: list[Sounding] = []
         self._blocks: deque[float] = deque(maxlen=WINDOW_SLOTS // BLOCK_SLOTS)
@@ -65,7 +65,7 @@ class VariationError:
         history = self._tracker.history(BLOCK_SLOTS + 2 * REACH_SLOTS).swapaxes(0, 1)
         windows = np.lib.stride_tricks.sliding_window_view(history, 2 * REACH_SLOTS + 1, axis=1)[:, _MEASURED]
         means, slopes = np.tensordot(self._interpolator.weights, windows, (1, 3)).swapaxes(0, 1)
-        actual = means[:, None] + _OFFSETS[:, None, None] * slopes[:, None]
+        actual = means[:, None] + OFFSETS[:, None, None] * slopes[:, None]
         at_points = errors_across(channel_at(self._basis, sent[1], sent[2:]), actual)
         at_pilots = errors_across(sent[0], windows[0, ..., REACH_SLOTS])
         return np.asarray(at_points.mean(axis=(0, 2)) - at_pilots.mean(axis=1))

@@ -73,8 +73,7 @@ class VaryingCsi:
 
     def step(self, sounding: Sounding, estimate_noise: float) -> PredictedCsi:
         """Predict the channel and its variation, quantise both, and update the measure of their error."""
-        if sounding.slope is None:
-            sounding = replace(sounding, slope=0 * sounding.channel, blur_beyond_slope=sounding.blur)
+        sounding = with_slope(sounding)
         prediction = self._predictor.step_layers(np.array([sounding.channel, sounding.slope]))
         sent = np.zeros((2 + VARIATION_TERMS, *prediction.shape), complex)
         sent[:2] = prediction
@@ -100,6 +99,13 @@ class VaryingCsi:
         targets[0, REACH_SLOTS] = 1
         targets[1 : 1 + len(self._to_parabola)] = self._to_parabola @ self._interpolator.weights
         return targets
+
+
+def with_slope(sounding: Sounding) -> Sounding:
+    """Give a sounding that has no slope one of zero, which leaves all of its blur unexplained."""
+    if sounding.slope is not None:
+        return sounding
+    return replace(sounding, slope=0 * sounding.channel, blur_beyond_slope=sounding.blur)
 
 
 @kernel

@@ -1,11 +1,13 @@
 """The warnings of a run: reasons not to take its averages at face value."""
 
+import math
+
 import numpy as np
 
 from airlink.arrays import BoolArray, FloatArray, from_db
 from mimoloop.config.predictors import EspritPredictor, PlainPredictor, RlsPredictor, SubspacePredictor
 from mimoloop.config.schema import Config
-from mimoloop.config.spelling import listed
+from mimoloop.config.spelling import counted, listed
 from mimoloop.config.users import UserGroup
 from ue_agent.error_tracker import WINDOW_SLOTS
 
@@ -55,7 +57,7 @@ def settling_warnings(
             f"The backlog of {_names(draining)} was still draining, which inflates its delay. "
             "Raise warmup_slots."
         )
-    training = config.delay_slots + max(map(_training_slots, config.users))
+    training = config.delay_slots + config.pilot_period * max(map(_training_pilots, config.users))
     if config.sounding == "uplink":
         # Through a modem, the predictors start afresh on the uplink's soundings.
         restarts = config.air == "waveform"
@@ -63,8 +65,11 @@ def settling_warnings(
             training + config.calibration_slots if restarts else max(training, config.calibration_slots)
         )
     if training - config.warmup_slots > config.slots / 100:
+        pilots = math.ceil(config.warmup_slots / config.pilot_period)
+        cause = f", since it had only {counted(pilots, 'pilot')}" if config.pilot_period > 1 else ""
         found.append(
-            f"The warm-up was too short for the predictors to settle. Raise warmup_slots to {training}."
+            f"The warm-up was too short for the predictors to settle{cause}. "
+            f"Raise warmup_slots to {training}."
         )
     if starved.any():
         found.append(
@@ -84,8 +89,8 @@ def absence_warnings(present_slots: FloatArray, slots: int) -> list[str]:
     )
 
 
-def _training_slots(user: UserGroup) -> int:
-    """How long until the predictor works and its reported error has forgotten the start."""
+def _training_pilots(user: UserGroup) -> int:
+    """How many pilots it takes until the predictor works and its reported error has forgotten the start."""
     match user.predictor:
         case EspritPredictor(block=block):
             return block + WINDOW_SLOTS

@@ -51,6 +51,8 @@ def _records(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) 
     available = np.where([user.has_traffic for user in config.each_user], queues, np.inf)
     on_time = np.zeros(len(config.each_user), int)
     ages = np.array([on_time if csi.ages is None else csi.ages for csi in known])
+    report_ages = ages + config.delay_slots
+    pilot_ages = report_ages + (numbers[:, None] - report_ages) % config.pilot_period
     return Records(
         drop=np.full(len(slots), drop),
         slot=numbers,
@@ -66,7 +68,7 @@ def _records(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) 
         predictable=np.array([decision.predictable for decision in decisions]),
         channel_power=_mean_power(channels),
         squared_error=np.maximum(_mean_power(predictions - channels) + excess, 0),
-        csi_age=np.where(ages == ABSENT, np.nan, ages + config.delay_slots),
+        csi_age=np.where(ages == ABSENT, np.nan, pilot_ages),
         late=ages > 0,
         reported_channel_power=np.array([csi.channel_powers for csi in known]) * noise,
         reported_error_variance=np.array([csi.error_variances for csi in known]) * noise,

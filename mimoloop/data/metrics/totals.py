@@ -13,6 +13,7 @@ import numpy as np
 from airlink.arrays import FloatArray, from_db
 from airlink.network.report_socket import DISCARD_REASONS
 from mimoloop.config.schema import Config
+from mimoloop.data.metrics.aliasing import aliasing_warnings
 from mimoloop.data.metrics.loop_warnings import lateness_warnings, speed_warnings
 from mimoloop.data.metrics.means import add_rows, cell_metrics, mode_series, per_user_series, user_metrics
 from mimoloop.data.metrics.modem import ModemTotals
@@ -144,6 +145,7 @@ class RunTotals:
             folder=None if folder is None else str(folder),
             versions=dict(self._versions),
         )
+        summary.warnings.extend(aliasing_warnings(config, summary))
         if pace := self._timing.pace():
             summary.warnings.extend(
                 [*lateness_warnings(config, summary, pace), *speed_warnings(config, summary, pace)]

@@ -36,13 +36,16 @@ def _describe(name: str) -> Dataset:
 
 
 class EstimateRecorder:
-    """Stores the estimates in a run's reports. One thread may hand them in while another flushes."""
+    """Stores the estimates in a run's reports. One thread may hand them in while another flushes.
+
+    Only the slots that have pilots are stored, so that the file holds an evenly sampled channel.
+    """
 
     def __init__(self, path: Path, config: Config) -> None:
         self._is_stamped = config.radio is not None and not config.streams
-        self._file = estimates_file(
-            path, config.slots_per_drop, None if self._is_stamped else 1 / config.slot_s
-        )
+        rate_hz = None if self._is_stamped else 1 / (config.pilot_period * config.slot_s)
+        self._file = estimates_file(path, math.ceil(config.slots_per_drop / config.pilot_period), rate_hz)
+        self._frame, self._slots_per_drop, self._count = config.frame, config.slots_per_drop, 0
         self._lost = Sounding.lost(config.subbands, config.antennas).channel
         self._has_radios = config.radio is not None
         # A UE scales its estimates for this transmit power, but not its noise.
@@ -52,6 +55,9 @@ class EstimateRecorder:
 
     def take_reports(self, reports: Sequence[Report | None]) -> None:
         """Keep one slot's estimates, with NaN for each UE that sent none."""
+        slot, self._count = self._count % self._slots_per_drop, self._count + 1
+        if not self._frame.is_sounded(slot):
+            return
         estimates = [
             self._lost if not report or report.estimate is None else report.estimate for report in reports
         ]

@@ -1,5 +1,6 @@
 """A recording that `sound` or a run wrote, with what its folder says about the loop."""
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,10 +20,10 @@ class OwnRecording(NamedTuple):
 
     Attributes:
         summary: That of the run, if one lies beside the recording.
-        estimates: (slots, subbands, antennas), with the bursts end to end. NaN where pilots were lost.
-        burst_slots: The length of each burst of a sounding, or of each drop of a run.
-        noise_powers: (slots,). The receiver's noise on one tone, if the file holds it.
-        times_s: (slots,). Only for a run on radios that repeat, whose slots are uneven.
+        estimates: (snapshots, subbands, antennas), with the bursts end to end. NaN where pilots were lost.
+        burst_slots: The snapshots in each burst of a sounding, or of each drop of a run.
+        noise_powers: (snapshots,). The receiver's noise on one tone, if the file holds it.
+        times_s: (snapshots,). Only for a run on radios that repeat, whose slots are uneven.
         is_sounding: `sound` wrote it, so its snapshots are a frame apart whatever the radios' mode.
     """
 
@@ -39,6 +40,19 @@ class OwnRecording(NamedTuple):
     def is_denser_than_loop(self) -> bool:
         """Whether this is a sounding for radios that repeat, which hear far fewer pilots in a run."""
         return self.is_sounding and not self.config.streams
+
+    @property
+    def snapshot_slots(self) -> int:
+        """The slots from one snapshot to the next. A run stores only the slots that have pilots."""
+        return 1 if self.is_sounding else self.config.pilot_period
+
+    def horizon_of(self, delay: int) -> int:
+        """Count the snapshots that cover a feedback delay in slots, and the mean age of the newest pilot."""
+        return math.ceil((delay + self.config.pilot_period // 2) / self.snapshot_slots)
+
+    def delay_of(self, horizon: int) -> int:
+        """Give the longest feedback delay in slots that a horizon of so many snapshots covers."""
+        return max(horizon * self.snapshot_slots - self.config.pilot_period // 2, 0)
 
 
 def open_own_recording(

@@ -17,7 +17,7 @@ from ue_agent.agent import UeAgent
 from ue_agent.csi import CsiPredictor
 from ue_agent.error_tracker import BLOCK_SLOTS, WINDOW_SLOTS
 
-_LEAST_TRAINING_SLOTS = 60
+_LEAST_TRAINING_PILOTS = 60
 # A predictor learns only from pairs of slots that are a delay apart. With fewer, its error is its own fault.
 _TRAINING_DELAYS = 3
 
@@ -32,8 +32,8 @@ class Classing(NamedTuple):
 class UeReplay:
     """Feeds each burst to a new UE agent, and its reports to a new classifier.
 
-    A UE reports its error over its last `WINDOW_SLOTS` slots. So a burst is judged from where that window has
-    left the unscored part, or else in its last slots.
+    A UE reports its error over its last `WINDOW_SLOTS` pilots. So a burst is judged from where that window
+    has left the unscored part, or else in its last slots.
 
     Args:
         user: The settings of the UE, whose predictor must be a built-in one that reads estimates.
@@ -52,24 +52,29 @@ class UeReplay:
         threshold_db: float | None,
         score_from: float,
     ) -> None:
-        config, total = recording.config, len(recording.estimates)
+        config, period = recording.config, recording.config.pilot_period
         self._recording, self._user, self._noise = recording, user, noise
         self._streams, self._threshold_db = streams, threshold_db
         self._is_uplink = config.sounding == "uplink" and not recording.is_sounding
         # While the base station calibrates, the estimates are of the other direction.
         skipped = config.calibration_slots + config.delay_slots if self._is_uplink else 0
-        whole = min(recording.burst_slots, total)
-        length = max(whole - skipped, 0)
-        self._first_judged = min(int(score_from * length) + WINDOW_SLOTS, length - BLOCK_SLOTS)
-        training = self._first_judged - WINDOW_SLOTS
-        heard = np.isfinite(recording.estimates[:, 0, 0])
-        self._bursts = [
-            range(end - length, end)
+        total = len(recording.estimates)
+        whole, first = min(recording.burst_slots, total), math.ceil(skipped / recording.snapshot_slots)
+        # A sounding has a snapshot in every slot, of which a run would hear only some.
+        bursts = [
+            range(end - whole + first, end, period // recording.snapshot_slots)
             for end in range(whole, total + 1, whole)
-            if np.count_nonzero(heard[end - length : end]) >= WINDOW_SLOTS + _LEAST_TRAINING_SLOTS
         ]
-        is_long_enough = self._bursts and training >= _LEAST_TRAINING_SLOTS
-        self.longest_delay = training // _TRAINING_DELAYS if is_long_enough else 0
+        heard, pilots = np.isfinite(recording.estimates[:, 0, 0]), len(bursts[0])
+        self._bursts = [
+            burst
+            for burst in bursts
+            if np.count_nonzero(heard[burst]) >= WINDOW_SLOTS + _LEAST_TRAINING_PILOTS
+        ]
+        first_judged = min(int(score_from * pilots) + WINDOW_SLOTS, pilots - BLOCK_SLOTS)
+        self._first_judged, training = period * first_judged, first_judged - WINDOW_SLOTS
+        is_long_enough = self._bursts and training >= _LEAST_TRAINING_PILOTS
+        self.longest_delay = period * training // _TRAINING_DELAYS if is_long_enough else 0
 
     def classing(self, delay: int) -> Classing:
         """Replay all bursts with a feedback delay of so many slots."""
@@ -88,10 +93,12 @@ class UeReplay:
         recording, noise, now_s = self._recording, self._noise, 0.0
         clock = None if recording.times_s is None else lambda: now_s
         agent = UeAgent(lambda: self._new_csi(delay, clock), pilot_power=1.0)
-        for slot, row in enumerate(burst):
+        period, no_pilots = recording.config.pilot_period, Sounding.lost(*recording.estimates.shape[1:])
+        for slot in range(period * len(burst)):
+            row = burst[slot // period]
             if recording.times_s is not None:
                 now_s = recording.times_s[row]
-            sounding = Sounding(recording.estimates[row], noise.estimate)
+            sounding = no_pilots if slot % period else Sounding(recording.estimates[row], noise.estimate)
             yield agent.report(0, slot, sounding, noise.receiver, 0.0, shows_estimate=False)
 
     def _new_csi(self, delay: int, clock: Callable[[], float] | None) -> CsiPredictor:

@@ -18,6 +18,8 @@ from mimoloop.running.wiring import pilot_power
 from mimoloop.running.wiring.predictors import build_predictor
 from ue_agent.agent import UeAgent
 from ue_agent.csi import ConstantCsi, CsiPredictor
+from ue_agent.periodic.constant_csi import PeriodicConstantCsi
+from ue_agent.periodic.slot_predictor import PilotPattern
 from ue_agent.predictors import Hold
 from ue_agent.predictors.auto import Auto
 from ue_agent.predictors.blend import BLOCK_SLOTS
@@ -63,10 +65,8 @@ def build_agent(config: Config, index: int, defer: Defer = at_once) -> Agent:
     """Build a UE's agent for a simulated air, at channel or at waveform level."""
     if config.air == "waveform":
         return build_terminal(config, index, defer)
-    user, delay = config.each_user[index], config.delay_slots
-    return _ue_agent(
-        config, user, lambda: ConstantCsi(build_predictor(user, delay, defer), delay, config.feedback_bits)
-    )
+    user = config.each_user[index]
+    return _ue_agent(config, user, functools.partial(build_csi, config, user, defer=defer))
 
 
 def build_terminal(
@@ -76,7 +76,7 @@ def build_terminal(
     from ue_agent.terminal import Terminal
 
     user = config.each_user[index]
-    new_csi = functools.partial(build_varying_csi, config, user, defer=defer, clock=clock)
+    new_csi = functools.partial(build_csi, config, user, defer=defer, clock=clock)
     _load_waveform_kernels()
     return Terminal(
         _ue_agent(config, user, new_csi),
@@ -90,17 +90,27 @@ def build_terminal(
     )
 
 
-def build_varying_csi(
+def build_csi(
     config: Config,
     user: UserGroup,
     is_uplink: bool = False,
     defer: Defer = at_once,
     clock: Callable[[], float] | None = None,
 ) -> CsiPredictor:
-    """Build a user's predictor at waveform level, behind its phase tracker."""
+    """Build what turns a user's soundings into its reports.
+
+    Only the waveform level tells the uplink's soundings apart, or has a `clock` for slots of uneven length.
+    """
+    delay, holds = config.delay_slots, user.predictor.name == "hold"
+    new_predictor = functools.partial(build_predictor, user, defer=defer)
+    if config.air == "channel":
+        if config.pilot_period == 1:
+            return ConstantCsi(new_predictor(delay), delay, config.feedback_bits)
+        pattern = PilotPattern(config.pilot_period, delay, holds)
+        return PeriodicConstantCsi(new_predictor, pattern, config.feedback_bits)
+    from ue_agent.periodic.varying_csi import PeriodicVaryingCsi
     from ue_agent.variation.varying_csi import CsiSettings, VaryingCsi
 
-    delay = config.delay_slots
     settings = CsiSettings(
         config.frame,
         delay,
@@ -110,11 +120,9 @@ def build_varying_csi(
         reports_variation=config.waveform.beam_tracking,
         blends=user.predictor.name == "auto",
     )
-    predictor = (
-        InTrueTime(functools.partial(build_predictor, user, defer=defer), delay, clock)
-        if clock and user.predictor.name != "hold"
-        else build_predictor(user, delay, defer)
-    )
+    if config.pilot_period > 1:
+        return PeriodicVaryingCsi(new_predictor, settings, holds, is_uplink, defer)
+    predictor = InTrueTime(new_predictor, delay, clock) if clock and not holds else new_predictor(delay)
     return VaryingCsi(predictor, settings, is_uplink, defer)
 
 

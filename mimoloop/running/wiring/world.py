@@ -34,6 +34,7 @@ def build_air(config: Config, drop: int) -> ChannelAir:
                 pilot_power=pilot_power(config),
                 feedback_delay=config.delay_slots,
                 pilot_loss=user.pilot_loss,
+                pilot_period=config.pilot_period,
             )
         )
     chains = receive_over_transmit(stream(config.seed, drop, BASE_STATION, Purpose.HARDWARE), config.antennas)

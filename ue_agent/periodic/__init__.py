@@ -1,0 +1,1 @@
+"""Predicting every slot from pilots that come only in every n-th."""
