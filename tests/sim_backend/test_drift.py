@@ -19,15 +19,15 @@ DRIFT = Drift(correlation_distance_m=50, scatterer_distance_m=50, carrier_hz=CAR
 NO_RAY = Clusters(np.zeros((0, 1, 2), complex), np.zeros((0, 1)), np.zeros(0), np.zeros(0))
 
 
-def one_ray(rng, step, frequencies_hz=(0.0,)):
-    """A ray that leaves at broadside with no delay, and arrives at a right angle to the heading."""
+def one_ray(rng, step, frequencies_hz=(0.0,), direction_deg=90, drift=DRIFT):
+    """A ray that leaves at broadside with no delay, and arrives from the base station's direction."""
 
     def draw(rng):
         amplitudes = np.full((1, 1, 2), np.exp(2j * np.pi * rng.random()))
-        return Clusters(amplitudes, np.full((1, 1), np.pi / 2), np.zeros(1), np.zeros(1))
+        return Clusters(amplitudes, np.full((1, 1), np.radians(direction_deg)), np.zeros(1), np.zeros(1))
 
-    environment = Environment(NO_RAY, draw(rng), draw, 0, distance_m=200, direction_deg=90)
-    return DriftingClusters(rng, environment, DRIFT, step, np.array(frequencies_hz), np.array([0, 0.5]))
+    environment = Environment(NO_RAY, draw(rng), draw, 0, distance_m=200, direction_deg=direction_deg)
+    return DriftingClusters(rng, environment, drift, step, np.array(frequencies_hz), np.array([0, 0.5]))
 
 
 def cdl(rng, name, step, frequencies_hz=(0.0,), antennas=1, drift=DRIFT):
@@ -57,6 +57,21 @@ def test_phase_delay_and_angle_of_departure_follow_one_geometry(rng):
     np.testing.assert_allclose(delays_s * SPEED_OF_LIGHT_M_S, np.hypot(past, distance) - distance, atol=0.06)
     departures = np.arcsin(2 * cycles(stretch[:, 0, 1] / stretch[:, 0, 0]))
     np.testing.assert_allclose(departures, np.arctan(past / 200), atol=3e-4)
+
+
+def test_a_ray_along_the_direct_path_keeps_its_delay(rng):
+    channel = one_ray(rng, 0.3, (0, 1e6), 30, DRIFT._replace(scatterer_distance_m=1e9)).generate(1000)
+    np.testing.assert_allclose(channel[:, 1], channel[:, 0], atol=1e-5)
+
+
+def test_a_cdl_cluster_is_shadowed_anew_in_each_lifetime(rng):
+    # So wide an array resolves the rays, and so averages over their fading.
+    link = CdlLink(load_profile("E"), Panel(64, column_spacing=50, has_pattern=False), 3e-7)
+    channel = link.draw_drifting(rng, 100, np.zeros(1), DRIFT, distance_m=200)
+    latest = channel.response(np.arange(150.0), lambda delays_s: 1.0 * (delays_s[..., None, :] > 5e-6))
+    powers = np.mean(np.abs(latest) ** 2, axis=(1, 2))
+    assert powers.mean() == pytest.approx(link.profile.powers[-1], rel=0.2)
+    assert np.std(10 * np.log10(powers)) == pytest.approx(3, abs=0.7)
 
 
 def test_clusters_fade_into_each_other_without_a_jump_or_a_loss_of_power(rng):
