@@ -1,5 +1,7 @@
 """The command for the field's benchmark of channel prediction."""
 
+import sys
+from contextlib import redirect_stdout
 from typing import Annotated
 
 import typer
@@ -36,4 +38,7 @@ def benchmark(
         request = checked_request(named, profiles or [], windows, seed, standard_doppler, drift, workers)
         from mimoloop.jobs.benchmark.study import run_benchmark
 
-        show_benchmark(run_benchmark(request, progress=True), as_json)
+        # What a plug-in prints must not end up in the JSON.
+        with redirect_stdout(sys.stderr):
+            result = run_benchmark(request, progress=True)
+        show_benchmark(result, as_json)

@@ -3,12 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from mimoloop.data.results.benchmark import (
-    MEAN_PROFILE,
-    SHARED_AR,
-    BenchmarkResult,
-    PublishedScore,
-)
+from mimoloop.data.results.benchmark import MEAN_PROFILE, SHARED_AR, BenchmarkResult, PublishedScore
 from mimoloop.pages.tables import Table
 
 _Score = TypeVar("_Score", bound=PublishedScore)
@@ -67,13 +62,16 @@ def _table(scores: Sequence[_Score], write: Callable[[_Score], str], legend: str
     for score in scores:
         rows.setdefault(score.predictor, [score.predictor]).append(write(score))
     profiles = dict.fromkeys(score.profile for score in scores)
+    if any(cell.endswith("?") for row in rows.values() for cell in row):
+        legend += " A ? needs more --windows."
     header = ["Predictor", *("Mean" if name == MEAN_PROFILE else f"CDL-{name}" for name in profiles)]
     return Table(header, list(rows.values()), (0,), legend)
 
 
 def _interval(value: float, low: float, high: float) -> str:
-    """An uneven interval is shown by its wider side, to the value's decimals."""
-    return f"{_figure(value)} \N{PLUS-MINUS SIGN}{_figure(max(high - value, value - low), value)}"
+    """An uneven interval is shown by its wider side, unless that exceeds the value."""
+    margin = max(high - value, value - low)
+    return f"{_figure(value)} \N{PLUS-MINUS SIGN}{_figure(margin, value) if margin <= value else '?'}"
 
 
 def _figure(value: float, beside: float | None = None) -> str:

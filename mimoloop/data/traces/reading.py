@@ -27,11 +27,11 @@ from mimoloop.data.traces.misreadings import (
 from mimoloop.data.traces.selection import parse_selection, read_corner, read_selection
 from mimoloop.data.traces.timing import timed
 from mimoloop.data.traces.variables import choose_channel, find_clues, find_rate, find_stamps
-from mimoloop.data.traces.window_signs import WINDOWS_ADVICE
 from mimoloop.errors import ConfigError
 
 # No recorder takes snapshots this fast.
 _FASTEST_RATE_HZ = 1e6
+_WINDOWS_ADVICE = ". If it holds many short windows, name their axis window, as in --axes window,time,tone"
 
 
 class _Array(NamedTuple):
@@ -174,7 +174,7 @@ def _find_times(contents: Contents, channel: Variable) -> None:
 
 def _check_shape(samples: ComplexArray, array: _Array) -> None:
     if len(samples) < MIN_SNAPSHOTS:
-        advice = "" if array.has_window_axis or samples[0].size == 1 else f". {WINDOWS_ADVICE}"
+        advice = "" if array.has_window_axis or samples[0].size == 1 else _WINDOWS_ADVICE
         raise TraceError(
             f"is too short: it has {counted(len(samples), 'snapshot')}, of {MIN_SNAPSHOTS} needed{advice}"
         )

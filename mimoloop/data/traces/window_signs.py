@@ -1,11 +1,10 @@
-"""Telling a user whose array may be a data set of short windows how to say so."""
+"""Signs that an array is a data set of short windows, so that `predict` can suggest its `--axes`."""
 
 import numpy as np
 
 from airlink.arrays import ComplexArray
 from mimoloop.data.traces.hints import MIN_SNAPSHOTS
 
-WINDOWS_ADVICE = "If it holds many short windows, name their axis window in --axes, as in window,tx,time,tone"
 # Shorter axes are far more often antennas.
 _LEAST_LENGTH = 8
 # Two snapshots of one channel overlap by nearly 1, even with a random phase between them.

@@ -13,6 +13,7 @@ from mimoloop.data.results.benchmark import HORIZONS, SPEEDS_M_S
 from sim_backend.channels.cdl.link import CdlLink
 from sim_backend.channels.cdl.panel import Panel
 from sim_backend.channels.cdl.profiles import load_profile
+from sim_backend.channels.drift import Drift
 from sim_backend.channels.wavefronts import wavelengths
 
 _HISTORY = 16
@@ -23,6 +24,14 @@ _PILOT_PERIOD_S = 5 * 14 * (1 + 6 / 750) / _SPACING_HZ
 _PANEL = Panel(antennas=32, rows=4, is_cross_polarised=True)
 _DELAY_SPREADS_NS = (30, 100, 300)
 _SNRS_DB = (0, 5, 10, 15, 20, 25)
+# CSI-4CAST has no drift. Ours is that of an urban microcell, for every delay spread.
+_DRIFT = Drift(
+    correlation_distance_m=15,
+    scatterer_distance_m=15,
+    carrier_hz=_CARRIER_HZ,
+    sample_rate_hz=_SUBCARRIERS * _SPACING_HZ,
+)
+_DISTANCE_M = 100
 
 
 class Conditions(NamedTuple):
@@ -69,8 +78,12 @@ def draw_window(seed: int, profile: str, index: int, standard_doppler: bool, dri
     noise = complex_normal(rng, _HISTORY, _SUBCARRIERS, _PANEL.antennas)
     step = wavelengths(speed_m_s * _PILOT_PERIOD_S, _CARRIER_HZ)
     frequencies_hz = _SPACING_HZ * (np.arange(_SUBCARRIERS, dtype=float) - _SUBCARRIERS // 2)
-    channel = link.draw(rng, step, frequencies_hz).generate(_HISTORY + len(HORIZONS))
-    history, future = np.split(channel, [_HISTORY])
+    channel = (
+        link.draw_drifting(rng, step, frequencies_hz, _DRIFT, _DISTANCE_M)
+        if drift
+        else link.draw(rng, step, frequencies_hz)
+    )
+    history, future = np.split(channel.generate(_HISTORY + len(HORIZONS)), [_HISTORY])
     return Window(history + noise * np.sqrt(np.mean(np.abs(history) ** 2) / from_db(snr_db)), future)
 
 

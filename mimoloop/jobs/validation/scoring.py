@@ -116,7 +116,7 @@ class Scorer:
             done, excerpt = 0, np.zeros(0, complex)
             for chunk in self.predictions_of(label, horizon, index):
                 wanted = target[done : done + len(chunk)]
-                errors.append(np.sum(np.abs(chunk - wanted) ** 2, axis=(1, 2), where=~np.isnan(wanted)))
+                errors.append(squared_errors(chunk, wanted))
                 if self._receivers is not None and (first := max(self.start_of(target) - done, 0)) < len(
                     chunk
                 ):
@@ -167,6 +167,11 @@ def margin_of_mean(values: FloatArray) -> float:
 def energies(samples: ComplexArray) -> FloatArray:
     """Sum |h|^2 over each snapshot of (snapshots, tones, links), without its missing values."""
     return np.asarray(np.nansum(np.abs(samples) ** 2, axis=(1, 2)))
+
+
+def squared_errors(predicted: ComplexArray, wanted: ComplexArray) -> FloatArray:
+    """Sum |p - h|^2 over each snapshot of (snapshots, tones, links), wherever h is not missing."""
+    return np.asarray(np.sum(np.abs(predicted - wanted) ** 2, axis=(1, 2), where=~np.isnan(wanted)))
 
 
 def _ratios(errors: FloatArray, powers: FloatArray, most_parts: int) -> FloatArray:

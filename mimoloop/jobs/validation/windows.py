@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from mimoloop.jobs.validation import evidence
 from mimoloop.jobs.validation.causal import FixedMean, forecasts
 from mimoloop.jobs.validation.link import Link, judge_link
 from mimoloop.jobs.validation.request import DEFAULT_HORIZONS, MEAN, Request
-from mimoloop.jobs.validation.scoring import energies, nmse_with_margin, score_of
+from mimoloop.jobs.validation.scoring import energies, nmse_with_margin, score_of, squared_errors
 from mimoloop.jobs.validation.similarity import sgcs
 from mimoloop.jobs.validation.truth import CleanCopy
 from mimoloop.jobs.validation.versions import Scores
@@ -69,15 +69,15 @@ def score_windows(
     """Give new predictors each window's history, and score the one prediction of each at its horizon."""
     history, horizons = _split(request, data.length)
     given, wanted = data.cut(data.samples), data.cut(data.truth.given if data.truth else data.samples)
-    rows = [history - 1 + horizon for horizon in horizons]
-    powers = np.array([energies(window[rows]) for window in wanted])
-    powers[[np.isnan(window[:history]).all() for window in given]] = 0
-    kept = np.flatnonzero(powers.any(axis=1))
+    histories, futures = given[:, :history], wanted[:, [history - 1 + horizon for horizon in horizons]]
+    powers = np.reshape([energies(future) for future in futures], futures.shape[:2])
+    powers[np.isnan(histories).all(axis=(1, 2, 3))] = 0
     if np.count_nonzero(powers, axis=0).min() < 2:
         raise TraceError(
             f"has under 2 windows of {data.length:,} with both a history and a snapshot at each horizon; "
             "check --axes and --segment"
         )
+    kept = np.flatnonzero(powers.any(axis=1))
     powers = powers[kept]
     notes += _notes(data, len(given) - len(kept), powers.sum(axis=1))
 
@@ -85,39 +85,52 @@ def score_windows(
         label: functools.partial(build_predictor, user) for label, user in request.predictors.items()
     }
     builders[MEAN] = lambda horizon: FixedMean(history)
-    errors = {label: np.zeros_like(powers) for label in builders}
-    # The summed SGCS of each horizon, and over how many beams.
-    similarities = {label: np.zeros((len(horizons), 2)) for label in builders}
+    tallies = {label: _Tally(horizons, data.receivers) for label in builders}
     with show_progress(len(kept), progress) as show:
-        for done, index in enumerate(kept):
-            targets = wanted[index, rows]
+        for done, index in enumerate(kept, 1):
             for label, build in builders.items():
-                predicted = forecasts(build, given[index, :history], horizons)
-                errors[label][done] = energies(predicted - targets)
-                for step, totals in enumerate(similarities[label]):
-                    beams = sgcs(predicted[step, None], targets[step, None], data.receivers)
-                    totals += beams.sum(), len(beams)
-            show("Windows", done + 1)
-
-    # Only a prediction of zero has an error that equals the power exactly.
-    if silent := [label for label, found in errors.items() if np.array_equal(found, powers)]:
+                tallies[label].add(forecasts(build, histories[index], horizons), futures[index])
+            show("Windows", done)
+    if silent := [label for label, tally in tallies.items() if tally.is_all_zero]:
         notes.append(f"Predicted only zeros from a history of {history:,}: {', '.join(silent)}.")
+
     scores = [
-        score_of(
-            label,
-            horizon,
-            data.rate_hz,
-            nmse_with_margin(errors[label][:, step], powers[:, step], most_batches=len(kept)),
-            float(total / beams) if beams else None,
-        )
-        for label in builders
-        for step, (horizon, (total, beams)) in enumerate(zip(horizons, similarities[label], strict=True))
+        score for label, tally in tallies.items() for score in tally.scores(label, powers, data.rate_hz)
     ]
-    coherence, raw = _judged(data, history, scores, link)
     heard = powers[:, 0] > 0
-    window_nmse = {label: found[heard, 0] / powers[heard, 0] for label, found in errors.items()}
-    windows = Windows(count=len(kept), length=data.length, history=history)
-    return WindowScores(windows, int(np.count_nonzero(powers)), coherence, raw, window_nmse)
+    return WindowScores(
+        Windows(count=len(kept), length=data.length, history=history),
+        int(np.count_nonzero(powers)),
+        *_judged(data, history, scores, link),
+        {label: np.array(tally.errors)[heard, 0] / powers[heard, 0] for label, tally in tallies.items()},
+    )
+
+
+class _Tally:
+    """One predictor's squared `errors` on each window, each (horizons,), and its SGCS."""
+
+    def __init__(self, horizons: Sequence[int], receivers: IntArray) -> None:
+        self._horizons, self._receivers = horizons, receivers
+        self._similarities, self._beams = np.zeros(len(horizons)), np.zeros(len(horizons))
+        self.errors: list[FloatArray] = []
+        self.is_all_zero = True
+
+    def add(self, predicted: ComplexArray, future: ComplexArray) -> None:
+        """Both are (horizons, tones, links)."""
+        self.errors.append(squared_errors(predicted, future))
+        self.is_all_zero &= not predicted.any()
+        for step in range(len(future)):
+            beams = sgcs(predicted[step, None], future[step, None], self._receivers)
+            self._similarities[step] += beams.sum()
+            self._beams[step] += len(beams)
+
+    def scores(self, label: str, powers: FloatArray, rate_hz: float) -> Iterator[Score]:
+        """`powers` is (windows, horizons). Windows are independent, so each is a batch of the interval."""
+        errors = np.array(self.errors)
+        for step, horizon in enumerate(self._horizons):
+            nmse = nmse_with_margin(errors[:, step], powers[:, step], most_batches=len(errors))
+            similarity = float(self._similarities[step] / self._beams[step]) if self._beams[step] else None
+            yield score_of(label, horizon, rate_hz, nmse, similarity)
 
 
 def _split(request: Request, length: int) -> tuple[int, Sequence[int]]:
