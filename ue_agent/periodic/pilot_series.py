@@ -1,5 +1,7 @@
 """The channel at the instants of the pilots, past and future, as well as it is known."""
 
+import math
+import statistics
 from collections import deque
 from itertools import islice
 
@@ -12,6 +14,7 @@ from ue_agent.predictors import is_missing
 # How many pilots an interpolation spans. With 12, it is 4 dB worse at 0.42 cycles a pilot.
 SPAN = 20
 MEMORY = 256
+_RECENT_PILOTS = 32
 
 
 class PilotSeries:
@@ -45,6 +48,7 @@ class PilotSeries:
         self._errors = ErrorTracker(horizon, phase_free)
         self._pending = deque([first] * horizon, maxlen=horizon)
         self._lost: deque[bool] = deque(maxlen=WINDOW_SLOTS)
+        self._innovations: deque[float] = deque(maxlen=_RECENT_PILOTS)
 
     def step(
         self, estimate: ComplexArray, predictions: ComplexArray, noise: float, refined: ComplexArray | None
@@ -57,15 +61,14 @@ class PilotSeries:
             refined: (at most `SPAN`, ...). The last estimates, if their phases have been revised since.
         """
         error = self._errors.step(estimate[0], predictions[0, 0], noise).error_variance
-        self.gain = error / (error + noise) if noise else 1.0
         self._lost.append(is_missing(estimate))
-        lost_share = sum(self._lost) / len(self._lost)
-        self.past_error = (1 - lost_share) * self.gain * noise + lost_share * error
-
         filtered = self._pending[0][None]
         if not self._lost[-1]:
             due = rotated_onto(estimate[None], filtered) if self._phase_free else filtered
-            filtered = due + self.gain * (estimate - due)
+            self.gain = self._gain(error, noise, (innovation := estimate - due)[0])
+            filtered = due + self.gain * innovation
+        lost_share = statistics.fmean(self._lost)
+        self.past_error = (1 - lost_share) * self.gain * noise + lost_share * error
         self.past = np.concatenate([self.past[1:], filtered])
         if refined is not None:
             self.past[-len(refined) :] = rotated_onto(refined, self.past[-len(refined) :])
@@ -75,6 +78,14 @@ class PilotSeries:
         self._pending.append(predictions[0])
         pending = list(islice(reversed(self._pending), SPAN))[::-1]
         self.ahead = np.concatenate([self.past, pending, predictions[1:]])[-SPAN:]
+
+    def _gain(self, error: float, noise: float, innovation: ComplexArray) -> float:
+        """The tracked error is precise but slow, so it is kept within two deviations of the recent one."""
+        self._innovations.append(np.vdot(innovation, innovation).real / innovation.size)
+        recent = statistics.fmean(self._innovations)
+        margin = 2 * recent / math.sqrt(len(self._innovations) * innovation.size)
+        error = max(min(error, abs(recent - noise) + margin), recent - noise - margin)
+        return error / (error + noise) if noise else 1.0
 
 
 def rotated_onto(references: ComplexArray, values: ComplexArray) -> ComplexArray:

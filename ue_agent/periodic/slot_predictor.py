@@ -115,7 +115,15 @@ class SlotPredictor:
         self._pilots += 1
         is_due = self._pilots.bit_count() == 1 or self._pilots % _FIT_INTERVAL_PILOTS == 0
         if is_due and (memory := np.array(series.memory)).any():
-            spectrum, instants = DopplerSpectrum(memory, MEMORY, self._phase_free), self._instants.ravel()
-            self._past = spectrum.weights(_PAST, instants - self.lag).reshape(self._past.shape)
+            spectrum = DopplerSpectrum(memory, MEMORY, self._phase_free)
+            self._past = _weights(spectrum, self._instants - self.lag)
             if not self._pattern.holds:
-                self._ahead = spectrum.weights(_PAST, instants - self._horizons[-1]).reshape(self._past.shape)
+                self._ahead = _weights(spectrum, self._instants - self._horizons[-1])
+
+
+def _weights(spectrum: DopplerSpectrum, instants: FloatArray) -> ComplexArray:
+    """The weights, (..., SPAN), for instants that are counted in pilots from a series' last value."""
+    weights = spectrum.weights(_PAST, instants.ravel()).reshape(*instants.shape, SPAN)
+    # A prediction of zero must stay exactly zero, or its shrinkage would scale the rounding errors up.
+    weights[(instants % 1 == 0)[..., None] & (instants[..., None] != _PAST)] = 0
+    return weights

@@ -1,6 +1,7 @@
 """The CSI of a UE at waveform level, from pilots in every n-th slot."""
 
 import functools
+import math
 import statistics
 from collections import deque
 from collections.abc import Callable
@@ -27,9 +28,6 @@ from ue_agent.quantiser import quantise
 from ue_agent.variation.error import OFFSETS
 from ue_agent.variation.varying_csi import CsiSettings, with_slope
 
-# Three instants that have the mean 0 and the variance 1.
-_NODES = np.sqrt(1.5) * np.array([-1, 0, 1])
-
 
 class PeriodicVaryingCsi:
     """`VaryingCsi` for periodic pilots.
@@ -53,9 +51,9 @@ class PeriodicVaryingCsi:
     ) -> None:
         frame, moves = settings.frame, not settings.holds_still
         self._settings = settings
-        symbols = data_points(frame).instants
-        instants = symbols.mean() + symbols.std() * _NODES
-        self._to_parabola = np.linalg.inv(np.vander(instants, increasing=True))
+        # These three have the mean square of the data symbols' instants.
+        self._step = math.sqrt(1.5 * np.mean(data_points(frame).instants ** 2))
+        instants = self._step * np.array([-1, 0, 1])
         self._basis = Points(OFFSETS, instants).basis()
         delay = settings.delay - (uplink_instant(frame) if is_uplink and moves else 0)
         new_horizons = functools.partial(
@@ -91,8 +89,9 @@ class PeriodicVaryingCsi:
 
     def _terms(self, at_instants: ComplexArray) -> ComplexArray:
         """From (instants, layers, subbands, antennas) to the channel and its terms in x, t and t^2."""
-        channel, *over_time = np.tensordot(self._to_parabola, at_instants[:, 0], 1)
-        return np.array([channel, at_instants[1, 1], *over_time])
+        (before, _), (channel, slope), (after, _) = at_instants
+        linear, square = (after - before) / 2, (after + before) / 2 - channel
+        return np.array([channel, slope, linear / self._step, square / self._step**2])
 
     def _excess(self, sent: ComplexArray, hindsight: ComplexArray) -> float:
         """By how much the error across the channel is larger on the data's tones and symbols, at this age."""
