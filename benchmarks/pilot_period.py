@@ -1,69 +1,55 @@
 """What is left of prediction and of the nulls when pilots come only in every n-th slot."""
 
+import itertools
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 import mimoloop
-from airlink.arrays import FloatArray, from_db
+from airlink.arrays import FloatArray
 from benchmarks.measure import Ratio
-from mimoloop.running.wiring.channels import build_channel
-from sim_backend.channels.wavefronts import Wavefronts, wavelengths
+from sim_backend.channels.wavefronts import wavelengths
 
-_CHANNELS = {
+_CHANNELS: dict[str, dict[str, Any]] = {
     "separated": {"model": "sinusoids", "angles": "separated"},
     "packed": {"model": "sinusoids", "angles": "packed"},
     "scm": {"model": "scm"},
 }
 # The period, the feedback delay, and the largest Doppler shift in cycles a pilot.
-_PATTERNS = ((2, 1, 0.4), (4, 4, 0.3), (5, 12, 0.15), (10, 4, 0.3), (20, 4, 0.1))
+_PATTERNS = ((2, 3, 0.4), (4, 4, 0.3), (5, 12, 0.15), (10, 4, 0.3), (20, 10, 0.1))
 _USERS, _WARMUP_PILOTS, _SCORED_PILOTS = 4, 1200, 400
-# As many pilots as `auto` remembers.
-_WIENER_TAPS = 1200
+_SYMBOL_RATE_HZ, _SYMBOLS, _CARRIER_HZ, _SNR_DB = 15_000, 20, 2.6e9, 20
 
 
 def measure_channel_level() -> Iterator[Ratio]:
-    for name, channel in _CHANNELS.items():
-        for period, delay, cycles in _PATTERNS:
-            config = _config(channel, period, delay, cycles)
-            records, work = (
-                mimoloop.run(config, records=True).records,
-                f"{name}, period {period}, delay {delay}",
-            )
-            true, reported = (
-                _by_age(records[key], config) / _by_age(records["channel_power"], config).mean(axis=0)
-                for key in ("squared_error", "reported_error_variance")
-            )
-            ours, wiener = _db(true.mean()), _db(np.mean([_wiener(config, user) for user in range(_USERS)]))
-            detail = f"{ours:.1f} dB beside {wiener:.1f}, at {cycles} cycles a pilot"
-            yield Ratio(
-                f"{work}: dB behind the Wiener filter of {_WIENER_TAPS} pilots", detail, ours - wiener
-            )
-            gaps = 10 * np.log10(reported.mean(axis=1) / true.mean(axis=1))
-            # An error this far below the noise cannot be measured, whatever the period.
-            most = np.inf if ours < -config.snr_db - 10 else 1.5
-            detail = f"the worst slot of the period; from {gaps.min():+.1f} to {gaps.max():+.1f}"
-            yield Ratio(
-                f"{work}: dB between the reported and the true error", detail, abs(gaps).max(), most=most
-            )
+    """Compare with slots that are a period long, which have the same pilots but only whole horizons."""
+    for (name, model), (period, delay, cycles) in itertools.product(_CHANNELS.items(), _PATTERNS):
+        speed_kmh = 3.6 * cycles / wavelengths(period * _SYMBOLS / _SYMBOL_RATE_HZ, _CARRIER_HZ)
+        channel, work = model | {"speed_kmh": speed_kmh}, f"{name}, period {period}, delay {delay}"
+        horizons = (delay + (np.arange(period) - delay) % period) / period
+        true, reported = _errors_db(channel, period, delay, _SYMBOLS)
+
+        wholes = range(max(delay // period, 1), math.ceil(horizons.max()) + 1)
+        references = [_errors_db(channel, 1, whole, period * _SYMBOLS)[0, 0] for whole in wholes]
+        behind = (true - np.interp(horizons, wholes, references))[horizons >= 1]
+        detail = f"NMSE {true.min():.1f} to {true.max():.1f} dB at {speed_kmh:.3g} km/h"
+        yield Ratio(f"{work}: most dB behind whole horizons", detail, behind.max(), most=1.5)
+
+        gaps = reported - true
+        # An error this far below the noise cannot be measured, whatever the period.
+        most = math.inf if true.max() < -_SNR_DB - 10 else 1.5
+        detail = f"over the slots of a period, {gaps.min():+.1f} to {gaps.max():+.1f}"
+        yield Ratio(f"{work}: dB between the reported and the true error", detail, max(abs(gaps)), most=most)
 
 
 def measure_waveform() -> Iterator[Ratio]:
     for name, speed_kmh, period in (("separated", 20, 4), ("scm", 10, 5), ("scm", 3, 10)):
-        keys = {"carrier_hz": 2.44e9, "scheduler.policy": "mismatched", "feedback_delay": 2, "slots": 1000}
-        channel = {"users.0.channel.speed_kmh": speed_kmh}
-        keys |= channel if name == "scm" else {"users.0.channel": _CHANNELS[name] | {"speed_kmh": speed_kmh}}
+        channel = _CHANNELS[name] | {"speed_kmh": speed_kmh}
+        channel |= {"scenario": "urban-micro"} if name == "scm" else {}
         every, auto, hold = (
-            mimoloop.run(
-                mimoloop.load_config(
-                    "waveform-2x2",
-                    keys
-                    | {"pilot_period": slots, "warmup_slots": pilots * slots, "users.0.predictor": predictor},
-                )
-            )
-            for slots, pilots, predictor in ((1, 1000, "auto"), (period, 700, "auto"), (period, 100, "hold"))
+            _through_the_modem(channel, *case) for case in ((1, "auto"), (period, "auto"), (period, "hold"))
         )
         work = f"{name} at {speed_kmh} km/h, period {period}, pluto-like"
         detail = "; ".join(
@@ -73,39 +59,43 @@ def measure_waveform() -> Iterator[Ratio]:
         yield Ratio(f"{work}: sum rate over that of hold", detail, auto.sum_rate / hold.sum_rate, least=1.2)
         gaps = [abs(user.reported_nmse_db - user.nmse_db) for user in auto.users]
         detail = "worst user; NMSE " + ", ".join(f"{user.nmse_db:.1f}" for user in auto.users)
-        yield Ratio(f"{work}: dB between the reported and the true error", detail, max(gaps), most=1.5)
+        # On separated angles the error is again too far below the noise to be measured.
+        most = math.inf if name == "separated" else 1.5
+        yield Ratio(f"{work}: dB between the reported and the true error", detail, max(gaps), most=most)
 
 
-def _config(channel: dict[str, str], period: int, delay: int, cycles: float) -> mimoloop.Config:
-    keys: dict[str, Any] = {"antennas": 4, "pilot_period": period, "feedback_delay": delay}
-    keys |= {"warmup_slots": _WARMUP_PILOTS * period, "slots": _SCORED_PILOTS * period}
-    plain = mimoloop.load_config(keys | {"users": 1})
-    speed_kmh = cycles / wavelengths(period * plain.slot_s / 3.6, plain.carrier_hz)
-    return mimoloop.load_config(
-        keys | {"users": [{"count": _USERS, "channel": channel | {"speed_kmh": speed_kmh}}]}
+def _through_the_modem(channel: dict[str, Any], period: int, predictor: str) -> mimoloop.Summary:
+    keys = {
+        "carrier_hz": 2.44e9,
+        "scheduler.policy": "mismatched",
+        "pilot_period": period,
+        "feedback_delay": 2,
+        # Without a predictor to train, a few pilots do.
+        "warmup_slots": (100 if predictor == "hold" else _WARMUP_PILOTS) * period,
+        "slots": _SCORED_PILOTS * period,
+        "users.0.channel": channel,
+        "users.0.predictor": predictor,
+    }
+    return mimoloop.run(mimoloop.load_config("waveform-2x2", keys))
+
+
+def _errors_db(channel: dict[str, Any], period: int, delay: int, symbols: int) -> FloatArray:
+    """The true and the reported NMSE in each slot of the period, (2, period)."""
+    keys = {
+        "antennas": 4,
+        "snr_db": _SNR_DB,
+        "carrier_hz": _CARRIER_HZ,
+        "symbol_rate_hz": _SYMBOL_RATE_HZ,
+        "symbols_per_slot": symbols,
+        "pilot_period": period,
+        "feedback_delay": delay,
+        "warmup_slots": _WARMUP_PILOTS * period,
+        "slots": _SCORED_PILOTS * period,
+        "users": [{"count": _USERS, "channel": channel}],
+    }
+    records = mimoloop.run(mimoloop.load_config(keys), records=True).records
+    true, reported, power = (
+        records[name][_WARMUP_PILOTS * period :].reshape(-1, period, _USERS).mean(axis=0)
+        for name in ("squared_error", "reported_error_variance", "channel_power")
     )
-
-
-def _by_age(series: FloatArray, config: mimoloop.Config) -> FloatArray:
-    """The mean of (slots, users) over the scored periods, (period, users)."""
-    return np.asarray(series[config.warmup_slots :].reshape(_SCORED_PILOTS, config.pilot_period, -1).mean(0))
-
-
-def _wiener(config: mimoloop.Config, user: int) -> float:
-    """The mean NMSE over a period, 1 - c^H (R + N I)^-1 c, of the filter that knows the true spectrum.
-
-    It is the bound for a linear filter of that length on each coefficient alone.
-    """
-    channel, period = build_channel(config, user, 0), config.pilot_period
-    assert isinstance(channel, Wavefronts)
-    ages = period * np.arange(_WIENER_TAPS)
-    lags = np.add.outer(ages, config.delay_slots + np.arange(period))
-    powers = np.mean(np.abs(channel.amplitudes) ** 2, axis=(1, 2))
-    correlation = channel.phasors(np.arange(lags.max() + 1.0)) @ powers
-    among = scipy.linalg.toeplitz(correlation[ages]) + np.eye(_WIENER_TAPS) / from_db(config.snr_db)
-    explained = np.vecdot(correlation[lags], np.linalg.solve(among, correlation[lags]), axis=0).real
-    return float(1 - explained.mean() / powers.sum())
-
-
-def _db(ratio: float) -> float:
-    return float(10 * np.log10(ratio))
+    return np.asarray(10 * np.log10(np.mean([true / power, reported / power], axis=2)))

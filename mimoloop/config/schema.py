@@ -289,6 +289,11 @@ class Config(Section, title="at the top level"):
         return PROBING_DELAY if self.feedback_delay == "auto" else self.feedback_delay
 
     @property
+    def pilot_age_slots(self) -> float:
+        """The mean age of the newest pilot when a report is made, which adds to the feedback delay."""
+        return (self.pilot_period - 1) / 2
+
+    @property
     def report_lag(self) -> int:
         """The number of further slots that a report may take to arrive.
 

@@ -102,8 +102,7 @@ def _stream_cure(config: Config, summary: Summary, pace: Pace) -> str:
 
 def speed_warnings(config: Config, summary: Summary, pace: Pace) -> list[str]:
     """Warn of each UE on a radio whose CSI is poor, and whose Doppler spread explains that."""
-    # On average, the newest pilot is half a period old when a report is made.
-    found, loop_s = [], (config.delay_slots + (config.pilot_period - 1) / 2) * pace.slot_s
+    found, loop_s = [], (config.delay_slots + config.pilot_age_slots) * pace.slot_s
     for user in summary.users if summary.radios else ():
         # With scatterers all around, the largest shift is sqrt(2) times the spread.
         speed_kmh = 3.6 * math.sqrt(2) * user.doppler_spread_hz * SPEED_OF_LIGHT_M_S / config.carrier_hz

@@ -145,11 +145,11 @@ class RunTotals:
             folder=None if folder is None else str(folder),
             versions=dict(self._versions),
         )
-        summary.warnings.extend(aliasing_warnings(config, summary))
         if pace := self._timing.pace():
             summary.warnings.extend(
                 [*lateness_warnings(config, summary, pace), *speed_warnings(config, summary, pace)]
             )
+        summary.warnings.extend(aliasing_warnings(config, summary, pace))
         return summary
 
     def _radio_fields(self) -> dict[str, Any]:

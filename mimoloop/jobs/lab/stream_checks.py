@@ -93,7 +93,7 @@ def _loop_finding(config: Config, summary: Summary) -> Finding:
             " (by the emulated clock)" if summary.emulator_clock else "",
         )
         needed = depth_for(loop_s, config.slot_s)
-    depth = max(needed, summary.feedback_delay)
+    depth = max(needed, summary.feedback_delay) + config.pilot_age_slots
     predicted, held = (
         top_speed_kmh(depth * config.slot_s, config.carrier_hz, flag) for flag in (True, False)
     )
