@@ -22,10 +22,13 @@ def send(*fields: object) -> None:
 
 send("hello", user, {})
 totals: dict[int, float] = {}
+channel = np.zeros(1, complex)
 while (message := msgspec.msgpack.decode(socket.recv()[1:]))[0] != "stop":
     if message[0] == "observation":
         drop, slot, (rows, pilots), noise, delivered = message[1:6]
-        channel = np.frombuffer(pilots, "<c16").conj() / np.sqrt(pilot_snr)
+        estimate = np.frombuffer(pilots, "<c16").conj() / np.sqrt(pilot_snr)
+        # A slot without pilots is NaN.
+        channel = np.where(np.isnan(estimate), channel, estimate)
         totals[drop] = totals.get(drop, 0.0) + delivered
         error = 1 / pilot_snr
         csi = ([rows, channel.astype("<c16").tobytes()], error, 1.0, error, error)

@@ -88,7 +88,8 @@ def _draw_horizons(validation: Validation) -> Figure:
             )
         _draw_floor(axes, prediction_text.shown_floor_db(validation, version))
         axes.axhline(version.link.break_even_db, color=STC_COLOUR, linestyle="--", label="ZFBF breaks even")
-        if validation.verdict and (delay := validation.verdict.feedback_delay):
+        if (verdict := validation.verdict) and verdict.feedback_delay:
+            delay = verdict.feedback_delay_s * validation.rate_hz
             axes.axvline(delay, color="black", linewidth=0.8, label="this loop")
         axes.set_xscale("log")
         axes.minorticks_off()

@@ -76,6 +76,7 @@ def test_predict_replays_the_ue_between_the_recorded_pilots(tmp_path):
     run = simulate(users, tmp_path, feedback_delay=2, **keys)
     verdict = mimoloop.predict(tmp_path, variable="ue0", predictors="hold", horizons=[1]).verdict
     assert (verdict.method, verdict.feedback_delay) == ("replay", 2)
+    assert verdict.feedback_delay_s == pytest.approx(2 / 750)
     assert verdict.nmse_db == pytest.approx(run.users[0].reported_nmse_db, abs=0.3)
 
 

@@ -30,7 +30,7 @@ class Link(NamedTuple):
 
 
 class LoopDelay(NamedTuple):
-    """A feedback delay in snapshots and in seconds, with its source in words or the reason it is unknown."""
+    """A feedback delay in slots and in seconds, with its source in words or the reason it is unknown."""
 
     steps: int | None
     seconds: float
@@ -58,6 +58,7 @@ def recorded_link(request: Request, recording: OwnRecording, noise: Noise) -> Li
 def loop_delay(recording: OwnRecording, rate_hz: float) -> LoopDelay:
     """Find the feedback delay of a recording's loop, from its config or else from its run's summary."""
     config, summary = recording.config, recording.summary
+    rate_hz *= recording.snapshot_slots
     if config.feedback_delay == "auto":
         if summary and summary.feedback_delay:
             steps = summary.feedback_delay

@@ -92,7 +92,7 @@ def _score(name: str, trace: Trace, loop: OwnLoop | None, request: Request, prog
     samples, truth = _checked_samples(trace, notes)
     bursts, noise_bursts = choose_bursts(samples, truth.given if truth else None, trace.segment, notes)
     shortest = min(len(samples[burst]) for burst in bursts)
-    horizons = _horizons(request, shortest, loop.delay.steps if loop else None, notes)
+    horizons = _horizons(request, shortest, loop.horizon if loop else None, notes)
     receivers, floor = receivers_of_links(trace.samples), loop.noise.share if loop else None
     recording = Recording(samples, truth, bursts, trace.tone_positions, receivers, trace.rate_hz, floor)
     link = loop.link if loop else assumed_link(request)

@@ -30,6 +30,11 @@ class OwnLoop(NamedTuple):
     delay: LoopDelay
 
     @property
+    def horizon(self) -> int | None:
+        """The horizon, in snapshots, whose scores stand for the loop's delay."""
+        return self.delay.steps and self.recording.horizon_of(self.delay.steps)
+
+    @property
     def tracks_oscillator(self) -> bool:
         """Whether its UE tracks the oscillators' phase, which one at channel level does not."""
         return self.recording.config.air == "waveform"
@@ -64,7 +69,8 @@ def judge_loop(
         predictable = True
     elif has_limit and (delay.steps or 1) >= max(found.shortest, found.max_delay + 1):
         predictable = False
-    step_s = 1 / rate_hz if delay.steps is None or recording.is_sounding else delay.seconds / delay.steps
+    slot_s = 1 / (rate_hz * recording.snapshot_slots)
+    step_s = slot_s if delay.steps is None or recording.is_sounding else delay.seconds / delay.steps
     return LoopVerdict(
         user=recording.user,
         predictable=predictable,
@@ -93,7 +99,7 @@ def judge_loop(
 def _better_predictor(loop: OwnLoop, scores: Sequence[Score], found: _Finding) -> str | None:
     """The best predictor at the loop's delay, if it clears the break-even NMSE by the whole hysteresis."""
     enough_db = loop.link.break_even_db - loop.recording.config.scheduler.hysteresis_db
-    good = [score for score in scores if score.horizon == loop.delay.steps and score.nmse_db < enough_db]
+    good = [score for score in scores if score.horizon == loop.horizon and score.nmse_db < enough_db]
     if not good or loop.recording.is_denser_than_loop:
         return None
     best = min(good, key=lambda score: score.nmse_db).predictor
@@ -142,20 +148,20 @@ def longest_good_delay(is_good: Callable[[int], bool], first: int, longest: int)
 
 
 def _by_scores(loop: OwnLoop, scores: Sequence[Score], noise_share: float) -> _Finding:
-    recording, _, link, delay = loop
+    recording, link = loop.recording, loop.link
     scores = [
         score
         for score in scores
         if score.predictor == HOLD or not (recording.is_denser_than_loop or score.predictor == MEAN)
     ]
-    at_delay = [score for score in scores if score.horizon == delay.steps]
+    at_delay = [score for score in scores if score.horizon == loop.horizon]
     best = min(at_delay or scores, key=lambda score: score.nmse_db)
     return _Finding(
         "scores",
         best.predictor,
-        judge_link(scores, noise_share, link).max_delay,
-        min(score.horizon for score in scores),
-        max(score.horizon for score in scores),
+        recording.delay_of(judge_link(scores, noise_share, link).max_delay),
+        recording.delay_of(min(score.horizon for score in scores) - 1) + 1,
+        recording.delay_of(max(score.horizon for score in scores)),
         math.nan,
         best.nmse_db if at_delay else math.nan,
     )
