@@ -97,6 +97,8 @@ def _spelled_out(block: Any, path: KeyPath) -> Any:
         return {tag: getattr(getattr(UserGroup(), name), tag) if block is None else block}
     if name == "impairments" and isinstance(block, str):
         return {"base": block}
+    if name == "drift" and not isinstance(block, dict):
+        return {}
     if name == "users" and isinstance(block, int):
         return [{"count": block}]
     return {} if block is None else block

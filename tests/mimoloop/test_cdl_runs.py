@@ -140,3 +140,9 @@ def test_prediction_deepens_the_nulls_on_emulated_radios(channel):
     auto, hold = predicted_and_held("pluto-2x2", channel, emulate=True)
     assert auto.null_depth_db > max(15, hold.null_depth_db + 3)
     assert auto.goodput_mbps > 1.2 * hold.goodput_mbps
+
+
+def test_a_key_of_drift_can_be_set_where_the_file_only_switches_it_on():
+    source = {"antennas": 2, "users": [{"channel": {"model": "scm", "drift": True}}]}
+    config = mimoloop.load_config(source, {"users.0.channel.drift.correlation_distance_m": 20})
+    assert config.users[0].channel.drift.correlation_distance_m == 20

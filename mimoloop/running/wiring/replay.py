@@ -134,6 +134,8 @@ def _load(path: Path, versions: object, hints: Hints, subbands: int, antennas: i
         warnings.append(f"{doubt} See `mimoloop predict`.")
     if trace.evenly_sampled is False:
         warnings.append("is not evenly sampled, but is replayed as if it were.")
+    if trace.has_window_axis:
+        warnings.append("holds independent windows, which are replayed end to end, so the channel jumps.")
     if missing := int(np.isnan(samples).sum()):
         warnings.append(
             f"lacks {counted(missing, 'value')}. Gaps were interpolated, and dead links are zero."

@@ -125,3 +125,12 @@ def test_both_transports_record_the_same_estimates_with_nan_for_lost_pilots(tmp_
             stored.append(file["ue0"][:])
     np.testing.assert_array_equal(*stored)
     assert np.isnan(stored[0]).mean() == pytest.approx(0.1, abs=0.04)
+
+
+def test_a_data_set_of_windows_is_replayed_with_a_warning(rng, tmp_path):
+    np.save(tmp_path / "h.npy", paper_channel(rng, "packed", 5, 30, 400)[0].reshape(20, 20, 4))
+    channel = {"model": "trace", "path": tmp_path / "h.npy", "axes": "window,time,tx"}
+    config = mimoloop.load_config(
+        {"antennas": 4, "users": [{"channel": channel}], "warmup_slots": 0, "slots": 99}
+    )
+    assert any("independent windows" in warning for warning in replay_warnings(config))
