@@ -1,6 +1,7 @@
 """What a UE learns on line about its noise and about the distribution of |h|^2.
 
-All are plain means over the first `MEMORY_SLOTS` slots, and exponential averages of that length after.
+All are plain means over the first `MEMORY_SLOTS` slots, and exponential averages of that length after. The
+power's memory is cut short when its level moves, as it does when clusters come and go.
 """
 
 import math
@@ -13,11 +14,16 @@ from airlink.messages import NOISE_SAMPLES
 
 MEMORY_SLOTS = 2000
 _UNKNOWN_NOISE = 1e30
+_RECENT_SLOTS, _BRIEF_SLOTS = 250, 25
+# The level has moved if the recent mean is off by this share, and by so many times what fading explains.
+_LEAST_MOVE, _DEVIATIONS = 0.1, 3
+# Under steady fading, the variance of the brief mean about the recent one is so many times the latter's own.
+_VARIANCE_RATIO = 7
 
 
 def no_statistics() -> FloatArray:
     """Make the empty running means that `learn` starts from."""
-    return np.zeros(6)
+    return np.zeros(10)
 
 
 @inner_kernel
@@ -32,7 +38,7 @@ def learn(
         The estimates' noise, a bound on the receiver's noise, and the mean and variance of
         |h|^2 / antennas.
     """
-    slots, noise, pilots, estimate_noise, mean, variance = state
+    slots, noise, pilots, estimate_noise, mean, variance, counted = state[:7]
     subbands, antennas = estimate.shape
     if not math.isnan(noise_power):
         slots = min(slots + 1, MEMORY_SLOTS)
@@ -40,15 +46,32 @@ def learn(
     if not np.isnan(estimate[0, 0]):
         pilots = min(pilots + 1, MEMORY_SLOTS)
         estimate_noise += (its_noise - estimate_noise) / pilots
+        counted, slot_power = min(counted + 1, MEMORY_SLOTS), 0.0
         for subband in range(subbands):
-            samples = (pilots - 1) * subbands + subband + 1
-            deviation = inner_product(estimate[subband], estimate[subband]).real / antennas - mean
+            power = inner_product(estimate[subband], estimate[subband]).real / antennas
+            samples, deviation = (counted - 1) * subbands + subband + 1, power - mean
+            slot_power += power / subbands
             mean += deviation / samples
             variance = (1 - 1 / samples) * (variance + deviation * deviation / samples)
-    for index, value in enumerate((slots, noise, pilots, estimate_noise, mean, variance)):
+        if _has_moved(state[7:], pilots, slot_power, mean):
+            counted = min(counted, _RECENT_SLOTS)
+    for index, value in enumerate((slots, noise, pilots, estimate_noise, mean, variance, counted)):
         state[index] = value
-    mean, variance = _less_noise(mean, variance, estimate_noise, max(pilots, 1), subbands, antennas)
+    mean, variance = _less_noise(mean, variance, estimate_noise, max(counted, 1), subbands, antennas)
     return estimate_noise, _noise_bound(noise, slots), mean, variance
+
+
+@inner_kernel
+def _has_moved(state: FloatArray, pilots: float, power: float, mean: float) -> bool:
+    """Update a brief and a recent mean of the power, and tell whether the recent one has left `mean`."""
+    brief, recent, scatter = state
+    brief += (power - brief) / min(pilots, _BRIEF_SLOTS)
+    recent += (power - recent) / min(pilots, _RECENT_SLOTS)
+    if recent > 0:
+        scatter += ((brief / recent - 1) ** 2 - scatter) / min(pilots, MEMORY_SLOTS)
+    state[0], state[1], state[2] = brief, recent, scatter
+    by_chance = _DEVIATIONS * math.sqrt(scatter / _VARIANCE_RATIO)
+    return bool(abs(recent - mean) > recent * max(_LEAST_MOVE, by_chance))
 
 
 @inner_kernel
