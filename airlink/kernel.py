@@ -44,6 +44,11 @@ def inner_kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments,
     return _compile(function, forceinline=True, _nrt=False, fastmath={"contract"})
 
 
+def vector_kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Compile an `inner_kernel` that may add its terms in any order, so that its sums use vector units."""
+    return _compile(function, _nrt=False, fastmath={"contract", "reassoc", "nsz"})
+
+
 def _compile(function: Callable[Arguments, Returned], **options: Any) -> Callable[Arguments, Returned]:
     compiler = numba.njit(cache=True, error_model="numpy", **options)
     compiled: Any
@@ -109,3 +114,26 @@ def inner_product(first: ComplexArray, second: ComplexArray) -> complex:
     for index in range(len(first)):
         product += first[index].conjugate() * second[index]
     return product
+
+
+@vector_kernel
+def long_inner_product(first: ComplexArray, second: ComplexArray) -> complex:
+    """Compute first^H second with vector instructions. Its rounding depends on the processor."""
+    real = imaginary = 0.0
+    for index in range(len(first)):
+        real += first[index].real * second[index].real + first[index].imag * second[index].imag
+        imaginary += first[index].real * second[index].imag - first[index].imag * second[index].real
+    return complex(real, imaginary)
+
+
+@inner_kernel
+def scaled(scale: float, value: complex) -> complex:
+    """Multiply by a real number. Numba would multiply by `scale + 0j`, which is three times the work."""
+    return complex(scale * value.real, scale * value.imag)
+
+
+@inner_kernel
+def add_multiple(target: ComplexArray, factor: complex, source: ComplexArray) -> None:
+    """Add `factor` times the start of `source` to `target`."""
+    for index in range(len(target)):
+        target[index] += factor * source[index]

@@ -24,7 +24,7 @@ from mimoloop.config.loading import load_user
 from mimoloop.config.schema import MAX_FEEDBACK_DELAY
 from mimoloop.running.wiring.predictors import build_predictor
 
-__all__ = ["Auto", "Esprit", "Hold", "Rls"]
+__all__ = ["AngleDelay", "Auto", "Esprit", "Hold", "Rls"]
 
 
 class _Predictor:
@@ -52,8 +52,9 @@ class _Predictor:
         A predictor that still knows too little returns zeros.
 
         Args:
-            estimate: One user's channel, such as (subbands, antennas), in one shape for all slots. All its
-                coefficients share one Doppler spectrum. NaN anywhere marks a slot whose pilots were lost.
+            estimate: One user's channel, (subbands, antennas), in one shape for all slots. Any other shape
+                will do, and its last axis counts as the antennas. NaN anywhere marks a slot whose pilots
+                were lost.
         """
         values = as_array("estimate", estimate, complex, allow="nan")
         if self._shape not in (None, values.shape):
@@ -61,13 +62,15 @@ class _Predictor:
         self._shape = values.shape
         if np.isnan(values).any():
             values.fill(np.nan)
-        return self._predictor.step(values.reshape(1, -1)).reshape(values.shape).copy()
+        by_antenna = values.reshape(-1, values.shape[-1] if values.ndim else 1)
+        return self._predictor.step(by_antenna).reshape(values.shape).copy()
 
 
 class Auto(_Predictor):
     """The default predictor, which needs no tuning.
 
-    It blends long and short linear filters and a fit of sinusoids, by their errors over the last slots.
+    It blends `AngleDelay` with long and short filters that all coefficients share and with a fit of
+    sinusoids, by their errors over the last slots.
 
     >>> predictor = Auto(delay=3)
     >>> for slot in range(200):
@@ -78,6 +81,26 @@ class Auto(_Predictor):
 
     def __init__(self, delay: int = 1) -> None:
         super().__init__("auto", delay)
+
+
+class AngleDelay(_Predictor):
+    """The wideband predictor: it finds the channel's delays and beams, and predicts each by itself.
+
+    It needs no tuning, and works from about 16 slots on. Here 8 antennas see two paths on 16 subbands, each
+    with its own delay, angle and Doppler shift, at an SNR of 10 dB:
+
+    >>> slot, subband, antenna = np.ogrid[:20, :16, :8]
+    >>> paths = ((0.2, 0.1, 0.3), (-0.1, 0.35, -0.2))
+    >>> channel = sum(np.exp(2j * np.pi * (f * slot + d * subband + a * antenna)) for f, d, a in paths)
+    >>> noise = np.random.default_rng(0).normal(0, np.sqrt(0.1), (*channel.shape, 2)) @ [1, 1j]
+    >>> predictor = AngleDelay(delay=4)
+    >>> predictions = [predictor.step(estimate) for estimate in (channel + noise)[:16]]
+    >>> bool(np.mean(abs(predictions[15] - channel[19]) ** 2) < 0.01 * np.mean(abs(channel) ** 2))
+    True
+    """
+
+    def __init__(self, delay: int = 1) -> None:
+        super().__init__("angle-delay", delay)
 
 
 class Esprit(_Predictor):

@@ -6,6 +6,20 @@ import numpy as np
 import mimoloop
 from airlink.arrays import complex_normal, from_db
 from sim_backend.channels.wavefronts import PAPER_ANGLES, sinusoids, wavelengths
+from ue_agent.predictors.deferral import at_once
+from ue_agent.predictors.history import History
+from ue_agent.predictors.shared_filters import SharedFilters
+
+
+class SharedAlone:
+    """The part of `auto` that treats all coefficients alike."""
+
+    def __init__(self, delay):
+        self.history = History()
+        self.filters = SharedFilters(self.history, delay, at_once)
+
+    def step(self, estimate):
+        return self.filters.step(self.history.append(estimate), False).reshape(estimate.shape)
 
 
 def rayleigh_users(count, predictor, **keys):

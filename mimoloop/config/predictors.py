@@ -34,7 +34,7 @@ class SubspacePredictor(Section, title="in a subspace or tones predictor"):
 class PlainPredictor(Section, title="in a predictor"):
     """A predictor that has no settings."""
 
-    name: Literal["auto", "hold", "perfect", "blind"]
+    name: Literal["auto", "angle-delay", "hold", "perfect", "blind"]
 
 
 class PluginPredictor(Section, title="in a predictor of your own"):

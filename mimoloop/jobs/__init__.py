@@ -1,4 +1,4 @@
-"""Work that is more than one run: sweeps, the paper's studies, `predict`, `doctor` and `sound`.
+"""Work that is more than one run: sweeps, the paper's studies, `predict`, `benchmark`, `doctor` and `sound`.
 
 A job returns and stores numbers. The pages that show them are drawn afterwards.
 """

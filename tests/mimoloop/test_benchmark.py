@@ -206,3 +206,8 @@ def test_the_baselines_land_near_their_published_figures_and_the_standards_doppl
         assert result.score(label).nmse == pytest.approx(published[label], rel=0.25)
     standard = mimoloop.benchmark("hold", standard_doppler=True, **flags)
     assert standard.score("shared AR(8)").nmse_ci_low > result.score("shared AR(8)").nmse_ci_high
+
+
+@pytest.mark.slow
+def test_auto_has_at_most_half_the_error_of_the_shared_ar():
+    assert mimoloop.benchmark("auto", profiles="A,C,D", windows=54, seed=3).score("auto").ratio < 0.5

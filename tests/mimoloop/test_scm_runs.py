@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.scenarios import rates, rayleigh_users, simulate, stored_records
+from tests.scenarios import SharedAlone, rates, rayleigh_users, simulate, stored_records
 
 
 def scm_users(count, predictor, **channel):
@@ -59,3 +59,17 @@ def test_drifting_doppler_shifts_hurt_block_esprit():
         for distance in (None, 600)
     )
     assert drifting > fixed + 6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("drift", "least_gain"), [(False, 0.35), (True, 0.175)])
+def test_angles_and_delays_raise_the_sum_rate_of_a_wideband_array(drift, least_gain):
+    keys = {"antennas": 16, "subbands": 8, "bandwidth_hz": 5e6, "snr_db": 10, "feedback_delay": 4}
+    users = {"count": 8, "channel": {"model": "scm", "speed_kmh": 60, "drift": drift}}
+    scheduler = {"policy": "expected-rate", "rates": "outage"}
+    ours, shared = (
+        simulate([users | {"predictor": predictor}], scheduler=scheduler, **keys)
+        for predictor in ("auto", SharedAlone)
+    )
+    assert ours.sum_rate > (1 + least_gain) * shared.sum_rate
+    assert max(abs(user.reported_nmse_db - user.nmse_db) for user in ours.users) < 1.5

@@ -3,7 +3,7 @@ import pytest
 
 from airlink.arrays import complex_normal, phase_aligned
 from mimoloop.jobs.validation.alignment import Method, align
-from tests.scenarios import nmse_db, paper_channel, predictions, with_estimates
+from tests.scenarios import SharedAlone, nmse_db, paper_channel, predictions, with_estimates
 from ue_agent.oscillator.corrected import CorrectedPredictor
 from ue_agent.oscillator.error_filter import error_filter, minimum_phase
 from ue_agent.oscillator.forecast import Forecast
@@ -27,7 +27,7 @@ def with_oscillator(rng, estimates, deviation, jitter=0.0):
 
 def corrected(predictor, delay, subbands=1):
     tracker = OscillatorTracker(np.arange(subbands))
-    blends = isinstance(predictor, Auto)
+    blends = isinstance(predictor, Auto | SharedAlone)
     return CorrectedPredictor(predictor, tracker, Forecast(tracker, delay), delay, blends=blends)
 
 
@@ -104,9 +104,11 @@ def test_a_new_phase_in_every_slot_is_no_worse_than_rotating_onto_the_last(speed
     channel, estimates = with_estimates(rng, flat, 30)
     noisy = with_oscillator(rng, estimates, 50, jitter)
     onto_the_last = align(noisy, np.arange(8), Method(slope=jitter > 0, per_link=False, gain=False))
-    assert error_db(corrected(Auto(delay), delay, 8), noisy, channel, delay) < (
-        error_db(Auto(delay), onto_the_last, channel, delay) + 0.5
+    shared, wideband = (
+        error_db(corrected(build(delay), delay, 8), noisy, channel, delay) for build in (SharedAlone, Auto)
     )
+    assert shared < error_db(SharedAlone(delay), onto_the_last, channel, delay) + 0.5
+    assert wideband < shared + 0.3
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -85,5 +85,5 @@ def test_the_deep_fades_of_one_antenna_raise_no_alarm(noise, lost_share, doppler
     estimates[rng.random(2000) < lost_share] = np.nan
     assert np.nanmin(np.abs(estimates)) < 0.05
     np.testing.assert_array_equal(
-        predictions(Auto(delay), estimates)[:, 0], predictions(Ensemble(delay), estimates[:, 0])
+        predictions(Auto(delay), estimates), predictions(Ensemble(delay), estimates)
     )

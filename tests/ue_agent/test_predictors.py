@@ -5,18 +5,22 @@ from airlink.arrays import complex_normal
 from tests.scenarios import nmse_db, paper_channel, predictions
 from ue_agent.predictors import Hold
 from ue_agent.predictors.auto import Auto
+from ue_agent.predictors.eigenpairs import all_eigenpairs, updated_eigenpairs
+from ue_agent.predictors.ensemble import Ensemble
 from ue_agent.predictors.esprit import BlockEsprit, doppler_shifts
+from ue_agent.predictors.least_squares import LeastSquaresFilter
 from ue_agent.predictors.rls import Rls
-from ue_agent.predictors.signal_subspace import signal_subspace
-from ue_agent.predictors.subspace import Sinusoids, Subspace
+from ue_agent.predictors.signal_subspace import real_covariance, signal_subspace
+from ue_agent.predictors.subspace import Subspace
 
 LEARNERS = [
     pytest.param(lambda delay: BlockEsprit(delay, 50), id="esprit"),
     pytest.param(lambda delay: Subspace(delay, 20, 100), id="subspace"),
-    pytest.param(lambda delay: Sinusoids(delay, 20, 100), id="tones"),
+    pytest.param(lambda delay: Subspace(delay, 20, 100, by_sinusoids=True), id="tones"),
     pytest.param(Auto, id="auto"),
     pytest.param(lambda delay: Rls(delay, 8, 0.99), id="rls"),
 ]
+ANGLE_DELAY = pytest.param(lambda delay: Ensemble(delay, with_shared_filters=False), id="angle-delay")
 
 
 def tones(rng, frequencies, slots, subbands=1):
@@ -32,7 +36,7 @@ def test_a_noiseless_channel_is_predicted_exactly_at_any_delay(build, delay, fre
     assert nmse_db(predictions(build(delay), channel)[2000:-delay], channel[2000 + delay :]) < -100
 
 
-@pytest.mark.parametrize("build", [*LEARNERS, lambda delay: Hold()])
+@pytest.mark.parametrize("build", [*LEARNERS, ANGLE_DELAY, lambda delay: Hold()])
 def test_predictions_are_causal_and_do_not_depend_on_the_scale(build, rng):
     estimates = tones(rng, [0.1, 0.3], 400) + 0.1 * complex_normal(rng, 400, 1, 4)
     predicted = predictions(build(2), estimates)
@@ -41,7 +45,7 @@ def test_predictions_are_causal_and_do_not_depend_on_the_scale(build, rng):
     np.testing.assert_array_equal(predictions(build(2), estimates)[:230], predicted[:230])
 
 
-@pytest.mark.parametrize("build", LEARNERS)
+@pytest.mark.parametrize("build", [*LEARNERS, ANGLE_DELAY])
 def test_a_channel_that_is_zero_for_a_while_is_picked_up_again(build, rng):
     channel = tones(rng, [0.1], 4000)
     channel[:300] = channel[1000:2000] = 0
@@ -90,6 +94,43 @@ def test_the_signal_subspace_is_that_of_the_forward_backward_covariance(rng):
     windows = np.lib.stride_tricks.sliding_window_view(series, 20, axis=0).reshape(-1, 20)
     windows = np.vstack([windows, windows[:, ::-1].conj()])
     covariance = windows.T @ windows.conj()
-    eigenvalues, basis = signal_subspace(series, 20)
-    np.testing.assert_allclose(eigenvalues, np.linalg.eigvalsh(covariance)[-3:])
+    eigenvalues, basis, _ = signal_subspace(series, 20)
+    np.testing.assert_allclose(eigenvalues, np.linalg.eigvalsh(covariance)[:-4:-1])
     np.testing.assert_allclose(covariance @ basis, basis * eigenvalues, atol=1e-8)
+
+
+@pytest.mark.parametrize(("order", "delay"), [(6, 1), (7, 9)])
+def test_the_normal_equations_give_the_filter_of_rls(order, delay, rng):
+    estimates = tones(rng, [0.1, 0.3], 600, subbands=2) + 0.3 * complex_normal(rng, 600, 2, 4)
+    ours, filtered = np.zeros((600, 8), complex), LeastSquaresFilter(delay, order, 0.95)
+    for estimate, prediction in zip(estimates, ours, strict=True):
+        filtered.step_into(estimate.ravel(), prediction)
+    theirs = predictions(Rls(delay, order, 0.95), estimates).reshape(600, 8)
+    # Their opening ridges differ, and fade.
+    np.testing.assert_allclose(ours[30:], theirs[30:], atol=1e-2)
+    np.testing.assert_allclose(ours[400:], theirs[400:], atol=1e-8)
+
+
+def eigenpairs_after(rng, earlier, later, windows):
+    before, after = (
+        real_covariance((tones(rng, shifts, 600) + 0.1 * complex_normal(rng, 600, 1, 4))[:, 0], window)
+        for shifts, window in zip((earlier, later), windows, strict=True)
+    )
+    snapshots = 4 * (601 - windows[1])
+    start = all_eigenpairs(before, 4 * (601 - windows[0])).vectors
+    return updated_eigenpairs(after, snapshots, start), all_eigenpairs(after, snapshots)
+
+
+@pytest.mark.parametrize("windows", [(100, 100), (80, 100)])
+@pytest.mark.parametrize("later", [[0.1, -0.2, 0.33], [0.102, -0.2], [0.1, -0.2, 0.33, 0.4, -0.05]])
+def test_an_updated_subspace_is_the_one_that_a_full_factoring_finds(later, windows, rng):
+    updated, exact = eigenpairs_after(rng, [0.1, -0.2, 0.33], later, windows)
+    np.testing.assert_allclose(updated.values, exact.values, rtol=1e-3)
+    overlaps = np.linalg.svd(updated.vectors[:, : len(later)].T @ exact.vectors[:, : len(later)])[1]
+    assert overlaps.min() > 0.9999
+
+
+def test_an_update_gives_way_to_a_full_factoring_when_many_signals_appear(rng):
+    updated, exact = eigenpairs_after(rng, [0.1], np.linspace(-0.4, 0.4, 40), (100, 100))
+    assert updated is None
+    assert len(exact.values) == 40

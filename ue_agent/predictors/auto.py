@@ -38,8 +38,7 @@ class Auto:
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
         """Take the estimate of slot t and predict slot t + delay; both are (subbands, antennas)."""
-        shape, estimate = estimate.shape, estimate.ravel()
-        prediction = self._ensemble.step(estimate)
+        shape, prediction, estimate = estimate.shape, self._ensemble.step(estimate).ravel(), estimate.ravel()
         if alarm := self._detector.step(estimate, prediction):
             self._fallback = Fallback(self._delay)
             if not self._unsettled:
@@ -51,7 +50,7 @@ class Auto:
             if (power := self._settled_power()) is not None:
                 has_moved = not self._former_power / _FALL <= power <= self._former_power * _RISE
                 if has_moved and not self._fallback.is_far_better_than_hold:
-                    self._fallback, prediction = Fallback(self._delay), self._restart()
+                    self._fallback, prediction = Fallback(self._delay), self._restart(shape)
                 self._unsettled.clear()
         prediction = self._fallback.step(estimate, prediction, is_settled=not self._unsettled)
         if self._fallback.has_expired:
@@ -69,10 +68,10 @@ class Auto:
         older, newer = np.nanmean(powers, axis=1)
         return float(newer) if max(older, newer) <= _SETTLED_RATIO * min(older, newer) else None
 
-    def _restart(self) -> ComplexArray:
+    def _restart(self, shape: tuple[int, ...]) -> ComplexArray:
         """Start afresh from the last window, and return the new ensemble's prediction."""
         self._ensemble, self._detector = Ensemble(self._delay, self._defer), ChangeDetector(self._delay)
         for estimate in list(self._unsettled)[_WINDOW_SLOTS:]:
-            prediction = self._ensemble.step(estimate)
+            prediction = self._ensemble.step(estimate.reshape(shape)).ravel()
             self._detector.step(estimate, prediction)
         return prediction

@@ -15,38 +15,45 @@ class Blend:
     """Mixes several predictions p_i as sum_i w_i p_i, with the w that had the least recent squared error.
 
     The weights are not negative, and sum to at most one. What is left over goes to predicting zero.
+
+    Attributes:
+        weights: (members,). They are complex only so that mixing need not convert them.
+        slots: How many slots have been scored.
     """
 
     def __init__(self, members: int) -> None:
-        self._weights = np.zeros(members, complex)
+        self.weights = np.zeros(members, complex)
+        self._with_zero = np.zeros(members + 1)
         # For each block, the inner products of the members' errors.
         self._products = np.zeros((_BLOCKS, members + 1, members + 1))
         self._newest = self._products[0]
-        self._slots = 0
+        self.slots = 0
 
     @property
     def has_weights(self) -> bool:
         """Whether a first block of slots has been scored."""
-        return self._slots >= BLOCK_SLOTS
+        return self.slots >= BLOCK_SLOTS
 
     def mix(self, predictions: ComplexArray, shape: tuple[int, ...] | None = None) -> ComplexArray:
         """Weight and sum the predictions, (members, signals), into (signals,) or an array of this shape."""
-        mixed: ComplexArray = self._weights.dot(predictions)
+        mixed: ComplexArray = self.weights.dot(predictions)
         return mixed if shape is None else mixed.reshape(shape)
 
     def score(self, predictions: ComplexArray, estimate: ComplexArray) -> list[float] | None:
         """Compare (members, signals) with the estimate, and at a block's end return each squared error."""
         add_error_products(self._newest, predictions, estimate)
-        self._slots += 1
-        if self._slots % BLOCK_SLOTS:
+        self.slots += 1
+        if self.slots % BLOCK_SLOTS:
             return None
-        with_zero = np.empty(len(self._newest))
-        minimise_on_simplex(self._products.sum(axis=0), with_zero)
-        self._weights[:] = with_zero[:-1]
+        self._renew(self._products.sum(axis=0))
         errors: list[float] = self._newest.diagonal()[:-1].tolist()
-        self._newest = self._products[self._slots // BLOCK_SLOTS % _BLOCKS]
+        self._newest = self._products[self.slots // BLOCK_SLOTS % _BLOCKS]
         self._newest[:] = 0
         return errors
+
+    def _renew(self, products: FloatArray) -> None:
+        minimise_on_simplex(products, self._with_zero)
+        self.weights[:] = self._with_zero[:-1]
 
 
 @inner_kernel

@@ -6,6 +6,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from airlink.arrays import ComplexArray, FloatArray
+from airlink.kernel import kernel
 from ue_agent.predictors.deferral import Defer, at_once, intervals_to_cover
 from ue_agent.predictors.signal_subspace import signal_subspace
 
@@ -60,32 +61,44 @@ def doppler_shifts(series: ComplexArray) -> FloatArray:
     >>> np.sort(doppler_shifts(sinusoids)).round(6)
     array([-0.25,  0.1 ])
     """
-    return shifts_of(signal_subspace(series, 2 * (len(series) // 4))[1])
+    return shifts_of(signal_subspace(series, 2 * (len(series) // 4)).basis)
 
 
 def shifts_of(basis: ComplexArray) -> FloatArray:
     """The frequencies of the rotation that moves a signal subspace, (window, order), on by one slot."""
     if not basis.size:
         return np.zeros(0)
-    rotation = _least_squares(basis[:-1], basis[1:], None)
+    # The basis is orthonormal, so the normal equations' matrix is I - conj(last) last^T (Sherman, Morrison).
+    last, rotation = basis[-1], basis[:-1].conj().T @ basis[1:]
+    rotation += np.outer(last.conj(), last @ rotation) / max(
+        1 - np.vdot(last, last).real, 1 / _MOST_CONDITION
+    )
     shifts: FloatArray = np.angle(np.linalg.eigvals(rotation)) / (2 * np.pi)
     return shifts
 
 
 def extrapolate(series: ComplexArray, shifts: FloatArray, delay: int, slots: int) -> ComplexArray:
     """Fit sinusoids to `series`, (slots, signals), and give `slots` more, from `delay` past its last."""
-    waves = np.vander(np.exp(2j * np.pi * shifts), max(len(series), slots), increasing=True).T
-    amplitudes = _least_squares(waves[: len(series)], series, 1e-10)
-    ahead = np.exp(2j * np.pi * shifts * (len(series) - 1 + delay))
+    known = len(series)
+    waves = _powers(np.exp(2j * np.pi * shifts), max(known, slots))
+    # The normal equations are several times as quick, and their entries are geometric sums.
+    apart = (shifts - shifts[:, None] + 0.5) % 1 - 0.5
+    gram = known * np.sinc(known * apart) / np.sinc(apart) * np.exp(1j * np.pi * (known - 1) * apart)
+    spread = np.linalg.eigvalsh(gram)
+    if len(spread) and spread[-1] < _MOST_CONDITION * spread[0]:
+        amplitudes = np.linalg.solve(gram, (series.conj().T @ waves[:known]).conj().T)
+    else:
+        amplitudes = np.linalg.lstsq(waves[:known], series, 1e-10)[0]
+    ahead = np.exp(2j * np.pi * shifts * (known - 1 + delay))
     forecast: ComplexArray = waves[:slots] @ (ahead[:, None] * amplitudes)
     return forecast
 
 
-def _least_squares(matrix: ComplexArray, targets: ComplexArray, rcond: float | None) -> ComplexArray:
-    """By the normal equations where that is safe, since they are several times as quick."""
-    adjoint = matrix.conj().T
-    gram = adjoint @ matrix
-    spread = np.linalg.eigvalsh(gram)
-    if len(spread) and spread[-1] < _MOST_CONDITION * spread[0]:
-        return np.asarray(np.linalg.solve(gram, adjoint @ targets), complex)
-    return np.asarray(np.linalg.lstsq(matrix, targets, rcond)[0], complex)
+@kernel
+def _powers(bases: ComplexArray, count: int) -> ComplexArray:
+    """The Vandermonde matrix, (count, bases), which `np.vander` takes five times as long for."""
+    powers = np.ones((count, len(bases)), np.complex128)
+    for row in range(1, count):
+        for column in range(len(bases)):
+            powers[row, column] = powers[row - 1, column] * bases[column]
+    return powers

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from airlink.arrays import ComplexArray
-from airlink.kernel import inner_kernel, inner_product, kernel, squared_magnitude
+from airlink.kernel import inner_kernel, inner_product, kernel, scaled, squared_magnitude
 
 # Ridge terms, relative to the power of the estimates. The first tames the fit while there are fewer
 # equations than taps, and is forgotten. The second is renewed, and pins the taps that nothing excites.
@@ -37,16 +37,12 @@ class Rls:
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
         """Learn from an estimate, (subbands, antennas), and predict."""
-        prediction = np.empty(estimate.shape, complex)
-        self.step_into(estimate.ravel(), prediction.ravel())
-        return prediction
-
-    def step_into(self, estimate: ComplexArray, prediction: ComplexArray) -> None:
-        """Do as `step` does, but write the prediction into a given array. Both are (signals,)."""
         if self._slot == 0:
-            self._history = np.zeros((len(self._factor) + self._delay, len(estimate)), complex)
-        _step(self._factor, self._history, self._slot, self._delay, self._forgetting, estimate, prediction)
+            self._history = np.zeros((len(self._factor) + self._delay, estimate.size), complex)
+        flat, prediction = estimate.ravel(), np.empty(estimate.size, complex)
+        _step(self._factor, self._history, self._slot, self._delay, self._forgetting, flat, prediction)
         self._slot += 1
+        return prediction.reshape(estimate.shape)
 
 
 @kernel
@@ -107,19 +103,13 @@ def _absorb(factor: ComplexArray, equations: ComplexArray, decay: float) -> None
         factor[pivot, pivot] = norm
         inverse_norm, inverse_lead = 1 / norm, 1 / (norm + diagonal)
         for column in range(pivot + 1, columns):
-            old, rest = _times(decay, factor[pivot, column]), equations[column]
-            new = factor[pivot, column] = _times(
-                inverse_norm, _times(diagonal, old) + inner_product(leads, rest)
+            old, rest = scaled(decay, factor[pivot, column]), equations[column]
+            new = factor[pivot, column] = scaled(
+                inverse_norm, scaled(diagonal, old) + inner_product(leads, rest)
             )
-            share = _times(inverse_lead, old + new)
+            share = scaled(inverse_lead, old + new)
             for row in range(len(rest)):
                 rest[row] -= leads[row] * share
-
-
-@inner_kernel
-def _times(scale: float, value: complex) -> complex:
-    """Numba would multiply by `scale + 0j`, which is three times the work."""
-    return complex(scale * value.real, scale * value.imag)
 
 
 @kernel

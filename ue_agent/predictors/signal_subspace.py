@@ -1,46 +1,76 @@
 """The few directions in which windows of a channel's estimates hold more than noise."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.fft
 
 from airlink.arrays import ComplexArray, FloatArray
 from airlink.kernel import kernel
-
-# Eigenvalues this far below the largest are rounding errors, which are not white.
-_EIGENVALUE_FLOOR = 1e-13
+from ue_agent.predictors.eigenpairs import all_eigenpairs, updated_eigenpairs
 
 
 def sliding_products(series: ComplexArray, window: int, *partners: ComplexArray) -> ComplexArray:
     """The sum of series[n + i] conj(partner[n]) over n and the signals, (partners, window)."""
     size = scipy.fft.next_fast_len(len(series))
-    spectra = scipy.fft.fft(np.array([partner.T for partner in partners]), size).conj()
-    return np.asarray(scipy.fft.ifft((spectra * scipy.fft.fft(series.T, size)).sum(axis=1))[:, :window])
+    padded = np.zeros((1 + len(partners), series.shape[1], size), complex)
+    for rows, one in zip(padded, (series, *partners), strict=True):
+        rows[:, : len(one)] = one.T
+    spectra = scipy.fft.fft(padded, overwrite_x=True)
+    return np.asarray(scipy.fft.ifft((spectra[1:].conj() * spectra[0]).sum(axis=1))[:, :window])
 
 
-def signal_subspace(series: ComplexArray, window: int) -> tuple[FloatArray, ComplexArray]:
+class SignalSubspace(NamedTuple):
+    """The eigenvalues that the MDL order keeps, (rank,), and their eigenvectors, (window, rank).
+
+    Attributes:
+        leading: A few more eigenvectors, in the basis of `real_covariance`, for the next fit to start from.
+    """
+
+    eigenvalues: FloatArray
+    basis: ComplexArray
+    leading: FloatArray
+
+
+def signal_subspace(
+    series: ComplexArray,
+    window: int,
+    first_column: ComplexArray | None = None,
+    start: FloatArray | None = None,
+) -> SignalSubspace:
     """Factor the sum of x x^H over all windows x of `series`, (slots, signals), read forwards and backwards.
 
     Args:
         window: An even length.
-
-    Returns:
-        The eigenvalues that the MDL order keeps, (order,), and their eigenvectors, (window, order).
+        first_column: See `real_covariance`.
+        start: The `leading` vectors of an earlier fit, whose window was no longer. If they are few, they are
+            only updated, which is several times as quick as finding all eigenvectors.
     """
-    eigenvalues, eigenvectors = np.linalg.eigh(real_covariance(series, window))
+    covariance = real_covariance(series, window, first_column)
     # A window read backwards holds no new samples, so each counts once.
-    kept = window - model_order(eigenvalues[::-1], (len(series) - window + 1) * series.shape[1])
-    return eigenvalues[kept:], from_real_basis(eigenvectors[:, kept:])
+    snapshots = (len(series) - window + 1) * series.shape[1]
+    pairs = None if start is None else updated_eigenpairs(covariance, snapshots, start)
+    eigenvalues, leading = pairs or all_eigenpairs(covariance, snapshots)
+    return SignalSubspace(eigenvalues, from_real_basis(leading[:, : len(eigenvalues)]), leading)
 
 
-def real_covariance(series: ComplexArray, window: int) -> FloatArray:
+def real_covariance(
+    series: ComplexArray, window: int, first_column: ComplexArray | None = None
+) -> FloatArray:
     """The sum of x x^H over all windows x of an even length, read forwards and backwards, (window, window).
 
     It is given in the basis that makes it real, and so much cheaper to factor.
+
+    Args:
+        first_column: That of the sum over the forward windows, if `sliding_products` has given it already.
     """
     count = len(series) - window + 1
-    leaving, entering = series[: window - 1], series[count:]
+    if first_column is None:
+        first_column = sliding_products(series, window, series[:count])[0]
+    # The first of these slots is a placeholder, whose row and column the first column replaces.
+    leaving, entering = series[np.arange(-1, window - 1)], series[count - 1 :]
     changes = np.hstack([entering, -leaving]) @ np.hstack([entering, leaving]).conj().T
-    return _real_covariance(sliding_products(series, window, series[:count])[0], changes)
+    return _real_covariance(first_column, changes)
 
 
 def from_real_basis(vectors: FloatArray) -> ComplexArray:
@@ -50,33 +80,18 @@ def from_real_basis(vectors: FloatArray) -> ComplexArray:
     return np.vstack([upper, upper[::-1].conj()])
 
 
-def model_order(eigenvalues: FloatArray, snapshots: int) -> int:
-    """Count the signals by minimum description length (Wax and Kailath). The largest eigenvalue is first."""
-    if eigenvalues[0] <= 0:
-        return 0
-    levels = np.maximum(eigenvalues / eigenvalues[0], _EIGENVALUE_FLOOR)
-    size = len(levels)
-    orders = np.arange(size)
-    left = size - orders
-    log_arithmetic_mean = np.log(np.cumsum(levels[::-1])[::-1] / left)
-    log_geometric_mean = np.cumsum(np.log(levels[::-1]))[::-1] / left
-    misfit = snapshots * left * (log_arithmetic_mean - log_geometric_mean)
-    return int(np.argmin(misfit + 0.5 * orders * (2 * size - orders) * np.log(snapshots)))
-
-
 @kernel
-def _real_covariance(first_column: ComplexArray, changes: ComplexArray) -> FloatArray:
+def _real_covariance(first_column: ComplexArray, forward: ComplexArray) -> FloatArray:
     """Each forward entry differs from its upper left neighbour only by one sample at each end of the series.
 
-    Those differences are the `changes`.
+    Those differences are given in `forward`, and are summed up in place.
     """
     window, half = len(first_column), len(first_column) // 2
-    forward = np.empty((window, window), np.complex128)
     for row in range(window):
         forward[0, row], forward[row, 0] = first_column[row].conjugate(), first_column[row]
     for row in range(1, window):
         for column in range(1, window):
-            forward[row, column] = changes[row - 1, column - 1] + forward[row - 1, column - 1]
+            forward[row, column] += forward[row - 1, column - 1]
     real = np.empty((window, window))
     for row in range(half):
         for column in range(half):

@@ -96,7 +96,7 @@ def _training_pilots(user: UserGroup) -> int:
             return block + WINDOW_SLOTS
         case RlsPredictor(order=order):
             return 3 * order + WINDOW_SLOTS
-        case SubspacePredictor() | PlainPredictor(name="auto"):
+        case SubspacePredictor() | PlainPredictor(name="auto" | "angle-delay"):
             return 2 * WINDOW_SLOTS
         case _:
             return 0

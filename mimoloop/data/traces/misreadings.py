@@ -70,7 +70,7 @@ def has_taps(samples: ComplexArray, axes: list[Axis], contents: Contents) -> boo
             "The tones are taken as the taps of an impulse response, since a few close ones hold nearly all "
             "the power. To say so, name that axis tap in --axes."
         )
-    contents.notes.append("A DFT turns the taps into as many tones, which changes no NMSE. None is masked.")
+    contents.notes.append("A DFT turns the taps into as many tones, which keeps their power. None is masked.")
     return True
 
 

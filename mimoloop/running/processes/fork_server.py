@@ -96,7 +96,7 @@ def _preload() -> None:
     from mimoloop.running.wiring.agents import load_kernels
 
     # Most of the time goes into the first kernel, whichever it is.
-    load_kernels(with_auto=False)
+    load_kernels()
     # Pages that garbage collection leaves alone stay shared.
     gc.freeze()
 

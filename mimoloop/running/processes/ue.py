@@ -30,7 +30,7 @@ def run_ue(
     settings = client_settings(config, user, address, timeout_s, is_real_time)
     try:
         with one_blas_thread(), deferred_interrupts() as check, as_run_errors(), ExitStack() as stack:
-            load_kernels(with_auto=False)
+            load_kernels()
             defer = stack.enter_context(background()) if is_real_time else at_once
             report = waiting_reporter(check, progress)
             agent: Agent | StreamAgent

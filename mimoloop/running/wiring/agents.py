@@ -21,16 +21,16 @@ from ue_agent.csi import ConstantCsi, CsiPredictor
 from ue_agent.periodic.constant_csi import PeriodicConstantCsi
 from ue_agent.periodic.slot_predictor import PilotPattern
 from ue_agent.predictors import Hold
-from ue_agent.predictors.auto import Auto
 from ue_agent.predictors.blend import BLOCK_SLOTS
 from ue_agent.predictors.deferral import Defer, at_once
-from ue_agent.predictors.signal_subspace import signal_subspace
+from ue_agent.predictors.esprit import doppler_shifts, extrapolate
 from ue_agent.predictors.true_time import InTrueTime
 
 if TYPE_CHECKING:
     from ue_agent.terminal import Terminal
 
 _COMPILING_SLOTS = 60
+_WITH_KERNELS = ("auto", "angle-delay", "rls")
 
 
 @contextmanager
@@ -127,7 +127,8 @@ def build_csi(
 
 
 def _ue_agent(config: Config, user: UserGroup, new_csi: Callable[[], CsiPredictor]) -> UeAgent:
-    load_kernels(user.predictor.name in ("auto", "rls"))
+    name = str(user.predictor.name)
+    load_kernels(name if name in _WITH_KERNELS else "hold")
     return UeAgent(
         new_csi,
         pilot_power(config),
@@ -138,13 +139,14 @@ def _ue_agent(config: Config, user: UserGroup, new_csi: Callable[[], CsiPredicto
 
 
 @functools.cache
-def load_kernels(with_auto: bool) -> None:
-    """Load an agent's kernels now, and not in its first slots. Those of `auto` include those of RLS."""
-    throwaway = UeAgent(lambda: ConstantCsi(Auto(1) if with_auto else Hold(), 1), 1.0)
+def load_kernels(predictor: str = "hold") -> None:
+    """Load the kernels of an agent with this predictor now, and not in its first slots."""
+    user = UserGroup.model_validate({"predictor": predictor})
+    throwaway = UeAgent(lambda: ConstantCsi(build_predictor(user, 1), 1), 1.0)
     estimates = complex_normal(np.random.default_rng(0), BLOCK_SLOTS, 1, 1)
     for slot, estimate in enumerate(estimates):
         throwaway.respond(Observation(0, slot, estimate, 1.0, 0.0))
-    signal_subspace(estimates[:, 0], 2)
+    extrapolate(estimates[:, 0], doppler_shifts(estimates[:, 0]), 1, 1)
 
 
 @functools.cache

@@ -12,7 +12,7 @@ import functools, os, signal
 import numpy as np
 from mimoloop.running.processes.background import background
 from ue_agent.predictors.esprit import BlockEsprit
-from ue_agent.predictors.subspace import Sinusoids
+from ue_agent.predictors.subspace import Subspace
 
 def finished(work):
     future = defer(work)
@@ -21,7 +21,7 @@ def finished(work):
 
 with background() as defer:
     tone = np.exp(0.3j * np.arange(61)).reshape(-1, 1, 1)
-    for predictor in (BlockEsprit(1, 40, finished), Sinusoids(1, 8, 40, finished)):
+    for predictor in (BlockEsprit(1, 40, finished), Subspace(1, 8, 40, True, finished)):
         print(np.allclose([predictor.step(estimate) for estimate in tone[:-1]][-1], tone[-1]))
     print(defer(functools.partial(divmod, 1, 0)).exception())
     print(defer(os.getpid).result(), flush=True)
