@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 import mimoloop
 from benchmarks import (
     agreement,
+    cdl,
     closed_loop,
     decision,
     decoder,
@@ -15,6 +16,7 @@ from benchmarks import (
     levels,
     long_runs,
     modem,
+    pilot_period,
     policies,
     prediction,
     scaling,
@@ -25,6 +27,7 @@ from benchmarks import (
     ue_memory,
     ue_slot,
     walking,
+    wideband,
 )
 
 SPEED = {
@@ -32,6 +35,7 @@ SPEED = {
     "policies": policies.measure,
     "rayleigh": closed_loop.measure_rayleigh,
     "fig5": closed_loop.measure_fig5,
+    "beside-release": wideband.measure_speed,
     "lockstep": transport.measure_lockstep,
     "real-time": transport.measure_real_time,
     "shortest-slot": transport.measure_shortest_slot,
@@ -40,6 +44,7 @@ SPEED = {
     "ue-slot": ue_slot.measure,
     "workers": scaling.measure_workers,
     "sizes": scaling.measure_sizes,
+    "subbands": wideband.measure_subbands,
     "long-runs": long_runs.measure,
     "ue-memory": ue_memory.measure,
 }
@@ -49,6 +54,11 @@ BENCHMARKS = SPEED | {
     "scm-prediction": prediction.measure_scm,
     "separated-prediction": prediction.measure_separated,
     "fig5-waveform": prediction.measure_fig5,
+    "wideband-rates": wideband.measure_rates,
+    "wideband-errors": wideband.measure_errors,
+    "cdl": cdl.measure,
+    "pilot-period": pilot_period.measure_channel_level,
+    "pilot-period-waveform": pilot_period.measure_waveform,
     "streaming": streaming.measure,
     "walking": walking.measure,
     "top-speed": walking.measure_top_speed,
