@@ -17,7 +17,10 @@ def sliding_products(series: ComplexArray, window: int, *partners: ComplexArray)
     for rows, one in zip(padded, (series, *partners), strict=True):
         rows[:, : len(one)] = one.T
     spectra = scipy.fft.fft(padded, overwrite_x=True)
-    return np.asarray(scipy.fft.ifft((spectra[1:].conj() * spectra[0]).sum(axis=1))[:, :window])
+    # In place, since these are the largest arrays of a UE.
+    products = np.conjugate(spectra[1:], out=spectra[1:])
+    products *= spectra[0]
+    return np.asarray(scipy.fft.ifft(products.sum(axis=1))[:, :window])
 
 
 class SignalSubspace(NamedTuple):
