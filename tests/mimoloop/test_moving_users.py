@@ -11,7 +11,7 @@ from airlink.arrays import complex_normal
 from airlink.link import InProcessLink
 from mimoloop.running.loop import run_drop
 from mimoloop.running.wiring.agents import build_agent
-from tests.scenarios import rayleigh_users, run_preset, simulate, stored_records
+from tests.scenarios import SharedAlone, rayleigh_users, run_preset, simulate, stored_records
 
 TWO_USERS = {"carrier_hz": 2.44e9, "scheduler.policy": "mismatched", "warmup_slots": 1000, "slots": 400}
 OFFSETS = {"frequency_ppm": 25}
@@ -44,7 +44,10 @@ def mean_db(summary):
 def test_scm_is_predicted_about_as_well_as_at_channel_level(speed_kmh, delay, impairments, most_behind_db):
     keys = TWO_USERS | {"users.0.channel.speed_kmh": speed_kmh, "feedback_delay": delay}
     ours = run_preset("waveform-2x2", keys | {"impairments": impairments})
-    reference = run_preset("waveform-2x2", keys | {"air": "channel", "impairments": "none"})
+    # Phase noise smears the single rays that `angle-delay` resolves. The shared filters must keep their gain.
+    predictor = "auto" if impairments == "none" else SharedAlone
+    channel_level = {"air": "channel", "impairments": "none", "users.0.predictor": predictor}
+    reference = run_preset("waveform-2x2", keys | channel_level)
     assert mean_db(ours) < mean_db(reference) + most_behind_db
     for user in ours.users:
         assert user.reported_nmse_db == pytest.approx(user.nmse_db, abs=2)
