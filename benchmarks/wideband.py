@@ -112,7 +112,7 @@ def measure_subbands() -> Iterator[Ratio]:
         work = f"64 antennas, {more} subbands over {fewer}"
         (short_ms, small), (long_ms, large), idle = costs[fewer], costs[more], costs[1][1]
         yield Ratio(
-            f"{work}: time", f"{long_ms:.2f} and {short_ms:.2f} ms a slot", long_ms / short_ms, most=4.8
+            f"{work}: time", f"{long_ms:.2f} and {short_ms:.2f} ms a slot", long_ms / short_ms, most=4
         )
         detail = f"{large:,.0f} and {small:,.0f} MB; {idle:,.0f} with one subband"
         yield Ratio(f"{work}: memory", detail, large / small, most=4)
