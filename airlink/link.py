@@ -80,6 +80,11 @@ class SlotTiming(NamedTuple):
 
 def describe(error: BaseException) -> str:
     """Put an agent's exception in the words that both transports use."""
+    if isinstance(error, MemoryError):
+        return (
+            f"out of memory{f' ({error})' if str(error) else ''}; use fewer users, antennas or subbands, "
+            "or a predictor that keeps less, or allow the process more memory"
+        )
     return str(error) if isinstance(error, ExplainedError) else f"{type(error).__name__}: {error}"
 
 

@@ -14,6 +14,8 @@ NOISE_SAMPLES = 64
 SAMPLED_SYMBOLS = 16
 # The most frames' worth of received samples in a `Receipt`.
 MOST_RECORDED_FRAMES = 4
+# The most runs of datagrams in a `Receipt`. Each is repeated, which makes good a lost report.
+REPORTED_RUNS = 16
 # The slope over a subband, and the slope and curvature over a slot; see `airlink.modem.variation`.
 VARIATION_TERMS = 3
 
@@ -155,6 +157,12 @@ class Searching(_Message, frozen=True, tag="searching"):
     mishaps: dict[str, int] = {}
 
 
+class Stalled(_Message, frozen=True, tag="stalled"):
+    """A UE's plug-in has not returned for some seconds. `reason` names it, and the line that it is at."""
+
+    reason: str
+
+
 class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
     """What a UE's modem made of one frame.
 
@@ -170,6 +178,8 @@ class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
         doppler_spread: The RMS width of the channel's Doppler spectrum lately, in cycles a slot.
         samples: (1, samples). For recording, what its radio has received since its last report.
         samples_start: A streaming radio's count of samples at the first of those.
+        handed_out: The latest runs of datagrams that the UE has handed out, oldest first. Each is the
+            number of its first datagram, and that of its last plus one.
     """
 
     frequency: float = math.nan
@@ -185,6 +195,7 @@ class Receipt(msgspec.Struct, array_like=True, frozen=True, gc=False):
     doppler_spread: float = math.nan
     samples: ComplexArray | None = None
     samples_start: int | None = None
+    handed_out: list[tuple[int, int]] = []
 
     @property
     def heard(self) -> bool:
@@ -231,4 +242,4 @@ class Report(_Message, frozen=True, tag="report"):
 
 
 Stimulus: TypeAlias = Observation | Samples
-Message: TypeAlias = Hello | Ping | Stop | Pilots | Schedule | Searching | Stimulus | Report
+Message: TypeAlias = Hello | Ping | Stop | Pilots | Schedule | Searching | Stalled | Stimulus | Report

@@ -74,6 +74,20 @@ class Csi(NamedTuple):
         csi = cls(np.zeros((subbands, users, antennas), complex), *_ROWS(np.zeros((_COUNT, users))))
         return csi._replace(noise_variances=np.ones(users))
 
+    def with_provisional_powers(self, weights: FloatArray) -> Self:
+        """Estimate the channel powers that are reported as zero, if the slot would otherwise be idle.
+
+        A UE reports zero until its channel stands out of the pilots' noise, which at a low SNR takes hundreds
+        of slots. Such a user must take no slot from another. But if no user with a weight, (users,), has a
+        power, then each gets the E|h|^2 / antennas of its error model, with the variance of Rayleigh fading.
+        """
+        if 0.0 not in self.channel_powers.tolist() or self.channel_powers.dot(weights) > 0:
+            return self
+        antennas = self.channels.shape[2]
+        predicted = self.shrinkages**2 * np.mean(np.abs(self.channels) ** 2, axis=(0, 2))
+        powers = predicted + (self.errors_along + (antennas - 1) * self.errors_across) / antennas
+        return self._replace(channel_powers=powers, channel_power_variances=powers**2 / antennas)
+
     def for_kernel(self) -> Fields:
         """Give a kernel the fields, without the optional ones, so that it is compiled for one type only."""
         return (*self[:-2], None, None)

@@ -63,7 +63,9 @@ class TwoClass:
         if self.outage:
             rates, goodputs = choose_rates(csi.channels, csi.error_variances, beams, powers)
         space_time = np.zeros(powers.shape, bool)
-        value, user, rate, goodput = self._best_space_time(csi, weights, predictable)
+        value, user, rate, goodput = self._best_space_time(
+            csi.with_provisional_powers(weights), weights, predictable
+        )
         for subband, zero_forcing_value in enumerate(goodputs.dot(weights).tolist()):
             if value > zero_forcing_value:
                 beams[subband] = powers[subband] = rates[subband] = goodputs[subband] = 0

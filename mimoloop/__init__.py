@@ -10,6 +10,22 @@ The parts of the loop can also be used alone: see `mimoloop.channels`, `mimoloop
 `mimoloop.precoding` and `mimoloop.phy`.
 """
 
+import sys
+
+# The imports below take half a second. If they start the command line, Ctrl-C must print no traceback.
+if sys.argv and (
+    sys.orig_argv[-len(sys.argv)] in ("mimoloop", "-mmimoloop")
+    if sys.argv[0] == "-m"
+    else sys.argv[0].replace("\\", "/").rpartition("/")[2] in ("mimoloop", "mimoloop.exe")
+):
+    try:
+        import mimoloop.ctrl_c as _ctrl_c
+
+        _ctrl_c.exit_at_once()
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(130)
+
 import importlib
 from importlib.metadata import version
 from types import ModuleType

@@ -13,7 +13,7 @@ from mimoloop.data.results.run import Run
 from mimoloop.data.results.summary import Summary
 from mimoloop.data.results.sweep import SweepResult
 from mimoloop.data.traces.hints import Hints, Truth
-from mimoloop.errors import RunWarning
+from mimoloop.errors import ConfigError, RunWarning
 from mimoloop.workflows import predict_and_report, report_run, sweep_and_report
 
 
@@ -25,6 +25,7 @@ def run(
     progress: bool = False,
     transmit: bool = False,
     emulate: bool = False,
+    resume: bool = False,
     records: Literal[False] = False,
 ) -> Summary: ...
 
@@ -37,6 +38,7 @@ def run(
     progress: bool = False,
     transmit: bool = False,
     emulate: bool = False,
+    resume: bool = False,
     records: Literal[True],
 ) -> Run: ...
 
@@ -48,6 +50,7 @@ def run(
     progress: bool = False,
     transmit: bool = False,
     emulate: bool = False,
+    resume: bool = False,
     records: bool = False,
 ) -> Summary | Run:
     """Run the closed loop, starting and stopping any UE processes that it needs.
@@ -58,6 +61,7 @@ def run(
         progress: Show progress on standard error.
         transmit: Allow the config's radios to radiate.
         emulate: Use emulated radios in their place.
+        resume: Continue the interrupted run in `out`, as a new drop. The config must be the same.
         records: Also keep the record of every slot in memory, with or without a folder.
 
     Returns:
@@ -71,10 +75,15 @@ def run(
         RunWarning: Once for each of the summary's `warnings`.
     """
     _require_config(config)
-    from mimoloop.running.runner import Options, execute, execute_keeping_records
+    from mimoloop.running.active_run import Options
+    from mimoloop.running.runner import execute, execute_keeping_records
 
     folder = None if out is None else Path(out)
-    options = Options(progress=progress, transmit=transmit, emulate=emulate, on_stored=report_run)
+    if resume and folder is None:
+        raise ConfigError("resume: needs the folder of the interrupted run; give it as `out`")
+    options = Options(
+        progress=progress, transmit=transmit, emulate=emulate, resume=resume, on_stored=report_run
+    )
     result = execute_keeping_records(config, folder, options) if records else execute(config, folder, options)
     for warning in (result.summary if isinstance(result, Run) else result).warnings:
         warnings.warn(warning, RunWarning, stacklevel=2)

@@ -17,17 +17,23 @@ class RunWarning(UserWarning):
     """The run finished, but its numbers need care."""
 
 
+class Terminated(SystemExit):
+    """SIGTERM or a closed terminal ends the run. A plug-in's own `sys.exit` is told apart from it."""
+
+
 @contextmanager
 def as_run_errors() -> Iterator[None]:
     """Turn the failures of the inner packages, and of the system, into the two that users see."""
-    from airlink.link import ExplainedError, PeerError
+    from airlink.link import ExplainedError, PeerError, describe
     from airlink.radio.interface import SettingError
 
     try:
         yield
-    except (PeerError, ExplainedError, OSError) as error:
+    except (PeerError, ExplainedError, OSError, MemoryError) as error:
         failure = (ConfigError if isinstance(error, SettingError) else RunError)(
-            getattr(error, "strerror", None) or str(error)
+            describe(error)
+            if isinstance(error, MemoryError)
+            else getattr(error, "strerror", None) or str(error)
         )
         failure.__notes__ = getattr(error, "__notes__", [])
         raise failure from error

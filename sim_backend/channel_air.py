@@ -13,7 +13,12 @@ from sim_backend.reception import receive
 from sim_backend.simulated_user import Chunk, SimulatedUser
 from sim_backend.uplink import Uplink
 
-_CHUNK_SLOTS = 128
+_CHUNK_SLOTS, _CHUNK_COEFFICIENTS = 128, 2**22
+
+
+def chunk_slots(coefficients: int) -> int:
+    """Count the slots that are generated at once, given all users' coefficients in one slot."""
+    return min(_CHUNK_SLOTS, max(_CHUNK_COEFFICIENTS // coefficients, 1))
 
 
 class Truth(NamedTuple):
@@ -74,16 +79,16 @@ def _slots(
     users: Sequence[SimulatedUser],
 ) -> Iterator[tuple[ComplexArray, Sequence[tuple[ComplexArray, float, Genie | None]]]]:
     """Endless slots: all users' channels, and each user's pilots, noise power and genie."""
+    subbands, antennas = users[0].shape
+    size = chunk_slots(subbands * len(users) * antennas)
+    ring = np.empty((size, subbands, len(users), antennas), complex)
     # Each user's chunks end at other slots, so that no one slot has to wait for all of them.
-    firsts = [user.generate(1 + 7 * index % _CHUNK_SLOTS) for index, user in enumerate(users)]
-    subbands, antennas = firsts[0].channels.shape[1:]
-    ring = np.empty((_CHUNK_SLOTS, subbands, len(users), antennas), complex)
     streams = [
-        _fill(ring[:, :, index], user, first)
-        for index, (user, first) in enumerate(zip(users, firsts, strict=True))
+        _fill(ring[:, :, index], user, user.generate(1 + 7 * index % size))
+        for index, user in enumerate(users)
     ]
     for slot, receivers in enumerate(zip(*map(itertools.chain.from_iterable, streams), strict=True)):
-        yield ring[slot % _CHUNK_SLOTS].copy(), receivers
+        yield ring[slot % size].copy(), receivers
 
 
 def _fill(

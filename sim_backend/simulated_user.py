@@ -55,6 +55,11 @@ class SimulatedUser:
         self._guesses = streams(Purpose.BLIND_GUESS)
         self._ahead = self._amplitude * channel.generate(feedback_delay)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of one slot's channel, (subbands, antennas)."""
+        return self._ahead.shape[1:]
+
     def generate(self, slots: int) -> Chunk:
         """Generate the next slots: the true channel h, and the pilots sqrt(pilot power) conj(h) + noise."""
         future = self._amplitude * self._channel.generate(slots)

@@ -17,7 +17,7 @@ from mimoloop.cli import app
 from mimoloop.config.overrides import plain
 from mimoloop.config.section import Section
 from mimoloop.data.results import prediction as result
-from mimoloop.data.results.records import ModemRecords, Records
+from mimoloop.data.results.records import ModemRecords, PacketRecords, Records
 from mimoloop.data.results.summary import Theorem2
 
 ROOT = Path(__file__).parents[1]
@@ -59,6 +59,7 @@ def test_the_results_page_lists_every_field():
         *Theorem2.__struct_fields__,
         *Records._fields,
         *ModemRecords._fields,
+        *PacketRecords._fields,
     ]
     assert [name for name in names if f"`{name}`" not in page] == []
 
@@ -125,4 +126,4 @@ def test_the_readme_lists_every_page_and_the_usage_page_every_command():
 def test_example_configs_run(text, tmp_path):
     (tmp_path / "example.yaml").write_text(text)
     config = mimoloop.load_config(tmp_path / "example.yaml", {"drops": 1, "slots": 500})
-    assert mimoloop.run(config).min_rate > 0
+    assert all(user.rate > 0 for user in mimoloop.run(config).users if user.id not in config.udp_users)

@@ -22,6 +22,7 @@ class UeAgent:
         genie_bits: Per reported coefficient of a `Genie`. None reports them unquantised.
         is_recorded: Each report also holds the slot's estimate.
         has_uplink: Likewise until the base station sends its own estimates, since it is calibrating.
+        estimate_period: Whatever those say, the report on each multiple of this slot holds the estimate.
     """
 
     def __init__(
@@ -31,8 +32,9 @@ class UeAgent:
         genie_bits: int | None = None,
         is_recorded: bool = False,
         has_uplink: bool = False,
+        estimate_period: int | None = None,
     ) -> None:
-        self._is_recorded = is_recorded
+        self._estimate_period = 1 if is_recorded else estimate_period
         self._has_uplink = has_uplink
         self._new_csi = new_csi
         self._genie_bits = genie_bits
@@ -89,6 +91,8 @@ class UeAgent:
         else:
             prediction, variation, error = self._csi.step(sounding, estimate_noise)
             variance, shrinkage, along, across = error
+        if self._estimate_period and slot % self._estimate_period == 0:
+            shows_estimate = True
         return Report(
             slot=slot,
             channel=prediction,
@@ -102,7 +106,7 @@ class UeAgent:
             delivered=delivered,
             drop=drop,
             delivered_total=self._delivered_total,
-            estimate=estimate if shows_estimate or self._is_recorded else None,
+            estimate=estimate if shows_estimate else None,
             variation=variation,
         )
 

@@ -87,7 +87,7 @@ def _less_noise(
 ) -> tuple[float, float]:
     """Take out what the estimates' noise adds to each.
 
-    A channel that cannot be told from noise has power zero, so that no slots are spent on it.
+    A channel that cannot be told from noise has power zero, so that it takes no slot from another user.
     """
     samples, mean = pilots * subbands, mean - noise
     uncertainty = math.sqrt(1 / (samples * antennas) + 1 / (pilots * NOISE_SAMPLES))

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from airlink.arrays import ComplexArray
+from airlink.datagrams import Outlet
 from airlink.messages import Receipt, Report, Samples, Sounding
 from airlink.modem.frame import Frame
 from airlink.modem.header import frame_number
@@ -18,6 +19,7 @@ from ue_agent.block_decoder import BlockDecoder
 from ue_agent.csi import CsiPredictor
 from ue_agent.doppler import DopplerMeter
 from ue_agent.predictors import is_missing
+from ue_agent.reassembly import Reassembler
 
 
 class Terminal:
@@ -29,6 +31,7 @@ class Terminal:
         power: What the scheduler counts a tone of unit power as.
         is_paced: The frames are sent back to back.
         returns_payloads: Put what was decoded into the reports, so that a file can be checked.
+        outlet: Takes the datagrams of a user that is sent real packets.
     """
 
     def __init__(
@@ -42,6 +45,7 @@ class Terminal:
         power: float,
         is_paced: bool,
         returns_payloads: bool,
+        outlet: Outlet | None = None,
     ) -> None:
         self._agent = agent
         self._new_csi = new_csi
@@ -52,6 +56,7 @@ class Terminal:
         self._carrier = carrier
         self._power = power
         self._returns_payloads = returns_payloads
+        self._outlet = outlet
         self._pilot = UplinkPilot(frame, user) if frame.has_uplink else None
         self._lost = Sounding.lost(frame.subbands, frame.antennas)
         self._slot = -1
@@ -89,6 +94,7 @@ class Terminal:
         self._drop, self._slot = drop, -1
         self._receiver = Receiver(self._frame, self._carrier, self._is_paced)
         self._decoder = BlockDecoder(self._frame, self._user)
+        self._reassembler = Reassembler(self._outlet) if self._outlet else None
         self._frequency: float | None = None
         self._doppler = DopplerMeter()
 
@@ -127,6 +133,7 @@ class Terminal:
             level_db=self._level_db(reception.capture.tones) if reception else math.nan,
             mishaps=radio_events or {},
             doppler_spread=self._doppler.spread / period,
+            handed_out=self._reassembler.take(heard.slot, receipt.payloads) if self._reassembler else [],
         )
         return replace(report, receipt=receipt)
 

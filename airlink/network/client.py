@@ -9,13 +9,21 @@ from typing import NamedTuple
 import zmq
 
 from airlink.link import Agent, PeerError, RadioAgent, StreamAgent, describe
-from airlink.messages import Hello, Message, Observation, Pilots, Samples, Schedule, Stop
+from airlink.messages import Hello, Message, Observation, Pilots, Samples, Schedule, Stalled, Stop
 from airlink.network.curve import UeKeys
-from airlink.network.sockets import AT_ONCE, POLL_S, QUEUE_MESSAGES, enable_keepalive
+from airlink.network.sockets import (
+    AT_ONCE,
+    POLL_S,
+    QUEUE_MESSAGES,
+    STALLED_SUFFIX,
+    UNANSWERED_S,
+    enable_keepalive,
+)
 from airlink.wire import MessageError, decode, encode
 
 _MOST_BYTES = 2**24
 _POLLS_A_HELLO = 10
+_POLLS_A_CONNECTION = round(UNANSWERED_S / POLL_S)
 _LINGER_MS = 200
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
 _REQUESTS = (Observation, Samples, Pilots)
@@ -29,6 +37,7 @@ class ClientSettings(NamedTuple):
         timeout_s: How long it may take to answer at first, and in real time how long it may be out of reach.
         opening_s: How much longer it may take at first, since radios have to be opened.
         most_behind: How many messages may wait in real time.
+        token: Ends the routing id. By default it is random.
     """
 
     user: int
@@ -39,6 +48,7 @@ class ClientSettings(NamedTuple):
     keys: UeKeys | None = None
     most_behind: int = 30
     opening_s: float = 0.0
+    token: str | None = None
 
 
 def serve(
@@ -59,6 +69,25 @@ def serve(
         context.destroy()
 
 
+def report_stall(settings: ClientSettings, reason: str) -> None:
+    """Tell the controller why the UE with these settings and their `token` is silent.
+
+    Any thread may call this, since it makes a connection of its own.
+    """
+    with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
+        socket.linger = round(1000 * UNANSWERED_S / 3)
+        _identify(socket, settings, STALLED_SUFFIX)
+        socket.connect(f"tcp://{settings.address}")
+        socket.send(encode(Stalled(reason)))
+
+
+def _identify(socket: zmq.SyncSocket, settings: ClientSettings, suffix: bytes = b"") -> None:
+    # The id in the name lets the controller name a UE whose messages it cannot read.
+    socket.routing_id = f"ue-{settings.user}/{settings.token or secrets.token_hex(8)}".encode() + suffix
+    if keys := settings.keys:
+        socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = keys
+
+
 class _FeedbackClient:
     """Answers the controller's messages on one DEALER socket, and notices when the controller is gone."""
 
@@ -70,12 +99,9 @@ class _FeedbackClient:
         self._controller = f"the controller at {settings.address}"
         self._has_answered = False
         self._inbox: deque[bytes] = deque()
-        # The id in the name lets the controller name a UE whose messages it cannot read.
-        socket.routing_id = f"ue-{settings.user}/{secrets.token_hex(8)}".encode()
+        _identify(socket, settings)
         socket.rcvtimeo, socket.maxmsgsize, socket.sndhwm = round(1000 * POLL_S), _MOST_BYTES, QUEUE_MESSAGES
-        enable_keepalive(socket, settings.is_real_time)
-        if keys := settings.keys:
-            socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = keys
+        enable_keepalive(socket)
         self._disconnections = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         socket.connect(f"tcp://{settings.address}")
 
@@ -173,7 +199,18 @@ class _FeedbackClient:
                 f"{cure}, or raise network.timeout_s"
             )
         elif quiet_polls % _POLLS_A_HELLO == 0:
+            if settings.is_real_time and quiet_polls % _POLLS_A_CONNECTION == 0:
+                self._reconnect()
             self._say_hello()
+
+    def _reconnect(self) -> None:
+        """After a partition, TCP's backoff could keep the old connection silent for minutes."""
+        socket, endpoint = self._socket, f"tcp://{self._settings.address}"
+        # What waits to be sent is too old, and a lingering connection could displace the new one.
+        socket.linger = 0
+        socket.disconnect(endpoint)
+        socket.linger = _LINGER_MS
+        socket.connect(endpoint)
 
     def _idle(self) -> None:
         self._check()

@@ -6,7 +6,7 @@ from typing import TypeVar
 from airlink.link import PeerError
 from airlink.messages import Message, Pilots, Ping, Report, Stimulus, Stop
 from airlink.network.report_socket import Incoming, ServerSettings
-from airlink.network.server import FeedbackServer, names
+from airlink.network.server import FeedbackServer
 
 Answer = TypeVar("Answer", Report, Pilots)
 
@@ -35,7 +35,8 @@ class LockstepServer(FeedbackServer):
         answers: dict[int, Answer] = {}
         for incoming in self._incoming(self._timeout_s):
             if incoming is None:
-                for user in set(range(self._users)) - set(answers):
+                self._overdue = [user for user in range(self._users) if user not in answers]
+                for user in self._overdue:
                     self._send(user, Ping())
             elif isinstance(incoming, Incoming):
                 user, message = incoming
@@ -44,17 +45,10 @@ class LockstepServer(FeedbackServer):
                 if isinstance(message, kind):
                     answers[user] = message
                 if len(answers) == self._users:
+                    self._overdue = ()
                     return [answers[user] for user in range(self._users)]
         silent = [user for user in range(self._users) if user not in answers]
-        reasons = sorted(
-            {self._socket.last_discarded[user] for user in silent if user in self._socket.last_discarded}
-        )
-        cure = (
-            f"what it did send was discarded as {', '.join(reasons)}"
-            if reasons
-            else "if the machine is just slow, raise network.timeout_s"
-        )
-        raise PeerError(f"{names(silent)} sent no {wanted} within {self._timeout_s:g} s; {cure}")
+        raise self._timeout(silent, wanted, self._timeout_s)
 
     def _send(self, user: int, message: Message) -> None:
         sent = self._socket.send(user, message)

@@ -4,7 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from airlink.messages import Report, Stop
+from airlink.messages import Report, Stalled, Stop
 from airlink.network.report_socket import Incoming, Refusal, ServerSettings
 from airlink.network.server import FeedbackServer
 
@@ -16,7 +16,7 @@ class PipelineServer(FeedbackServer):
     """Queues each UE's reports, and hands out the newest that is due.
 
     Attributes:
-        notices: What UEs said as they left, and why any were sent away.
+        notices: What UEs said as they left or stalled, and why any were sent away.
     """
 
     def __init__(
@@ -96,6 +96,8 @@ class PipelineServer(FeedbackServer):
             case Incoming(user, Stop(error)):
                 self._forget(user)
                 self._notice(error and f"UE {user} failed: {error[:300]}")
+            case Incoming(user, Stalled(reason)):
+                self._notice(f"UE {user}: {reason}")
             case Refusal(reason):
                 self._notice(reason)
 

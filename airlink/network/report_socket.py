@@ -2,21 +2,31 @@
 
 import re
 import select
+import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
 import zmq
 
-from airlink.messages import Hello, Message, Pilots, Ping, Report, Schedule, Searching, Stop
+from airlink.messages import Hello, Message, Pilots, Ping, Report, Schedule, Searching, Stalled, Stop
 from airlink.network.curve import ControllerKeys, CurveAuthenticator
 from airlink.network.report_checks import discard_reason
-from airlink.network.sockets import AT_ONCE, MORE_AT_ONCE, POLL_S, QUEUE_MESSAGES, enable_keepalive
+from airlink.network.sockets import (
+    AT_ONCE,
+    MORE_AT_ONCE,
+    POLL_S,
+    QUEUE_MESSAGES,
+    STALLED_SUFFIX,
+    UNANSWERED_S,
+    enable_keepalive,
+)
 from airlink.wire import MessageError, VersionError, decode, encode
 
 DISCARD_REASONS = ("malformed", "oversized", "replayed", "not_finite", "wrong_shape", "impostor", "stranger")
 _LINGER_MS = 500
+_MOST_REASON = 500
 
 
 class ServerSettings(NamedTuple):
@@ -28,6 +38,8 @@ class ServerSettings(NamedTuple):
         shared_config: The flattened config that every UE must share.
         uplink_samples: The length of a UE's burst of pilots.
         recorded_samples: The most received samples that a report may carry.
+        plugins: Names the code of the user's that a UE runs, as in "the predictor mine:Kalman".
+        warn: Is told at once when a UE first says that it has stalled.
     """
 
     address: str
@@ -37,6 +49,8 @@ class ServerSettings(NamedTuple):
     keys: ControllerKeys | None = None
     uplink_samples: int = 0
     recorded_samples: int = 0
+    plugins: Mapping[int, str] = {}
+    warn: Callable[[str], None] = lambda text: None
 
 
 class Refusal(NamedTuple):
@@ -49,7 +63,7 @@ class Incoming(NamedTuple):
     """A valid message, and the UE that sent it."""
 
     user: int
-    message: Hello | Report | Pilots | Schedule | Searching | Stop
+    message: Hello | Report | Pilots | Schedule | Searching | Stalled | Stop
 
 
 class ReportSocket:
@@ -67,6 +81,11 @@ class ReportSocket:
         self.vacant_users: set[int] = set()
         self.peers: dict[int, bytes] = {}
         self._settings = settings
+        self._is_real_time = is_real_time
+        # When each UE was first sent something since it was last heard.
+        self._asked_s: dict[int | None, float] = {}
+        # For each UE that has said that it stalled: its newest report by then, and the reason.
+        self._stalls: dict[int, tuple[tuple[int, int], str]] = {}
         self._sender = b""
         self._users: dict[bytes, int] = {}
         self._now, self._newest = (0, -1), [(0, -1)] * settings.users
@@ -82,7 +101,7 @@ class ReportSocket:
         socket.rcvtimeo = round(1000 * POLL_S)
         # A peer that goes beyond this too is cut off by ZeroMQ, before the message is even read.
         socket.maxmsgsize = 4 * self._most_bytes
-        enable_keepalive(socket, is_real_time)
+        enable_keepalive(socket)
         self._authenticator = (
             CurveAuthenticator(self._context, socket, settings.keys, self.discarded)
             if settings.keys
@@ -111,15 +130,31 @@ class ReportSocket:
         self._now = (drop, slot)
 
     def send(self, user: int, message: Message) -> bool | None:
-        """Send without waiting. Returns False if the UE's queue is full, and None if it is not connected."""
+        """Send without waiting. Returns False if the UE's queue is full, and None if it is out of reach.
+
+        A UE is out of reach if it is not connected or, in real time, has not answered for `UNANSWERED_S`.
+        """
         try:
             self._socket.send(self.peers[user], MORE_AT_ONCE)
+            self._socket.send(encode(message), AT_ONCE)
+            is_sent = True
         except zmq.Again:
-            return False
+            is_sent = False
         except (zmq.ZMQError, KeyError):
             return None
-        self._socket.send(encode(message), AT_ONCE)
-        return True
+        if self._is_real_time:
+            now_s = time.monotonic()
+            if now_s - self._asked_s.setdefault(user, now_s) > UNANSWERED_S:
+                return None
+        return is_sent
+
+    def stall_of(self, user: int) -> str | None:
+        """Say which plug-in keeps a UE silent, by its own word or else by the config, if it runs any."""
+        newest, reason = self._stalls.get(user, (None, None))
+        if newest == self._newest[user]:
+            return f"in UE {user}, {reason}"
+        plugin = self._settings.plugins.get(user)
+        return plugin and f"in UE {user}, {plugin} may hang"
 
     def poll(self) -> bool:
         """Wait up to `POLL_S` for a message, and tell whether one came. It must then be received."""
@@ -136,6 +171,7 @@ class ReportSocket:
         """Take the message that has come, or discard it. Peers take turns, however much one sends."""
         peer, frame = self._sender, self._socket.recv(copy=False)
         user = self._users.get(peer)
+        self._asked_s.pop(user, None)
         if frame.more:
             while self._socket.recv(copy=False).more:
                 pass
@@ -159,10 +195,14 @@ class ReportSocket:
             )
         if isinstance(message, Hello):
             return self._accept_hello(peer, message, owner)
+        if user is None and isinstance(message, Stalled):
+            user = self._users.get(peer.removesuffix(STALLED_SUFFIX))
         if user is None or owner not in (None, user):
             return self._discard("stranger" if user is None else "impostor", None)
         if isinstance(message, Report):
             return self._check_report(user, message)
+        if isinstance(message, Stalled):
+            return self._note_stall(user, message)
         return (
             Incoming(user, message)
             if isinstance(message, Pilots | Schedule | Searching | Stop)
@@ -184,6 +224,13 @@ class ReportSocket:
         self._newest[user] = (report.drop, report.slot)
         return Incoming(user, report)
 
+    def _note_stall(self, user: int, message: Stalled) -> Incoming:
+        reason = "".join(filter(str.isprintable, message.reason[:_MOST_REASON]))
+        if user not in self._stalls:
+            self._settings.warn(f"UE {user}: {reason}")
+        self._stalls[user] = (self._newest[user], reason)
+        return Incoming(user, Stalled(reason))
+
     def _accept_hello(self, peer: bytes, hello: Hello, owner: int | None) -> Incoming | Refusal | None:
         user = hello.user
         if owner not in (None, user) or self._users.get(peer, user) != user:
@@ -203,6 +250,7 @@ class ReportSocket:
             self._send_stop(earlier, "another process has taken its place")
             del self._users[earlier]
         self.peers[user], self._users[peer] = peer, user
+        self._asked_s.pop(user, None)
         self.send(user, Ping())
         return Incoming(user, hello)
 

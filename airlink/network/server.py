@@ -1,7 +1,7 @@
 """The controller's end of the ZeroMQ transport, as far as lockstep and real time share it."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from types import TracebackType
 from typing import Self
 
@@ -24,13 +24,20 @@ class FeedbackServer:
         self._socket = ReportSocket(settings, is_real_time)
         self._users = settings.users
         self._while_waiting = while_waiting
+        # The UEs that a wait under way has had nothing from for over a poll.
+        self._overdue: Sequence[int] = ()
         self.address, self.discarded = self._socket.address, self._socket.discarded
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
-        self._socket.close(None if error is None else str(error) or "it was interrupted")
+        if error is None or isinstance(error, Exception):
+            self._socket.close(None if error is None else str(error) or "it failed")
+            return
+        if stall := self._stall_among(self._overdue):
+            error.add_note(f"The run was waiting for {names(self._overdue)}; {stall}.")
+        self._socket.close("it was interrupted")
 
     def admit(
         self,
@@ -54,6 +61,20 @@ class FeedbackServer:
             f"{names(absent)} did not connect to {self.address} within {timeout_s:g} s{turned_away}; "
             "start every UE, or raise network.timeout_s"
         )
+
+    def _timeout(self, silent: Sequence[int], wanted: str, timeout_s: float) -> PeerError:
+        """Make the error for UEs that are connected, but did not send what was `wanted`."""
+        discarded = self._socket.last_discarded
+        if reasons := sorted({discarded[user] for user in silent if user in discarded}):
+            cure = f"what it did send was discarded as {', '.join(reasons)}"
+        elif stall := self._stall_among(silent):
+            cure = f"{stall}; if it is just slow, raise network.timeout_s"
+        else:
+            cure = "if the machine is just slow, raise network.timeout_s"
+        return PeerError(f"{names(silent)} sent no {wanted} within {timeout_s:g} s; {cure}")
+
+    def _stall_among(self, silent: Iterable[int]) -> str | None:
+        return next(filter(None, map(self._socket.stall_of, silent)), None)
 
     def _incoming(self, timeout_s: float) -> Iterator[Incoming | Refusal | None]:
         """Until the time is up, with a None for each poll. Counting polls lets a suspended run go on."""

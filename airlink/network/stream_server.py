@@ -12,7 +12,6 @@ from airlink.link import PeerError
 from airlink.messages import Pilots, Ping, Report, Schedule, Searching, Stimulus, Stop
 from airlink.network.pipeline_server import PipelineServer
 from airlink.network.report_socket import Incoming, Refusal, ServerSettings
-from airlink.network.server import names
 
 _SCHEDULE_EVERY_S = 0.25
 # A UE that hears nothing counts the frames itself, and after a gap in the stream it is ahead.
@@ -125,14 +124,13 @@ class StreamServer(PipelineServer):
                     self._take(incoming)
                 case None:
                     self._stream.poll()
-                    for user in self._awaited:
+                    self._overdue = sorted(self._awaited)
+                    for user in self._overdue:
                         if self._socket.send(user, Ping()) is None:
                             raise PeerError(f"UE {user} died or lost its connection")
                 case _:
-                    raise PeerError(
-                        f"{names(sorted(self._awaited))} sent no {wanted} within {timeout_s:g} s; "
-                        "if the machine is just slow, raise network.timeout_s"
-                    )
+                    raise self._timeout(sorted(self._awaited), wanted, timeout_s)
+        self._overdue = ()
         if self._searching:
             self._collect(0.0, lambda: False)
 

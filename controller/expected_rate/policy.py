@@ -36,7 +36,7 @@ class ExpectedRate:
             self.outer_loop.acknowledge(csi.delivered)
         transmission, goodputs = Transmission.silence(*csi.channels.shape), np.zeros(csi.channels.shape[:2])
         plan_by_expected_rate(
-            csi.for_kernel(),
+            csi.with_provisional_powers(weights).for_kernel(),
             weights * self.outer_loop.goodput_ratios,
             predictable,
             self.outer_loop.offsets,

@@ -38,6 +38,11 @@ class UserBlocks(NamedTuple):
     repeated: Block | None
     new: Block | None
 
+    def decoded(self, receipt: Receipt) -> list[bytes]:
+        """List the payloads that passed their CRC at the UE."""
+        results = (self.new, receipt.new_decoded), (self.repeated, receipt.repeat_decoded)
+        return [block.coded.payload for block, is_decoded in results if block and is_decoded]
+
 
 class Harq:
     """Hybrid ARQ with incremental redundancy for one user."""
@@ -68,24 +73,32 @@ class Harq:
             parts.append(new.coded.bits(allocation.symbols - grant.repeat_symbols(allocation.symbols), width))
         return UserBlocks(grant, parts[0] if len(parts) == 1 else np.concatenate(parts), repeated, new)
 
-    def acknowledge(self, blocks: UserBlocks, receipt: Receipt) -> None:
-        """Queue each of a slot's blocks that the UE did not decode for another transmission."""
-        if blocks.repeated and not receipt.repeat_decoded:
-            self._retry(blocks.repeated, True)
-        if blocks.new and not receipt.new_decoded:
-            # A UE that missed the frame has nothing to combine a retransmission with.
-            self._retry(blocks.new, receipt.heard)
+    def acknowledge(self, blocks: UserBlocks, receipt: Receipt | None) -> None:
+        """Queue each of a slot's blocks that the UE did not decode for another transmission.
+
+        A UE that missed the frame has nothing to combine one with, so a new block's payload goes back to its
+        source. If no `receipt` came, a new block is given up.
+        """
+        if blocks.repeated and not (receipt and receipt.repeat_decoded):
+            self._retry(blocks.repeated)
+        if blocks.new and not (receipt and receipt.new_decoded):
+            if receipt is None or self._most_transmissions == 1:
+                self._source.give_back(blocks.new.coded.payload)
+            elif receipt.heard:
+                self._retry(blocks.new)
+            else:
+                self._source.put_back(blocks.new.coded.payload)
 
     def take_back(self, blocks: UserBlocks) -> None:
         """Undo a slot whose frame never went on the air, so that it uses up no transmission."""
         if blocks.repeated:
             blocks.repeated.transmissions -= 1
-            self._retry(blocks.repeated, True)
+            self._retry(blocks.repeated)
         if blocks.new:
-            self._source.give_back(blocks.new.coded.payload)
+            self._source.put_back(blocks.new.coded.payload)
 
-    def _retry(self, block: Block, is_known: bool) -> None:
-        if is_known and block.transmissions < self._most_transmissions:
+    def _retry(self, block: Block) -> None:
+        if block.transmissions < self._most_transmissions:
             self._waiting = deque(sorted([*self._waiting, block], key=lambda waiting: waiting.first_slot))
         else:
             self._source.give_back(block.coded.payload)

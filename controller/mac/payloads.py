@@ -31,6 +31,10 @@ class Filler:
     def give_back(self, payload: bytes) -> None:
         """Note that a payload will not arrive. Random bytes need not be sent again."""
 
+    def put_back(self, payload: bytes) -> None:
+        """Note that a payload has not reached the UE at all, and may still be sent."""
+        self.give_back(payload)
+
 
 class FileSender(Filler):
     """A source of payloads that hold the pieces of a file, and random bytes once it is all sent."""

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from airlink.modem.frame import Frame
 from airlink.modem.header import Grant, Header, frame_number, is_overfilled
 from airlink.modem.transmitter import Transmitter
 from airlink.modem.uplink import UplinkReceiver
+from controller.mac.datagram_queue import DatagramQueue, PacketTally
 from controller.mac.harq import Harq, UserBlocks
 from controller.mac.link_adaptation import Margin, choose_scheme
 
@@ -36,22 +37,19 @@ class Exchange(NamedTuple):
     """One slot: what each active user was sent, and every user's receipt.
 
     Unless the frame `was_sent`, it was too late for its stream, and nobody was sent anything.
+    `packets` has an entry for each user with real packets.
     """
 
     sent: dict[int, Sent]
     receipts: list[Receipt]
-    was_sent: bool = True
+    was_sent: bool
+    packets: dict[int, PacketTally]
 
     def decoded_bits(self) -> list[int]:
         """Count, for each user, the payload bits that passed their CRC."""
         bits = [0] * len(self.receipts)
         for user, (blocks, _, _) in self.sent.items():
-            receipt = self.receipts[user]
-            for block, decoded in (
-                (blocks.new, receipt.new_decoded),
-                (blocks.repeated, receipt.repeat_decoded),
-            ):
-                bits[user] += 8 * len(block.coded.payload) if block and decoded else 0
+            bits[user] = 8 * sum(map(len, blocks.decoded(self.receipts[user])))
         return bits
 
 
@@ -79,6 +77,7 @@ class WaveformAir:
 
     Args:
         stream: Given if the medium is a radio that streams.
+        packet_queues: By user, those sources of the `harqs` that hold real packets.
 
     Attributes:
         exchanges: The slots whose reports have been taken, oldest first, for the caller to remove.
@@ -90,12 +89,13 @@ class WaveformAir:
         medium: Medium,
         harqs: Sequence[Harq],
         drop: int,
-        stream: FrameStream | None = None,
+        stream: FrameStream | None,
+        packet_queues: Mapping[int, DatagramQueue],
     ) -> None:
         self.exchanges: deque[Exchange] = deque()
         self._settings, self._frame = settings, settings.frame
         self._medium, self._stream = medium, stream
-        self._harqs = harqs
+        self._harqs, self._packet_queues = harqs, packet_queues
         self._drop = drop
         self._transmitter = Transmitter(self._frame)
         self._uplink = UplinkReceiver(self._frame, settings.is_paced)
@@ -130,11 +130,17 @@ class WaveformAir:
         """Take the reports on the oldest slot that still lacks them, with None for each that is lost."""
         slot, sent = self._unreported.popleft()
         receipts = [(report and report.receipt) or NO_RECEIPT for report in reports]
-        exchange = Exchange(sent, receipts)
-        if self._stream and not self._stream.was_sent(slot, any(receipt.heard for receipt in receipts)):
+        was_sent = not self._stream or self._stream.was_sent(slot, any(one.heard for one in receipts))
+        if not was_sent:
             for user, (blocks, _, _) in sent.items():
                 self._harqs[user].take_back(blocks)
-            exchange = Exchange({}, receipts, was_sent=False)
+            sent = {}
+        packets = {}
+        for user, queue in self._packet_queues.items():
+            receipt = receipts[user]
+            decoded = sent[user].blocks.decoded(receipt) if user in sent else []
+            packets[user] = queue.tally(slot, decoded, None if receipt is NO_RECEIPT else receipt)
+        exchange = Exchange(sent, receipts, was_sent, packets)
         self.exchanges.append(exchange)
         self._unacknowledged.append((slot, exchange))
         self._uplink_pilots = [None if one.uplink is None else one.uplink[0] for one in receipts]
@@ -169,12 +175,13 @@ class WaveformAir:
 
     def _acknowledge(self, last_slot: int) -> None:
         while self._unacknowledged and self._unacknowledged[0][0] <= last_slot:
-            sent, receipts, _ = self._unacknowledged.popleft()[1]
+            sent, receipts, *_ = self._unacknowledged.popleft()[1]
             for user, (blocks, margin, _) in sent.items():
-                self._harqs[user].acknowledge(blocks, receipts[user])
+                receipt = None if receipts[user] is NO_RECEIPT else receipts[user]
+                self._harqs[user].acknowledge(blocks, receipt)
                 # A lost acknowledgement says nothing about the margin.
-                if blocks.new and receipts[user] is not NO_RECEIPT:
-                    margin.acknowledge(blocks.grant.scheme, receipts[user].new_decoded)
+                if blocks.new and receipt:
+                    margin.acknowledge(blocks.grant.scheme, receipt.new_decoded)
 
     def _listen(self, slot: int) -> list[Sounding]:
         if not self._frame.is_sounded(slot):

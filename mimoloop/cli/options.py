@@ -20,6 +20,10 @@ Assignments = Annotated[
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The new run folder.", show_default="runs/NAME-DATE-TIME")
 ]
+Resume = Annotated[
+    bool,
+    typer.Option("--resume", help="Continue an interrupted run. Give its folder as CONFIG, or with --out."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the table.")]
 Debug = Annotated[bool, typer.Option("--debug", help="Show a traceback with an error.")]
 WorkerCount = Annotated[

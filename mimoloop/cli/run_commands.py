@@ -17,6 +17,7 @@ from mimoloop.cli.options import (
     Debug,
     Emulate,
     Out,
+    Resume,
     Source,
     Transmit,
 )
@@ -37,6 +38,7 @@ def run(
     source: Source,
     assignments: Assignments = None,
     out: Out = None,
+    resume: Resume = False,
     at_least: Annotated[
         list[str] | None,
         typer.Option(
@@ -54,10 +56,11 @@ def run(
 ) -> None:
     """Start every process, run, and write a run folder."""
     with reported_failures(debug):
+        source, out = _resumed(source, out) if resume else (source, out)
         config = load_with_flags(source, _with_compared(assignments, compare))
         thresholds = [read_threshold(text, "at least", len(config.each_user)) for text in at_least or []]
         thresholds += [read_threshold(text, "at most", len(config.each_user)) for text in at_most or []]
-        summary = _run(config, out, as_json, transmit, emulate, None)
+        summary = _run(config, out, resume, as_json, transmit, emulate, None)
     failures = [failure for threshold in thresholds for failure in threshold.failures(summary)]
     for failure in failures:
         print(f"error: {failure}", file=sys.stderr)
@@ -93,6 +96,7 @@ def controller(
     source: Source,
     assignments: Assignments = None,
     out: Out = None,
+    resume: Resume = False,
     compare: Compare = None,
     transmit: Transmit = False,
     emulate: Emulate = False,
@@ -101,6 +105,7 @@ def controller(
 ) -> None:
     """Run the base station and any simulated air, for UEs that you start."""
     with reported_failures(debug):
+        source, out = _resumed(source, out) if resume else (source, out)
         given = _with_compared(assignments, compare)
         config = load_with_flags(source, [*given, "transport=zeromq"])
 
@@ -114,7 +119,7 @@ def controller(
                 file=sys.stderr,
             )
 
-        _run(config, out, as_json, transmit, emulate, announce)
+        _run(config, out, resume, as_json, transmit, emulate, announce)
 
 
 def ue(
@@ -142,22 +147,44 @@ def _with_compared(assignments: list[str] | None, predictors: list[str] | None) 
     return [*(assignments or []), *([f"compare=[{', '.join(predictors)}]"] if predictors else [])]
 
 
+def _resumed(source: str, out: Path | None) -> tuple[str, Path]:
+    """The config and the folder. A run folder, or the config in it, stands for both."""
+    path = Path(source).expanduser()
+    if (path / "config.yaml").is_file():
+        return str(path / "config.yaml"), out or path
+    if out is None and not (path.name == "config.yaml" and path.with_name("summary.json").exists()):
+        raise ConfigError(
+            f"--resume: {source} is no run folder; give the run's folder, or name it with --out"
+        )
+    return source, out or path.parent
+
+
 def _run(
     config: Config,
     out: Path | None,
+    resume: bool,
     as_json: bool,
     transmit: bool,
     emulate: bool,
     announce: Callable[[str], None] | None,
 ) -> Summary:
     check_flags(config, transmit, emulate)
-    from mimoloop.running.runner import Options, execute
+    from mimoloop.running.active_run import Options
+    from mimoloop.running.memory.check import require_memory, run_processes
+    from mimoloop.running.runner import execute
 
+    # Here too, since a folder is made below.
+    require_memory(config, run_processes(config, starts_ues=not announce))
     folder = out or fresh_folder(config.name)
     if config.radio or config.clock == "real-time":
         print(f"To follow it: mimoloop watch {shlex.quote(str(folder))}", file=sys.stderr)
     options = Options(
-        progress=True, transmit=transmit, emulate=emulate, announce=announce, on_stored=report_run
+        progress=True,
+        transmit=transmit,
+        emulate=emulate,
+        resume=resume,
+        announce=announce,
+        on_stored=report_run,
     )
     try:
         summary = execute(config, folder, options)

@@ -11,6 +11,7 @@ import rich.console
 import rich.table
 import typer
 
+from mimoloop import ctrl_c
 from mimoloop.data.results.benchmark import BenchmarkResult
 from mimoloop.data.results.prediction import Aligned, Tracked, Validation
 from mimoloop.data.results.summary import Summary
@@ -32,6 +33,7 @@ def show_summary(summary: Summary, as_json: bool) -> None:
         _show_table(tables.radio_event_table(summary))
         _show_table(tables.timing_table(summary))
         _show_table(tables.traffic_table(summary))
+        _show_table(tables.packet_table(summary))
         print("\n" + "   ".join(f"{label} {value}" for label, value in tables.headlines(summary).items()))
         print(f"Report: {Path(summary.folder or '', 'report.html')}")
     _show_notices("warning", summary.warnings)
@@ -122,7 +124,8 @@ def reported_failures(debug: bool) -> Iterator[None]:
     The status is 2 for wrong input, 1 for a failed run, and 130 after Ctrl-C.
     """
     try:
-        yield
+        with ctrl_c.raising():
+            yield
     except SystemExit as ending:
         # SIGTERM, which has its own status.
         for note in getattr(ending, "__notes__", ()):
@@ -132,7 +135,7 @@ def reported_failures(debug: bool) -> Iterator[None]:
         if debug:
             traceback.print_exc()
         if isinstance(error, KeyboardInterrupt):
-            message, status = "Interrupted.", 130
+            message, status = ctrl_c.MESSAGE, ctrl_c.STATUS
         elif isinstance(error, ConfigError | RunError):
             message, status = f"error: {error}", 2 if isinstance(error, ConfigError) else 1
         else:

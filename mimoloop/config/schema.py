@@ -33,7 +33,8 @@ from mimoloop.config.section import (
     Whole,
 )
 from mimoloop.config.spelling import choice_name, key_name, number
-from mimoloop.config.users import MAX_USERS, UserGroup, UserGroups
+from mimoloop.config.udp import UdpTraffic
+from mimoloop.config.users import MAX_USERS, UserGroup, UserGroups, udp_users
 from mimoloop.config.waveform import AnyImpairments, Impairments, Waveform, check_frame
 
 FORMAT_VERSION = 1
@@ -229,6 +230,7 @@ class Config(Section, title="at the top level"):
         yield ("pilot_snr_db",), self.pilot_snr_db is not None and self.sounding == "downlink", "channel"
         for index, user in enumerate(self.users):
             yield ("users", index, "file"), user.file is not None, "waveform"
+            yield ("users", index, "traffic"), user.traffic.model == "udp", "waveform"
             yield ("users", index, "pilot_loss"), user.pilot_loss > 0, "channel"
             yield ("users", index, "predictor"), user.predictor.name in ("perfect", "blind"), "channel"
 
@@ -236,6 +238,11 @@ class Config(Section, title="at the top level"):
     def each_user(self) -> list[UserGroup]:
         """The settings of UE 0, UE 1, and so on."""
         return [group for group in self.users for _ in range(group.count)]
+
+    @property
+    def udp_users(self) -> dict[int, UdpTraffic]:
+        """By user, the traffic of those that are sent real packets, each with its own ports."""
+        return udp_users(self.users)
 
     @property
     def slots_per_drop(self) -> int:

@@ -1,12 +1,14 @@
 """The `users` block, with each user's `traffic`. Data is in bit per channel use, summed over slots."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field
 
 from mimoloop.config.channels import AnyChannel, SinusoidsChannel
 from mimoloop.config.predictors import AnyPredictor, PlainPredictor
-from mimoloop.config.section import AnySpelling, Decibels, Real, Section, Whole, named_by
+from mimoloop.config.section import AnySpelling, Decibels, KeyProblemError, Real, Section, Whole, named_by
+from mimoloop.config.udp import UdpTraffic, check_ports
 from mimoloop.config.user_files import ExistingPath
 
 MeanRate = Annotated[Real, Field(ge=0, le=1000)]
@@ -45,7 +47,7 @@ class OnOffTraffic(Section, title="in on-off traffic"):
 
 
 AnyTraffic = Annotated[
-    InfiniteBacklog | ConstantTraffic | PoissonTraffic | OnOffTraffic,
+    InfiniteBacklog | ConstantTraffic | PoissonTraffic | OnOffTraffic | UdpTraffic,
     Discriminator("model"),
     named_by("model"),
 ]
@@ -85,4 +87,34 @@ def _count_as_group(users: object) -> object:
     return [{"count": users}] if isinstance(users, int) else users
 
 
-UserGroups = Annotated[tuple[UserGroup, ...], BeforeValidator(_count_as_group), Field(min_length=1)]
+def udp_users(groups: Sequence[UserGroup]) -> dict[int, UdpTraffic]:
+    """Give the traffic of each user that is sent real packets, with that user's own ports."""
+    members = [(group.traffic, member) for group in groups for member in range(group.count)]
+    return {
+        user: traffic.of_member(member)
+        for user, (traffic, member) in enumerate(members)
+        if isinstance(traffic, UdpTraffic)
+    }
+
+
+def _with_sound_udp(groups: tuple[UserGroup, ...]) -> tuple[UserGroup, ...]:
+    udp = {
+        index: (one.traffic, one.count)
+        for index, one in enumerate(groups)
+        if isinstance(one.traffic, UdpTraffic)
+    }
+    for index in udp:
+        if groups[index].file:
+            raise KeyProblemError(
+                (index, "file"), "cannot go to a user with udp traffic; send the file to another user"
+            )
+    check_ports(udp)
+    return groups
+
+
+UserGroups = Annotated[
+    tuple[UserGroup, ...],
+    BeforeValidator(_count_as_group),
+    Field(min_length=1),
+    AfterValidator(_with_sound_udp),
+]

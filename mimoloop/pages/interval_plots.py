@@ -38,6 +38,7 @@ def draw_bars(
         axes.bar(positions, means, width, yerr=margins, color=colour, label=label, error_kw={"linewidth": 1})
     step = -(-len(ticks) // 20)
     axes.set_xticks(range(0, len(ticks), step), ticks[::step])
+    axes.set_xlim(-0.6, len(ticks) - 0.4)
 
 
 def _means_and_margins(rows: Sequence[Row]) -> tuple[list[float], list[float]]:

@@ -4,40 +4,52 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
+from mimoloop.data.storage.event_log import read_events
 from mimoloop.data.storage.stored_run import StoredRun, open_run
 from mimoloop.errors import ConfigError
 from mimoloop.pages import time_plots, user_plots
+from mimoloop.pages.charts import time_charts
 from mimoloop.pages.comparison_page import render_comparison
+from mimoloop.pages.labels import rate_unit
+from mimoloop.pages.run_facts import run_facts
 from mimoloop.pages.style import data_uri
 from mimoloop.pages.templating import render
+
+# The running averages and the plot of the modes tell the same of a run that is over.
+_LIVE_ONLY = ("rates", "streams")
 
 
 def render_page(run: StoredRun) -> str:
     """Render a run's report as one HTML file that needs no other."""
     config, summary = run.config, run.summary
-    if not run.records_path.exists():
+    if not run.records_path.exists() or not run.count_slots():
         return render("empty_run.html", config=config, summary=summary)
-    curves = time_plots.read_curves(run, bins=480)
+    curves, unit = time_plots.read_curves(run, bins=480), rate_unit(config.air == "waveform")
     smooth = curves.coarser(4 if len(curves.slots) > 100 else 1)
+    charts = time_charts(smooth, config, summary, read_events(run.folder)[0])
     figures = {
-        "rates": user_plots.rates(summary),
-        "activity": user_plots.activity(summary),
-        "errors": user_plots.errors(summary),
-        "running_averages": time_plots.running_averages(curves, config),
-        "modes": time_plots.modes(smooth, config),
-        "errors_over_time": time_plots.errors(smooth, config),
+        name: time_plots.draw_chart(chart, smooth, run)
+        for name, chart in charts.items()
+        if name not in _LIVE_ONLY
+    } | {
+        "running_averages": time_plots.running_averages(curves, run),
+        "modes": time_plots.modes(smooth, run),
+        "constellations": user_plots.constellations(run.records_path) if config.air == "waveform" else None,
     }
-    if np.isfinite(curves.means["queue"]).any():
-        figures["queues"] = time_plots.queues(curves, config)
-    if config.air == "waveform":
-        figures["constellations"] = user_plots.constellations(run.records_path)
+    if summary.slots:
+        figures |= {
+            "user_rates": user_plots.rates(summary, unit),
+            "user_activity": user_plots.activity(summary),
+            "user_errors": user_plots.errors(summary),
+        }
     return render(
         "run.html",
         config=config,
         summary=summary,
-        plots={name: data_uri(figure) for name, figure in figures.items()},
+        facts=run_facts(config, summary),
+        rate_unit=unit,
+        charts=charts,
+        plots={name: data_uri(figure) for name, figure in figures.items() if figure},
     )
 
 

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 from mimoloop.config.spelling import as_text
 from mimoloop.data.results.summary import Shown, Summary, Swept, Theorem2, UserSummary, marked_metrics
 from mimoloop.data.results.sweep import SweepResult
+from mimoloop.pages.labels import event_name, rate_unit, source_name
 
 SWEEP_METRICS = {name: mark.title for name, mark in marked_metrics(Summary, Swept) if mark.title}
 _USER_COLUMNS = marked_metrics(UserSummary, Shown)
-# Only some kinds of run have these.
-_OPTIONAL = {name for name, mark in marked_metrics(Summary, Swept) if mark.needs}
 
 
 class Table(NamedTuple):
@@ -22,26 +21,41 @@ class Table(NamedTuple):
     text_columns: Container[int] = ()
     legend: str = ""
 
+    def without_blanks(self) -> "Table":
+        """Leave out the columns in which no row has a value."""
+        kept = [index for index in range(len(self.header)) if any(row[index] != "-" for row in self.rows)]
+        return Table(
+            [self.header[index] for index in kept],
+            [[row[index] for index in kept] for row in self.rows],
+            [place for place, index in enumerate(kept) if index in self.text_columns],
+            self.legend,
+        )
+
 
 def headlines(summary: Summary, complete: bool = False) -> dict[str, str]:
     """Give a run's main metrics by their headings. Only if `complete` are those that it lacks among them."""
     return {
         mark.heading: cell(getattr(summary, name) * mark.scale, mark.style)
         for name, mark in marked_metrics(Summary, Shown)
-        if complete or name not in _OPTIONAL or math.isfinite(getattr(summary, name))
+        if complete or math.isfinite(getattr(summary, name))
     }
 
 
 def user_table(summary: Summary) -> Table:
     """Tabulate each user's rate, modes and prediction error."""
     rows = [[str(user.id), user.channel, user.predictor, *_cells("users", user)] for user in summary.users]
+    error = (
+        "Reported is the prediction error (NMSE) in dB that the UE reported."
+        if summary.radios
+        else "NMSE is the prediction error in dB, true and as the UE reported it."
+    )
     return Table(
         ["UE", "Channel", "Predictor", *_headings("users")],
         rows,
         (1, 2),
-        "Rate is in bit per channel use. STC (space-time coded) and Outage are shares of the active slots. "
-        "NMSE is the prediction error in dB, true and as the UE reported it.",
-    )
+        f"Rate is in {rate_unit(bool(summary.radios) or math.isfinite(summary.goodput_mbps))}. "
+        f"STC (space-time coded) and Outage are shares of the active slots. {error}",
+    ).without_blanks()
 
 
 def modem_table(summary: Summary) -> Table:
@@ -58,7 +72,7 @@ def modem_table(summary: Summary) -> Table:
         legend="Goodput counts blocks that passed their CRC. BLER is that of first transmissions. "
         "EVM is in dB, and so is null depth: the UE's own beam over the others'. "
         "Frames were lost on the air, or went unreported because a host was late. Doppler is the RMS spread.",
-    )
+    ).without_blanks()
 
 
 def timing_table(summary: Summary) -> Table:
@@ -98,8 +112,11 @@ def radio_event_table(summary: Summary) -> Table:
         if kind in ("overflows", "underflows") or any(counts[kind] for counts in each_radio)
     ]
     return Table(
-        ["Radio", *(kind.replace("_", " ").capitalize() for kind in kinds)],
-        [[name, *(str(counts[kind]) for kind in kinds)] for name, counts in summary.mishaps.items()],
+        ["Radio", *(event_name(kind).capitalize() for kind in kinds)],
+        [
+            [source_name(name), *(str(counts[kind]) for kind in kinds)]
+            for name, counts in summary.mishaps.items()
+        ],
         (0,),
         f"What the {summary.radios} radios survived. {_air_time(summary)}",
     )
@@ -109,12 +126,13 @@ def _air_time(summary: Summary) -> str:
     if summary.radio_mode is None:
         return ""
     verb = "streamed" if summary.radio_mode == "stream" else "repeated each frame"
-    text = f"They {verb}, and {cell(summary.air_time_share, '.1%')} of the air time carried new frames."
+    share = summary.air_time_share
+    text = f"They {verb}" + (f", and {share:.1%} of the air time carried new frames." if share >= 0 else ".")
     if summary.emulator_clock == "waiting":
         return f"{text} Their clock waited for the hosts, so this is not real time."
     if summary.emulator_clock and summary.radio_mode == "stream":
         speed = summary.emulator_speed
-        return f"{text} Their clock ran at {speed:.3g} times the wall clock, and all times are by it."
+        return f"{text} Their clock ran at {speed:.3g} times the wall clock, and the figures are by it."
     return text
 
 
@@ -133,12 +151,26 @@ def comparison_table(summary: Summary) -> Table:
 
 
 def traffic_table(summary: Summary) -> Table:
-    """Tabulate the load, the backlog and the delay of each user that has traffic."""
+    """Tabulate the load, the backlog and the delay of each user that has traffic other than real packets."""
     rows = [
-        [str(user.id), *_cells("traffic", user)] for user in summary.users if math.isfinite(user.offered_rate)
+        [str(user.id), *_cells("traffic", user)]
+        for user in summary.users
+        if math.isfinite(user.offered_rate) and user.packets_offered is None
     ]
     header = ["UE", *_headings("traffic")]
     return Table(header, rows, legend="Means. One slot at a rate of 1 takes 1 off the backlog.")
+
+
+def packet_table(summary: Summary) -> Table:
+    """Tabulate the datagrams of each user that has udp traffic."""
+    users = [user for user in summary.users if user.packets_offered is not None]
+    return Table(
+        ["UE", *_headings("packets")],
+        [[str(user.id), *_cells("packets", user)] for user in users],
+        legend="Datagrams were dropped at a full queue, or lost on the air. "
+        "Delays are in air time, except the one by the wall clock. "
+        "Wall Mbit/s is over the time from the first datagram handed out to the last.",
+    ).without_blanks()
 
 
 def theorem_table(theorem: Theorem2) -> Table:
@@ -171,8 +203,15 @@ def sweep_table(result: SweepResult) -> Table:
             for labels, rows in points.items()
         ],
         range(len(result.keys)),
-        "Means over the repeats, with 95% confidence intervals. Rates are in bit per channel use.",
-    )
+        f"Means over the repeats, with 95% confidence intervals. Rates are in {sweep_rate_unit(result)}.",
+    ).without_blanks()
+
+
+def sweep_rate_unit(result: SweepResult) -> str:
+    """Give the unit of a sweep's rates. Only its points at waveform level have a goodput."""
+    metrics = [row["metric"] for row in result.rows if row["user"] == "all"]
+    with_modem = metrics.count("goodput_mbps")
+    return rate_unit(with_modem > 0, with_modem == metrics.count("sum_rate"))
 
 
 def _headings(table: str) -> list[str]:

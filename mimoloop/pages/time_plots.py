@@ -1,88 +1,105 @@
-"""Plots over the slots of a run. They average over bins, so that their size does not grow with it."""
+"""A report's plots over the slots of a run."""
 
-from typing import NamedTuple
+import itertools
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.typing import ColorType
 
 from airlink.arrays import FloatArray
-from mimoloop.config.schema import Config
-from mimoloop.data.metrics.means import mode_series, per_user_series
 from mimoloop.data.storage.stored_run import StoredRun
-from mimoloop.pages.style import MOST_IN_LEGEND, STC_COLOUR, ZFBF_COLOUR, legend_above, new_plot, user_colour
+from mimoloop.pages.charts import Chart
+from mimoloop.pages.curves import CurveBins, Curves, read_series
+from mimoloop.pages.labels import rate_unit
+from mimoloop.pages.run_facts import resume_slots
+from mimoloop.pages.style import (
+    MOST_IN_LEGEND,
+    STC_COLOUR,
+    ZFBF_COLOUR,
+    legend_above,
+    literal,
+    new_plot,
+    user_colour,
+)
 
-_MOST_SHADED_DROPS = 50
-
-
-class Curves(NamedTuple):
-    """A run's series, averaged over bins of slots.
-
-    Attributes:
-        slots: (bins,). The middle of each bin, with the drops laid end to end.
-        means: Each (bins, ...), by name.
-    """
-
-    slots: FloatArray
-    means: dict[str, FloatArray]
-
-    def running_rates(self) -> FloatArray:
-        """Each user's mean rate over the scored slots so far, (bins, users). NaN before the first."""
-        with np.errstate(invalid="ignore"):
-            rates: FloatArray = self.means["scored_rate"].cumsum(axis=0) / self.means["scored"].cumsum(axis=0)
-        return rates
-
-    def coarser(self, factor: int) -> "Curves":
-        """Merge each `factor` bins into one."""
-        starts = np.arange(0, len(self.slots), factor)
-        sizes = np.diff(starts, append=len(self.slots))
-        means = {name: np.add.reduceat(mean, starts) / sizes[:, None] for name, mean in self.means.items()}
-        return Curves(np.add.reduceat(self.slots, starts) / sizes, means)
+_STYLES = {"solid": "-", "dashed": "--", "dots": "."}
+_EVENT_COLUMNS = 4
+# For lines that are no user's. The first users' colours are not among them.
+_OTHER_COLOURS = ("#2d3748", "#d62728", "#2ca02c", "#9467bd", "#17becf", "#e377c2", "#bcbd22", "#8c564b")
 
 
 def read_curves(run: StoredRun, bins: int) -> Curves:
-    """Bin every `per_user_series` of a run, and "modes", "scored", and "scored_rate" beside them."""
-    total = run.count_slots()
-    width = -(-total // bins)
-    sizes = np.diff(np.arange(0, total, width), append=total)
-    sums: dict[str, FloatArray] = {}
-    start = 0
-    for records in run.record_blocks():
-        series = per_user_series(records)
-        scored = records.scored[:, None].astype(float)
-        series |= {"modes": mode_series(records), "scored": scored, "scored_rate": series["rate"] * scored}
-        bin_of_slot = (start + np.arange(len(scored))) // width
-        for name, values in series.items():
-            np.add.at(sums.setdefault(name, np.zeros((len(sizes), values.shape[1]))), bin_of_slot, values)
-        start += len(scored)
-    return Curves(
-        np.cumsum(sizes) - sizes / 2, {name: total / sizes[:, None] for name, total in sums.items()}
-    )
+    """Sum a run's records into at most so many bins. It must have a slot."""
+    summed = CurveBins(bins, width=-(-run.count_slots() // bins))
+    for series in read_series(run.records_path):
+        summed.add(series)
+    return summed.curves()
 
 
-def running_averages(curves: Curves, config: Config) -> Figure:
+def draw_chart(chart: Chart, curves: Curves, run: StoredRun) -> Figure:
+    """Plot one of the `time_charts` of these curves."""
+    figure, axes = _time_plot(chart.y_label, curves, run)
+    users = len(run.summary.users)
+    others = itertools.cycle(_OTHER_COLOURS)
+    for line in chart.lines:
+        is_named = line.user is None or users <= MOST_IN_LEGEND
+        colour = next(others) if line.user is None else user_colour(line.user, users)
+        label = literal(line.label) if is_named else None
+        axes.plot(curves.slots, line.values, _STYLES[line.style], linewidth=1.2, color=colour, label=label)
+        # A value between two gaps makes no line.
+        known = np.pad(np.isfinite(line.values), 1)
+        alone = known[1:-1] & ~known[:-2] & ~known[2:]
+        if line.style == "solid" and alone.any():
+            axes.plot(curves.slots[alone], line.values[alone], ".", markersize=3, color=colour)
+    if chart.starts_at_zero:
+        _start_at_zero(axes)
+    if chart.is_count:
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    legend_above(figure, _EVENT_COLUMNS if chart.is_count else None)
+    return figure
+
+
+def running_averages(curves: Curves, run: StoredRun) -> Figure:
     """Plot each user's mean rate so far."""
-    figure, axes = _time_plot("bit per channel use", curves, config)
-    _draw_users(figure, axes, curves.slots, curves.running_rates())
-    axes.set_ylim(bottom=0)
+    figure, axes = _time_plot(rate_unit(run.config.air == "waveform"), curves, run)
+    users, scored, warm_up = (
+        len(run.summary.users),
+        curves.running_rates(),
+        curves.running_rates(scored=False),
+    )
+    for user in range(users):
+        label = f"UE {user}" if users <= MOST_IN_LEGEND else None
+        draw_running(axes, curves.slots, scored[:, user], warm_up[:, user], user_colour(user, users), label)
+    _start_at_zero(axes)
+    legend_above(figure)
     return figure
 
 
-def queues(curves: Curves, config: Config) -> Figure:
-    """Plot each user's queue."""
-    figure, axes = _time_plot("queue (bit per channel use)", curves, config)
-    _draw_users(figure, axes, curves.slots, curves.means["queue"])
-    axes.set_ylim(bottom=0)
-    return figure
+def draw_running(
+    axes: Axes,
+    slots: FloatArray,
+    scored: FloatArray,
+    warm_up: FloatArray,
+    colour: ColorType,
+    label: str | None,
+) -> None:
+    """Draw a running average: solid over the scored slots, and dashed over the warm-up."""
+    axes.plot(slots, scored, color=colour, linewidth=1.2, label=label)
+    axes.plot(slots, warm_up, "--", color=colour, linewidth=1.2)
 
 
-def modes(curves: Curves, config: Config) -> Figure:
+def modes(curves: Curves, run: StoredRun) -> Figure:
     """Plot the shares of ZFBF and of space-time coding."""
-    figure, axes = _time_plot("share of the slots", curves, config)
-    shares = curves.means["modes"].T
+    figure, axes = _time_plot("share of the slots", curves, run)
+    in_use, space_time = curves.ratio("in_use")[:, 0], curves.ratio("space_time")[:, 0]
     axes.stackplot(
-        curves.slots, shares, colors=[ZFBF_COLOUR, STC_COLOUR], labels=["ZFBF", "space-time"], alpha=0.8
+        curves.slots,
+        [in_use - space_time, space_time],
+        colors=[ZFBF_COLOUR, STC_COLOUR],
+        labels=["ZFBF", "space-time"],
+        alpha=0.8,
     )
     axes.set_ylim(0, 1)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -90,35 +107,25 @@ def modes(curves: Curves, config: Config) -> Figure:
     return figure
 
 
-def errors(curves: Curves, config: Config) -> Figure:
-    """Plot each user's NMSE: the true one or, on radios, the reported one."""
-    figure, axes = _time_plot("NMSE (dB)", curves, config)
-    error, power = (
-        ("reported_error_variance", "reported_channel_power")
-        if config.radio
-        else ("squared_error", "channel_power")
-    )
-    with np.errstate(divide="ignore", invalid="ignore"):
-        nmse_db = 10 * np.log10(curves.means[error] / curves.means[power])
-    # An exact prediction has no place on a logarithmic axis, its first slot included.
-    nmse_db[:, [user.predictor.name == "perfect" for user in config.each_user]] = np.nan
-    _draw_users(figure, axes, curves.slots, nmse_db)
-    return figure
-
-
-def _time_plot(y_label: str, curves: Curves, config: Config) -> tuple[Figure, Axes]:
-    figure, axes = new_plot("slot", y_label)
-    end = curves.slots[-1] + curves.slots[0]
-    axes.set_xlim(0, end)
-    if config.warmup_slots and config.drops <= _MOST_SHADED_DROPS:
-        for start in range(0, int(curves.slots[-1]), config.slots_per_drop):
-            axes.axvspan(start, start + config.warmup_slots, color="black", alpha=0.07, linewidth=0)
+def slot_plot(y_label: str) -> tuple[Figure, Axes]:
+    """Make a figure with one plot over the slots."""
+    figure, axes = new_plot("slot", y_label, height_in=2.9)
+    axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
     return figure, axes
 
 
-def _draw_users(figure: Figure, axes: Axes, slots: FloatArray, series: FloatArray) -> None:
-    users = series.shape[1]
-    for user, values in enumerate(series.T):
-        label = f"UE {user}" if users <= MOST_IN_LEGEND and np.isfinite(values).any() else None
-        axes.plot(slots, values, color=user_colour(user, users), linewidth=1.2, label=label)
-    legend_above(figure)
+def _start_at_zero(axes: Axes) -> None:
+    """Start the vertical axis just under zero, where it does not hide a line of zeros."""
+    top = 1.08 * axes.dataLim.ymax if axes.dataLim.ymax > 0 else 1
+    axes.set_ylim(-0.02 * top, top)
+
+
+def _time_plot(y_label: str, curves: Curves, run: StoredRun) -> tuple[Figure, Axes]:
+    figure, axes = slot_plot(y_label)
+    axes.set_xlim(0, curves.edges[-1])
+    for start, end in curves.warm_ups:
+        axes.axvspan(start, end, color="black", alpha=0.07, linewidth=0)
+    for slot in resume_slots(run.summary):
+        axes.axvline(slot, color="black", linestyle=":", linewidth=1)
+    return figure, axes

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import h5py
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,15 +9,16 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mimoloop.data.metrics.modem import latest_constellation
 from mimoloop.data.results.summary import Summary
+from mimoloop.data.storage.snapshot import open_snapshot
 from mimoloop.pages.style import NEUTRAL_COLOUR, STC_COLOUR, ZFBF_COLOUR, legend_above, new_plot, user_colour
 
 _MOST_USERS, _COLUMNS = 8, 4
 _LAST_SLOTS, _MOST_SLOTS = 2000, 250
 
 
-def rates(summary: Summary) -> Figure:
+def rates(summary: Summary, unit: str) -> Figure:
     """Plot each user's mean rate."""
-    figure, axes = _user_plot("bit per channel use", summary)
+    figure, axes = _user_plot(unit, summary)
     ids = [user.id for user in summary.users]
     axes.bar(ids, [user.rate for user in summary.users], color=[user_colour(i, len(ids)) for i in ids])
     return figure
@@ -39,11 +39,19 @@ def activity(summary: Summary) -> Figure:
     return figure
 
 
-def errors(summary: Summary) -> Figure:
-    """Plot each user's NMSE, true and as it reported it."""
+def errors(summary: Summary) -> Figure | None:
+    """Plot each user's NMSE, true and as it reported it, or return None if no user has either."""
+    true, reported = np.transpose([(user.nmse_db, user.reported_nmse_db) for user in summary.users])
+    known = [value for value in (*true, *reported) if np.isfinite(value)]
+    if not known:
+        return None
     figure, axes = _user_plot("NMSE (dB)", summary)
-    axes.plot([user.nmse_db for user in summary.users], "o", color=NEUTRAL_COLOUR, label="true")
-    axes.plot([user.reported_nmse_db for user in summary.users], "k_", markersize=16, label="reported")
+    if np.isfinite(true).any():
+        axes.plot(true, "o", color=NEUTRAL_COLOUR, label="true")
+    if np.isfinite(reported).any():
+        axes.plot(reported, "k_", markersize=16, label="reported")
+    # A tenth of a decibel must not fill the plot.
+    axes.set_ylim(min(known) - 3, max(known) + 3)
     legend_above(figure)
     return figure
 
@@ -59,7 +67,7 @@ def _user_plot(y_label: str, summary: Summary) -> tuple[Figure, Axes]:
 
 def constellations(records: Path) -> Figure:
     """Plot each user's last equalised symbols, of the modulation that it was sent most."""
-    with h5py.File(records, "r", locking=False) as file:
+    with open_snapshot(records) as file:
         schemes, symbols = (file[name][-_LAST_SLOTS:, :_MOST_USERS] for name in ("scheme", "constellation"))
     users = schemes.shape[1]
     columns, rows = min(users, _COLUMNS), -(-users // _COLUMNS)
@@ -69,5 +77,5 @@ def constellations(records: Path) -> Figure:
         name, points = latest_constellation(schemes[:, user], symbols[:, user], _MOST_SLOTS)
         axes.plot(points.real, points.imag, ".", color=ZFBF_COLOUR, markersize=1.5, rasterized=True)
         axes.set_title(f"UE {user}: {name}", fontsize=10)
-        axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+        axes.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1], xlabel="I", ylabel="" if user % columns else "Q")
     return figure

@@ -14,9 +14,10 @@ from mimoloop.config.schema import Config
 from mimoloop.config.users import UserGroup
 from mimoloop.data.results.summary import PredictorScore
 from mimoloop.running.wiring.agents import build_csi
+from ue_agent.gap_restart import LONG_GAP_PILOTS
 
 # Of a longer run only the last pilots are kept, and the first of those train the predictors.
-_KEPT_PILOTS, _TRAINING_PILOTS = 4000, 800
+KEPT_PILOTS, _TRAINING_PILOTS = 4000, 800
 _HOLD = PlainPredictor(name="hold")
 
 
@@ -28,9 +29,7 @@ class PredictorComparison:
         waveform = config.waveform.model_copy(update={"beam_tracking": False})
         self._config = config.model_copy(update={"waveform": waveform, "feedback_bits": None})
         self._lost = Sounding.lost(config.subbands, config.antennas).channel
-        self._slots: deque[tuple[float, list[ComplexArray]]] = deque(
-            maxlen=_KEPT_PILOTS * config.pilot_period
-        )
+        self._slots: deque[tuple[float, list[ComplexArray]]] = deque(maxlen=KEPT_PILOTS * config.pilot_period)
         self._count = 0
         # Before that, the estimates are of the other direction.
         self._first_slot = config.calibration_slots + config.delay_slots if config.sounding == "uplink" else 0
@@ -73,10 +72,16 @@ class PredictorComparison:
         discarded = self._count - len(self._slots)
         training = _TRAINING_PILOTS * config.pilot_period if discarded > self._first_slot else 0
         first = max(config.warmup_slots - discarded, training, delay)
-        actual = np.array([estimates[index] for _, estimates in self._slots])[first:]
-        if not len(actual) or not (heard := ~np.isnan(actual[:, 0, 0])).any():
+        actual = np.array([estimates[index] for _, estimates in self._slots])
+        if len(actual) <= first:
             return math.nan
-        actual, due = actual[heard], np.array(predicted)[first - delay : -delay][heard]
+        heard, slots = ~np.isnan(actual[:, 0, 0]), np.arange(len(actual))
+        # A few predictions from deep within a gap, which steer no beam, would outweigh all the others.
+        gaps = slots - np.maximum.accumulate(np.where(heard, slots, 0))
+        scored = heard[first:] & (gaps[first - delay : -delay] < LONG_GAP_PILOTS * config.pilot_period)
+        if not scored.any():
+            return math.nan
+        actual, due = actual[first:][scored], np.array(predicted)[first - delay : -delay][scored]
         if config.air == "waveform":
             # No beam depends on a subband's phase.
             due = phase_aligned(actual, due)

@@ -3,12 +3,13 @@
 import itertools
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from airlink.air import Medium, Transmission
 from airlink.arrays import ComplexArray, FloatArray
+from airlink.datagrams import Inlet
 from airlink.link import CollatedLink, Link, Listener, SlotTiming
 from airlink.network.pipeline_server import GONE_AFTER_SLOTS, PipelineServer
 from airlink.network.real_time_server import RealTimeServer
@@ -16,21 +17,24 @@ from airlink.network.stream_server import StreamServer
 from airlink.radio.supervised import SupervisedRadio
 from controller.base_station import Decision
 from controller.fairness import QueueState
+from controller.mac.link_adaptation import TOP_RATE
 from controller.mac.waveform_air import WaveformAir
 from controller.radio_medium import RadioMedium
 from controller.reciprocity import UplinkSounding
 from controller.stream.medium import StreamMedium
 from mimoloop.config.schema import Config
 from mimoloop.data.metrics.modem import waveform_truth
+from mimoloop.data.metrics.packets import WallTime
 from mimoloop.data.metrics.scoring import Slot
 from mimoloop.running.transport import Transport
 from mimoloop.running.wiring.station import build_station
 from mimoloop.running.wiring.streams import build_pipeline, lead_in_frames
-from mimoloop.running.wiring.waveform import build_medium, build_waveform_air
+from mimoloop.running.wiring.waveform import build_medium, build_packet_queues, build_waveform_air
 from mimoloop.running.wiring.world import build_air, build_traffic
 from sim_backend.channel_air import ChannelAir
 from sim_backend.lossy_link import LossyLink
 from sim_backend.streams import BASE_STATION, Purpose, stream
+from sim_backend.traffic import constant
 
 Tap = Callable[[Medium], Medium]
 # The true channels of a slot, as `SimulatedMedium.truth` gives them.
@@ -44,6 +48,7 @@ def run_drop(
     radio: SupervisedRadio | StreamMedium | None = None,
     listeners: Sequence[Listener] = (),
     tap: Tap | None = None,
+    inlets: Mapping[int, Inlet] | None = None,
 ) -> Iterator[Slot]:
     """Run the closed loop for one drop, and yield each slot once all that will be known of it is.
 
@@ -51,8 +56,10 @@ def run_drop(
         radio: The base station's. Without one, the air is simulated.
         listeners: Are shown the reports on each slot of the drop.
         tap: Wraps the medium at waveform level.
+        inlets: Of the users with udp traffic. Without them, as in a rehearsal, those users are kept busy
+            with blocks that hold only padding.
     """
-    loop, tap = _Loop(config, drop, transport, listeners), tap or (lambda medium: medium)
+    loop, tap = _Loop(config, drop, transport, listeners, inlets or {}), tap or (lambda medium: medium)
     if isinstance(radio, StreamMedium):
         return loop.on_a_stream(radio, tap)
     if radio:
@@ -64,12 +71,18 @@ class _Loop:
     """Joins the base station, an air and the transport for one drop."""
 
     def __init__(
-        self, config: Config, drop: int, transport: Transport, listeners: Sequence[Listener]
+        self,
+        config: Config,
+        drop: int,
+        transport: Transport,
+        listeners: Sequence[Listener],
+        inlets: Mapping[int, Inlet],
     ) -> None:
         self._config = config
         self._drop = drop
         self._transport = transport
         self._listeners = [_of_the_first(config.slots_per_drop, listener) for listener in listeners]
+        self._packet_queues, self._has_inlets = build_packet_queues(config, drop, inlets), bool(inlets)
         self._link: Link = transport
         if loss := config.network.report_loss:
             self._link = LossyLink(
@@ -91,7 +104,7 @@ class _Loop:
 
     def at_waveform_level(self, tap: Tap) -> Iterator[Slot]:
         medium = build_medium(self._config, self._drop)
-        air = build_waveform_air(self._config, self._drop, tap(medium))
+        air = self._build_air(tap(medium))
         return self._through_the_modem(air, medium.mean_powers, self._wall_clock_timing, medium.truth)
 
     def on_a_repeating_radio(self, radio: SupervisedRadio, tap: Tap) -> Iterator[Slot]:
@@ -104,7 +117,7 @@ class _Loop:
                 ended - began, config.delay_slots * (ended - began), False
             )
 
-        air = build_waveform_air(config, self._drop, tap(RadioMedium(radio, self._link, config.frame)))
+        air = self._build_air(tap(RadioMedium(radio, self._link, config.frame)))
         return self._through_the_modem(air, np.ones(config.frame.users), timing)
 
     def on_a_stream(self, medium: StreamMedium, tap: Tap) -> Iterator[Slot]:
@@ -118,12 +131,15 @@ class _Loop:
             loop_s = server.loop_s if medium.speed else (pipeline.report_lag + 1) * config.slot_s
             return SlotTiming(config.slot_s, loop_s, has_overrun=False)
 
-        air = build_waveform_air(config, self._drop, tap(medium), medium)
+        air = self._build_air(tap(medium), medium)
         slots = self._through_the_modem(air, np.ones(config.frame.users), timing)
         # Only now that all is built, since the stream will not wait.
         medium.begin(lead_in_frames(config), self._sounding_lag)
         server.begin(medium, pipeline)
         return slots
+
+    def _build_air(self, medium: Medium, frames: StreamMedium | None = None) -> WaveformAir:
+        return build_waveform_air(self._config, self._drop, medium, frames, self._packet_queues)
 
     def _through_the_modem(
         self,
@@ -138,6 +154,7 @@ class _Loop:
 
         def with_their_receipts() -> Iterator[Slot]:
             in_flight: deque[tuple[Decision, QueueState, _Channels, SlotTiming | None]] = deque()
+            wall_time = WallTime(time.monotonic(), 0.0) if self._has_inlets else None
             for carried in slots:
                 in_flight.append((*carried, true_channels() if true_channels else unknown, timing()))
                 while air.exchanges:
@@ -148,12 +165,15 @@ class _Loop:
                     if times and not exchange.was_sent:
                         decision = decision._replace(transmission=Transmission.silence(*shape))
                         times = times._replace(has_overrun=True)
+                    if wall_time:
+                        wall_time = WallTime(now_s := time.monotonic(), now_s - wall_time.time_s)
                     yield Slot(
                         decision,
                         queue_state,
                         waveform_truth(*channels, decision, exchange, frame),
                         exchange,
                         times,
+                        wall_time=wall_time,
                     )
 
         return itertools.islice(with_their_receipts(), self._config.slots_per_drop)
@@ -168,7 +188,10 @@ class _Loop:
             link = CollatedLink(link, listeners, lag, self._patience, overtaken)
         if config.sounding == "uplink":
             link = UplinkSounding(link, air.sound_uplink, config.calibration_slots, lag, self._sounding_lag)
-        station = build_station(config, gains, build_traffic(config, self._drop), self._is_overdue)
+        traffic, packet_queues = build_traffic(config, self._drop), self._packet_queues
+        if not self._has_inlets:
+            traffic, packet_queues = traffic | dict.fromkeys(packet_queues, constant(TOP_RATE)), {}
+        station = build_station(config, gains, traffic, self._is_overdue, packet_queues)
         return station.run(air, link, config.slots_per_drop + lag + self._patience)
 
     def _wall_clock_timing(self) -> SlotTiming | None:

@@ -11,6 +11,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 ShowProgress = Callable[[str, int], None]
 
 
+def print_warning(text: str) -> None:
+    """Warn on standard error at once, since a run that hangs gets to no summary."""
+    print(f"warning: {text}", file=sys.stderr, flush=True)
+
+
 def waiting_reporter(check: Callable[[], None], enabled: bool) -> Callable[[str], None]:
     """Make a function that says once what is being waited for, and lets `check` end the wait."""
     said = set()

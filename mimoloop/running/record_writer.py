@@ -16,9 +16,17 @@ _EVERY_S = 0.5
 _BLOCK_SLOTS = 256
 # It also waits for a disk that is so many blocks behind.
 _MOST_WAITING = 400
+# Large arrays get smaller blocks and fewer: by their channel coefficients, and by their values of `power`.
+_BLOCK_COEFFICIENTS, _WAITING_VALUES = 2**20, 2**23
 # A loop that is bound to a clock stands still while this thread holds the interpreter. So the thread works
 # for under a millisecond at a time, which is so many slots or one dataset, and then pauses for a few slots.
 _STEP_SLOTS, _PAUSE_S = 16, 0.004
+
+
+def block_slots(config: Config) -> int:
+    """Count the slots that are scored at once."""
+    coefficients = config.subbands * len(config.each_user) * config.antennas
+    return min(_BLOCK_SLOTS, max(1, _BLOCK_COEFFICIENTS // coefficients))
 
 
 class RecordWriter:
@@ -43,6 +51,10 @@ class RecordWriter:
         self._step_s = (
             min(max(_STEP_SLOTS * config.pace_s, _PAUSE_S), _EVERY_S / 10) if self._is_paced else _EVERY_S
         )
+        self._block_slots = block_slots(config)
+        block_values = self._block_slots * config.subbands * len(config.each_user)
+        self._most_waiting = min(_MOST_WAITING, max(2, _WAITING_VALUES // block_values))
+        self._first_drop = totals.timeline.first_drop
         self._unscored: deque[Slot] = deque()
         self._unstored: deque[RecordBatch] = deque()
         self._slots_scored = 0
@@ -50,16 +62,14 @@ class RecordWriter:
         self._failure: Exception | None = None
         self._ending = threading.Event()
         self._thread = threading.Thread(target=self._work, daemon=True)
-        self._started_s = time.perf_counter()
-        self.seconds = 0.0
         self._thread.start()
 
     def add(self, slot: Slot) -> None:
         """Hand in the next slot. This raises any error that has stopped the thread."""
-        self._unscored.append(slot)
-        if len(self._unscored) >= _BLOCK_SLOTS and not self._is_paced:
+        self._unscored.append(slot._replace(unix_time_s=time.time()) if slot.timing else slot)
+        if len(self._unscored) >= self._block_slots and not self._is_paced:
             self._score()
-            while len(self._unstored) > _MOST_WAITING and not self._failure:
+            while len(self._unstored) > self._most_waiting and not self._failure:
                 time.sleep(0.01)
         if self._failure:
             raise self._failure
@@ -101,7 +111,7 @@ class RecordWriter:
                 drop, first_slot = divmod(self._slots_scored, self._config.slots_per_drop)
                 size = min(last - self._slots_scored, self._config.slots_per_drop - first_slot)
                 block = [self._unscored.popleft() for _ in range(size)]
-                self._unstored.append(score_slots(block, self._config, drop, first_slot))
+                self._unstored.append(score_slots(block, self._config, self._first_drop + drop, first_slot))
                 self._slots_scored += size
 
     def _write_all(self) -> None:
@@ -112,5 +122,4 @@ class RecordWriter:
             self._store(batch.datasets(), self._pause)
             self._totals.add(batch)
             self._pause()
-            self.seconds = time.perf_counter() - self._started_s
             self._after_each()

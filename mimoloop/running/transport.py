@@ -31,6 +31,7 @@ def open_link(
     while_waiting: Callable[[], None],
     report: Callable[[str], None],
     announce: Callable[[str], None] | None,
+    processes: UeProcesses,
 ) -> Iterator[Transport]:
     """Connect to every UE or, in real time with UEs that the user starts, to the first.
 
@@ -38,6 +39,7 @@ def open_link(
         while_waiting: Called while the UEs are quiet. It may raise to end the wait.
         report: Is told what the start is waiting for, again and again.
         announce: If given, the user starts the UEs, and this is told the address that they must join.
+        processes: Starts the UEs otherwise, and in real time starts those that die again.
     """
     users, network = len(config.each_user), config.network
     if config.transport == "in-process" and announce is None:
@@ -49,11 +51,11 @@ def open_link(
                 ]
             )
         return
-    is_real_time, tolerated = access.has_deadlines(config), 0
+    is_real_time = access.has_deadlines(config)
 
     def check() -> None:
         while_waiting()
-        processes.check_alive(tolerated)
+        processes.check_alive()
 
     def show_absent(absent: list[int]) -> None:
         if config.radio:
@@ -67,7 +69,7 @@ def open_link(
         server = RealTimeServer(settings, config.pace_s, config.report_lag, check)
     else:
         server = LockstepServer(settings, network.timeout_s, check)
-    with closing(UeProcesses()) as processes, server:
+    with closing(processes), server:
         if announce:
             announce(server.address)
             server.admit(network.timeout_s + opening_s(config), 1 if is_real_time else users, show_absent)
@@ -76,5 +78,5 @@ def open_link(
             # Interpreters that share a core start that much more slowly.
             starting_s = network.timeout_s * math.ceil(users / (4 * usable_cores()))
             server.admit(starting_s + opening_s(config), users, show_absent)
-        tolerated = users - 1 if is_real_time else 0
+        processes.is_restarting = is_real_time
         yield server

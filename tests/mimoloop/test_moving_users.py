@@ -160,4 +160,5 @@ def test_streams_per_subband_counts_the_users_of_the_subbands_in_use(tmp_path):
     assert summary.streams_per_subband == pytest.approx(counts[counts > 0].mean())
     in_turn = simulate([rayleigh_users(3, "perfect")], scheduler={"policy": "round-robin"}, **keys)
     assert (in_turn.zfbf_share, in_turn.streams_per_subband) == (1, 1)
-    assert math.isnan(simulate([light | {"gain_db": -99, "predictor": "hold"}], **keys).streams_per_subband)
+    without_arrivals = light | {"traffic": {"model": "poisson", "rate": 1e-6}}
+    assert math.isnan(simulate([without_arrivals], **keys).streams_per_subband)

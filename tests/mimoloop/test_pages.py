@@ -1,11 +1,19 @@
 """`mimoloop paper` and `mimoloop report`."""
 
+import base64
 import csv
+import itertools
 import json
+import math
+import re
 import shutil
 
+import numpy as np
 import pytest
 
+import mimoloop
+from mimoloop.data.results.sweep import SweepResult
+from mimoloop.pages.sweep_page import write_sweep_page
 from tests.scenarios import rayleigh_users, simulate
 
 FIGURES = ["fig1", "fig2", "fig3", "fig4", "fig5", "prediction"]
@@ -74,6 +82,67 @@ def test_report_compares_runs_and_never_overwrites(runs, command, tmp_path):
     assert page.count("<img") == 6
     assert command("report", *reversed(runs), "--out", "both.html")[0] == 2
     assert (tmp_path / "both.html").read_text() == page
+
+
+def plots_of(page):
+    """The texts in each plot, by its title. Matplotlib writes each as a comment before its outlines."""
+    images = re.findall(r'<img src="[^,]*,([^"]*)" alt="([^"]*)"', page)
+    return {title: re.findall("<!-- (.*?) -->", base64.b64decode(svg).decode()) for svg, title in images}
+
+
+def test_a_report_at_channel_level_leaves_out_what_the_run_lacks(runs):
+    page = (runs[0] / "report.html").read_text()
+    assert "Lockstep: each slot waits for every UE" in page
+    assert re.search(r"Started</dt><dd>\d{4}-\d\d-\d\d \d\d:.*<dt>Ended</dt>", page, re.DOTALL)
+    assert "bit per channel use" in plots_of(page)["Running average rates"]
+    lacking = (
+        "data symbol",
+        "Null depth",
+        "Loop delay",
+        "Prediction error over time",
+        "Resumed",
+        "<td>-</td>",
+    )
+    assert not [words for words in lacking if words in page]
+
+
+@pytest.mark.slow
+def test_a_report_on_radios_has_their_units_and_series_but_no_true_error(radio_libraries, tmp_path):
+    keys = {"warmup_slots": 20, "slots": 60, "compare": [], "scheduler.policy": "mismatched"}
+    keys |= {"radio.faults": [{"at": 1, "kind": "overflow", "after": 30}], "users.0.predictor": "hold"}
+    mimoloop.run(mimoloop.load_config("pluto-2x2", keys), out=tmp_path, emulate=True)
+    page = (tmp_path / "report.html").read_text()
+    plots = plots_of(page)
+    assert "channel use" not in page + str(plots)
+    assert "bit per data symbol" in plots["Running average rates"]
+    assert {"null depth (dB)", "UE 0", "UE 1"} <= set(plots["Null depth over time"])
+    assert "delay (ms)" in plots["Loop delay over time"]
+    assert "UE 1: overflows" in plots["Radio events and UE restarts over time"]
+    assert ("true" in plots["Prediction error of each user"], "<th>NMSE</th>" in page) == (False, False)
+    assert all(words in page for words in ("Emulated radios.", "waits for the hosts", "1.5 ms of air time"))
+    with np.load(tmp_path / "responses.npz") as responses:
+        assert responses["slot"].min() >= 56
+
+
+def test_a_sweep_is_labelled_in_words_with_units(tmp_path):
+    keys = ["users.0.channel.speed_kmh", "carrier_hz"]
+    rows = [
+        dict(
+            zip(keys, values, strict=True), user="all", metric=metric, mean=mean, ci_high=math.nan, repeats=1
+        )
+        for values in itertools.product([3, 30], [9e8, 2.6e9])
+        for metric, mean in [("sum_rate", 5.0), ("goodput_mbps", 2.0), ("sum_log_rate", math.nan)]
+    ]
+    result = SweepResult(keys=keys, rows=rows, failures=[], warnings=[], reused=0, folder=None)
+    write_sweep_page(tmp_path, result, mimoloop.load_config("waveform-2x2"))
+    plots = plots_of((tmp_path / "report.html").read_text())
+    assert list(plots) == ["Sum rate", "Goodput (Mbit/s)"]
+    assert plots["Sum rate"][:3] == ["3", "30", "Speed of user group 0 (km/h)"]
+    assert plots["Sum rate"][-3:] == [
+        "Sum rate (bit per data symbol)",
+        "Carrier: 900 MHz",
+        "Carrier: 2.6 GHz",
+    ]
 
 
 def test_report_redraws_the_page_of_one_run(runs, command, tmp_path):

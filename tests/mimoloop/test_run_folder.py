@@ -111,7 +111,7 @@ def test_nothing_is_ever_overwritten(out, tmp_path):
 @pytest.mark.slow
 def test_a_disk_that_fills_up_leaves_the_slots_so_far(tmp_path, monkeypatch):
     def disk_usage(folder):
-        return SimpleNamespace(free=2_500_000 - sum(path.stat().st_size for path in folder.glob(".*")))
+        return SimpleNamespace(free=3_500_000 - sum(path.stat().st_size for path in folder.iterdir()))
 
     monkeypatch.setattr("shutil.disk_usage", disk_usage)
     monkeypatch.setattr("mimoloop.running.record_writer._EVERY_S", 0.02)
@@ -125,6 +125,23 @@ def test_a_disk_that_fills_up_leaves_the_slots_so_far(tmp_path, monkeypatch):
         "report.html",
         "summary.json",
     ]
+
+
+def test_a_disk_that_is_full_from_the_start_is_refused_and_gets_no_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr("shutil.disk_usage", lambda folder: SimpleNamespace(free=4096))
+    with pytest.raises(mimoloop.ConfigError, match="is full"):
+        simulate(1, tmp_path / "run", slots=10)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_disk_that_is_full_at_the_first_records_leaves_a_run_to_resume(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("shutil.disk_usage", lambda folder: SimpleNamespace(free=2**21 + 100))
+        with pytest.raises(mimoloop.RunError, match="is full"):
+            simulate(1, tmp_path, slots=10)
+    run = mimoloop.load_run(tmp_path)
+    assert (run.summary.complete, run.records) == (False, {})
+    assert mimoloop.run(run.config, out=tmp_path, resume=True).complete
 
 
 def test_the_library_writes_nothing_unless_asked(tmp_path, monkeypatch):

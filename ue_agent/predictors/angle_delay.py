@@ -4,13 +4,13 @@ from airlink.arrays import ComplexArray
 from ue_agent.predictors.component_filter import ComponentFilter
 from ue_agent.predictors.deferral import Defer
 from ue_agent.predictors.delayed_blend import DelayedBlend
-from ue_agent.predictors.history import History
+from ue_agent.predictors.history import LONG_MEMORY, History
 from ue_agent.predictors.refitted import Schedule
 from ue_agent.predictors.restarts import RestartRule
 
 # About two fits for each doubling of the history: at 8, 11, 16, 22 estimates, and so on.
 _GROWTH = 0.37
-_LONG = Schedule(first=160, memory=1200, interval=300, growth=_GROWTH)
+_LONG = Schedule(first=160, memory=LONG_MEMORY, interval=300, growth=_GROWTH)
 _MEDIUM = Schedule(first=8, memory=320, interval=32, growth=_GROWTH)
 _BASELINE, _MEMBERS = 0, 3
 # The share of the baseline's error that the blend must save.

@@ -6,7 +6,19 @@ import numpy as np
 
 from airlink.arrays import ComplexArray
 
+# What the longest filters of `auto` and `angle-delay` are fitted to.
+LONG_MEMORY = 1200
 _FIRST_CAPACITY = 32
+
+
+def grown_capacity(rows: int, most: int) -> int:
+    """Give the rows of the array that takes over from a full one."""
+    return min(max(4 * rows, _FIRST_CAPACITY), most)
+
+
+def full_capacity(memory: int) -> int:
+    """Give the most rows of a `History`. With a quarter more than its memory, a row is moved four times."""
+    return memory + memory // 4 + 1
 
 
 class History:
@@ -54,8 +66,7 @@ class History:
         self._rows[places[places >= 0]] = estimates[places >= 0]
 
     def _make_room(self, estimate: ComplexArray) -> None:
-        # A quarter more than the memory, so that a row is moved only four times.
-        capacity = min(max(4 * len(self._rows), _FIRST_CAPACITY), self._memory + self._memory // 4 + 1)
+        capacity = grown_capacity(len(self._rows), full_capacity(self._memory))
         kept = self.latest(min(self._memory, self._end))
         if capacity > len(self._rows):
             self.shape = (estimate.size // estimate.shape[-1], estimate.shape[-1])

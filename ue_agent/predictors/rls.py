@@ -11,6 +11,7 @@ import numpy as np
 
 from airlink.arrays import ComplexArray
 from airlink.kernel import inner_kernel, inner_product, kernel, scaled, squared_magnitude
+from ue_agent.predictors.history import grown_capacity
 
 # Ridge terms, relative to the power of the estimates. The first tames the fit while there are fewer
 # equations than taps, and is forgotten. The second is renewed, and pins the taps that nothing excites.
@@ -30,19 +31,33 @@ class Rls:
     def __init__(self, delay: int, order: int, forgetting: float) -> None:
         self._delay = delay
         self._forgetting = forgetting
+        self._order = order
         self._slot = 0
         self._history = np.zeros((0, 0), complex)
-        # The triangular factor, with the right-hand side as its last column.
-        self._factor = np.zeros((order, order + 1), complex)
+        # The triangular factor, with the right-hand side as its last column. It is made when first needed.
+        self._factor = np.zeros((0, 0), complex)
 
     def step(self, estimate: ComplexArray) -> ComplexArray:
         """Learn from an estimate, (subbands, antennas), and predict."""
-        if self._slot == 0:
-            self._history = np.zeros((len(self._factor) + self._delay, estimate.size), complex)
+        if not len(self._factor) and not self._has_equation_with(estimate):
+            return np.zeros(estimate.shape, complex)
         flat, prediction = estimate.ravel(), np.empty(estimate.size, complex)
         _step(self._factor, self._history, self._slot, self._delay, self._forgetting, flat, prediction)
         self._slot += 1
         return prediction.reshape(estimate.shape)
+
+    def _has_equation_with(self, estimate: ComplexArray) -> bool:
+        """Gather the first estimates. Growing the ring then takes less time than any later slot does."""
+        length, earlier = self._order + self._delay, self._history
+        if self._slot == len(earlier):
+            self._history = np.empty((grown_capacity(len(earlier), length), estimate.size), complex)
+            self._history[: self._slot] = earlier.reshape(-1, estimate.size)
+        if self._slot + 1 == length:
+            self._factor = np.zeros((self._order, self._order + 1), complex)
+            return True
+        self._history[self._slot] = estimate.ravel()
+        self._slot += 1
+        return False
 
 
 @kernel
@@ -60,8 +75,6 @@ def _step(
     newest = slot % length
     for signal in range(signals):
         history[newest, signal], prediction[signal] = estimate[signal], 0
-    if slot + 1 < length:
-        return
     _learn(factor, history, slot, delay, forgetting)
     # A negative index goes round the ring.
     for tap, weight in enumerate(_solve(factor)):

@@ -3,7 +3,7 @@
 from airlink.arrays import ComplexArray
 from ue_agent.predictors.deferral import Defer
 from ue_agent.predictors.delayed_blend import DelayedBlend
-from ue_agent.predictors.history import History
+from ue_agent.predictors.history import LONG_MEMORY, History
 from ue_agent.predictors.least_squares import LeastSquaresFilter
 from ue_agent.predictors.restarts import RestartRule
 from ue_agent.predictors.subspace import SubspaceFilter
@@ -28,7 +28,7 @@ class SharedFilters:
 
     def __init__(self, history: History, delay: int, defer: Defer) -> None:
         self.steady_weight = 0.0
-        self._long = SubspaceFilter(history, delay, 200, 1200, defer, with_sinusoids=True)
+        self._long = SubspaceFilter(history, delay, 200, LONG_MEMORY, defer, with_sinusoids=True)
         self._medium = SubspaceFilter(history, delay, 64, 256, defer, first=_MEDIUM_FIRST_FIT)
         self._steady = LeastSquaresFilter(delay, 32, 0.999)
         self._quick = LeastSquaresFilter(delay, 6, 0.99)

@@ -59,6 +59,7 @@ def user_metrics(config: Config, totals: Mapping[str, FloatArray], slots: int) -
     if config.air == "waveform" and config.waveform.beam_tracking:
         report_size *= 1 + VARIATION_TERMS
     backlogs = np.where(has_traffic, totals["queue"], np.nan)
+    departures = _departures(config, totals)
     reported_nmse = totals["reported_error_variance"] / totals["reported_channel_power"]
     return {
         "rate": totals["rate"] / slots,
@@ -74,9 +75,15 @@ def user_metrics(config: Config, totals: Mapping[str, FloatArray], slots: int) -
         "offered_rate": np.where(has_traffic, totals["arrivals"], np.nan) / slots,
         "backlog": backlogs / slots,
         # Little's law.
-        "delay_slots": backlogs / totals["rate"],
-        "delay_ms": 1000 * config.slot_s * backlogs / totals["rate"],
+        "delay_slots": backlogs / departures,
+        "delay_ms": 1000 * config.slot_s * backlogs / departures,
     }
+
+
+def _departures(config: Config, totals: Mapping[str, FloatArray]) -> FloatArray:
+    """All that left each queue. Every real packet does, even if it is dropped or lost."""
+    has_packets = [user.traffic.model == "udp" for user in config.each_user]
+    return np.where(has_packets, totals["arrivals"], totals["rate"])
 
 
 def cell_metrics(
@@ -92,7 +99,8 @@ def cell_metrics(
         "min_rate": users["rate"].min(),
         "zfbf_share": zfbf_share,
         "stc_share": stc_share,
-        "delay_slots": users["backlog"][has_traffic].sum() / users["rate"][has_traffic].sum(),
+        "delay_slots": users["backlog"][has_traffic].sum()
+        / (_departures(config, totals) / slots)[has_traffic].sum(),
         "feedback_bit_rate": users["feedback_bit_rate"].sum(),
         "streams_per_subband": totals["active"].sum() / modes.sum(),
     }

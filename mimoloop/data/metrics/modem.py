@@ -89,12 +89,20 @@ def modem_records(exchanges: Sequence[Exchange], config: Config) -> ModemRecords
         block_sent=new,
         block_failed=failed,
         retransmission=repeated,
-        bits=np.array([exchange.decoded_bits() for exchange in exchanges]),
+        bits=np.array([_goodput_bits(exchange) for exchange in exchanges]),
         signal_power=signal,
         leak_power=interference,
         symbol_error=np.mean(np.minimum(np.abs(heard - sent) ** 2, _WORST_SYMBOL_ERROR), axis=2),
         constellation=np.clip(heard.view(float), -1e3, 1e3).astype(np.float32).view(np.complex64),
     )
+
+
+def _goodput_bits(exchange: Exchange) -> list[int]:
+    """Of real packets, only the datagrams that the UE handed out count."""
+    bits = exchange.decoded_bits()
+    for user, tally in exchange.packets.items():
+        bits[user] = 8 * sum(arrival.size for arrival, _ in tally.delivered)
+    return bits
 
 
 class ModemTotals:

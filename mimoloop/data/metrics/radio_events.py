@@ -29,16 +29,35 @@ class RadioEvents:
 
     def __init__(self, radios: Radios | None, is_emulated: bool) -> None:
         self._radios, self._is_emulated = radios, is_emulated
-        self._counts: dict[Role, Counter[str]] = {
+        self._before_resume: dict[Role, Counter[str]] = {
             role: Counter() for role in (radios.roles if radios else ())
         }
+        # For each role and source: the last totals, and the sum of those of the processes before.
+        self._sources: dict[tuple[Role, bool], tuple[Counter[str], Counter[str]]] = {}
 
-    def note(self, role: Role, totals: Mapping[str, int]) -> None:
-        """Take a radio's totals so far."""
-        if role in self._counts and totals:
+    def resume(self, counts: Mapping[str, Mapping[str, int]]) -> None:
+        """Go on from the `counts` of an interrupted run."""
+        for role, before in self._before_resume.items():
+            before.update(counts.get(role_key(role), {}))
+
+    def note(self, role: Role, totals: Mapping[str, int], is_searching: bool = False) -> None:
+        """Take a radio's totals so far. Totals that have fallen are those of a UE that was restarted.
+
+        Those that a UE sends while it `is_searching` are out of order with the others, so they count apart.
+        """
+        if role in self._before_resume:
             # A UE's come over the network, and must not add kinds without end.
             kinds = list(totals) if role == BASE_STATION else KINDS
-            self._counts[role] |= Counter({kind: totals.get(kind, 0) for kind in kinds})
+            now = Counter({kind: totals.get(kind, 0) for kind in kinds})
+            last, earlier = self._sources.get((role, is_searching), (now, Counter()))
+            self._sources[role, is_searching] = now, earlier if now >= last else earlier + last
+
+    @property
+    def _counts(self) -> dict[Role, Counter[str]]:
+        most: dict[Role, Counter[str]] = {role: Counter() for role in self._before_resume}
+        for (role, _), (last, earlier) in self._sources.items():
+            most[role] |= earlier + last
+        return {role: before + most[role] for role, before in self._before_resume.items()}
 
     def counts(self) -> dict[str, dict[str, int]]:
         """Give the counts by the radio's name in the summary, and then by kind."""

@@ -44,6 +44,12 @@ class ReceivedFiles:
                 for payload in receipts[user].payloads:
                     copy.add(*piece_in(payload))
 
+    def restore(self, folder: Path) -> None:
+        """Take the copies that arrived before the run was interrupted, from where they were stored."""
+        for user, copy in self._copies.items():
+            if (path := folder / f"ue{user}" / copy.name).is_file():
+                copy.add(0, path.read_bytes())
+
     def intact(self, user: int) -> bool | None:
         """Tell whether a user's copy is complete and correct. It is None if no file is sent."""
         copy = self._copies.get(user)

@@ -1,6 +1,7 @@
 """The warnings of a run: reasons not to take its averages at face value."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,16 +10,19 @@ from mimoloop.config.predictors import EspritPredictor, PlainPredictor, RlsPredi
 from mimoloop.config.schema import Config
 from mimoloop.config.spelling import counted, listed
 from mimoloop.config.users import UserGroup
+from mimoloop.data.metrics.timeline import Timeline
 from ue_agent.error_tracker import WINDOW_SLOTS
 
 # A settled queue admits what it serves. This is the imbalance, as a share of the service, that is let pass.
 _SETTLED = 0.1
 _STABLE = 0.02
+# In bit per channel use, over all slots. A slot that would be idle may go to a user that has no channel.
+_LEAST_SERVED = 1e-3
 
 
 def settling_warnings(
     config: Config,
-    slots_run: int,
+    timeline: Timeline,
     delivered: FloatArray,
     queue_growth: FloatArray,
     channel_powers: FloatArray,
@@ -29,16 +33,18 @@ def settling_warnings(
         delivered, queue_growth: (users,). Totals over the scored slots, in bit per channel use.
         channel_powers: (users,). The mean power of a coefficient.
     """
-    planned = config.drops * config.slots_per_drop
+    slots_run, planned = timeline.slots_run, timeline.planned_slots
     if slots_run < planned:
         return [f"The run is incomplete: it stopped after {slots_run:,} of {planned:,} slots."]
     found = []
     has_traffic = np.array([user.has_traffic for user in config.each_user])
-    starved = delivered == 0
+    starved = delivered < _LEAST_SERVED
     # A queue is never still: a slot's service or arrivals move it by up to about this much.
-    jitter = 2 * config.drops * np.log2(1 + config.antennas * from_db(config.snr_db) * channel_powers)
+    jitter = 2 * timeline.drops * np.log2(1 + config.antennas * from_db(config.snr_db) * channel_powers)
     drifting = ~has_traffic & ~starved & (np.abs(queue_growth) > np.maximum(_SETTLED * delivered, jitter))
     unsteady = has_traffic & (np.abs(queue_growth) > np.maximum(_STABLE * delivered, 5 * jitter))
+    # A queue of real packets is bounded, and follows a sender that comes and goes.
+    unsteady[list(config.udp_users)] = False
     overloaded, draining = unsteady & (queue_growth > 0), unsteady & (queue_growth < 0)
     if drifting.any():
         worst = np.max(np.abs(queue_growth[drifting]) / delivered[drifting])
@@ -73,7 +79,7 @@ def settling_warnings(
         )
     if starved.any():
         found.append(
-            f"{_names(starved)} received nothing, so the sum log rate is not finite. "
+            f"{_names(starved)} received nothing to speak of, which spoils the sum log rate. "
             "Check its gain_db and traffic, or raise slots."
         )
     return found
@@ -87,6 +93,16 @@ def absence_warnings(present_slots: FloatArray, slots: int) -> list[str]:
         if away.any()
         else []
     )
+
+
+def restart_warnings(restarts: Sequence[int], last_deaths: Mapping[int, str]) -> list[str]:
+    """Warn of each UE that was restarted, with how it last died if that is known."""
+    return [
+        f"UE {user} was restarted {counted(count, 'time')}, after it had died"
+        + (f" {last_deaths[user][:300]}." if user in last_deaths else ".")
+        for user, count in enumerate(restarts)
+        if count
+    ]
 
 
 def _training_pilots(user: UserGroup) -> int:

@@ -1,12 +1,12 @@
 """From slots to records. Only here do the controller's decisions meet the simulator's truth."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from airlink.arrays import ComplexArray, FloatArray, phase_aligned
+from airlink.arrays import BoolArray, ComplexArray, FloatArray, phase_aligned
 from airlink.link import SlotTiming
 from airlink.messages import Receipt
 from controller.base_station import Decision
@@ -15,14 +15,16 @@ from controller.fairness import QueueState
 from controller.mac.waveform_air import Exchange
 from mimoloop.config.schema import Config
 from mimoloop.data.metrics.modem import modem_records
-from mimoloop.data.results.records import Arrays, ModemRecords, Records, TimingRecords
+from mimoloop.data.metrics.packets import WallTime, packet_records
+from mimoloop.data.results.records import Arrays, ModemRecords, PacketRecords, Records, TimingRecords
 from sim_backend.channel_air import Truth
 
 
 class Slot(NamedTuple):
     """All that is known of a slot that has passed.
 
-    `exchange` is set at waveform level, and `timing` if the slot went by the wall clock.
+    `exchange` is set at waveform level, and `timing` and `unix_time_s` if the slot went by the wall clock.
+    `wall_time` is set in a run with real packets.
     """
 
     decision: Decision
@@ -30,6 +32,8 @@ class Slot(NamedTuple):
     truth: Truth
     exchange: Exchange | None = None
     timing: SlotTiming | None = None
+    unix_time_s: float = np.nan
+    wall_time: WallTime | None = None
 
 
 def _records(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) -> Records:
@@ -49,6 +53,10 @@ def _records(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) 
     queues = np.array([queue_state.queues for queue_state in queue_states])
     # What a real queue cannot fill of a codeword is padding.
     available = np.where([user.has_traffic for user in config.each_user], queues, np.inf)
+    served = np.minimum(delivered.mean(axis=1), available)
+    for row, slot in enumerate(slots):
+        for user, tally in slot.exchange.packets.items() if slot.exchange else ():
+            served[row, user] = 8 * tally.served_bytes / config.frame.data_uses
     on_time = np.zeros(len(config.each_user), int)
     ages = np.array([on_time if csi.ages is None else csi.ages for csi in known])
     report_ages = ages + config.delay_slots
@@ -64,7 +72,7 @@ def _records(slots: Sequence[Slot], config: Config, drop: int, first_slot: int) 
         delivered=delivered,
         queue=queues,
         arrivals=np.array([queue_state.arrivals for queue_state in queue_states]),
-        served=np.minimum(delivered.mean(axis=1), available),
+        served=served,
         predictable=np.array([decision.predictable for decision in decisions]),
         channel_power=_mean_power(channels),
         squared_error=np.maximum(_mean_power(predictions - channels) + excess, 0),
@@ -83,17 +91,19 @@ def _mean_power(channels: ComplexArray) -> FloatArray:
 class RecordBatch(NamedTuple):
     """The records of consecutive slots of one drop.
 
-    `modem` and each slot's `receipts` are there at waveform level, and `timing` under the wall clock.
+    `modem` and each slot's `receipts` are there at waveform level, `timing` under the wall clock, and
+    `packets` with udp traffic.
     """
 
     records: Records
     modem: ModemRecords | None
     receipts: list[list[Receipt]]
     timing: TimingRecords | None
+    packets: PacketRecords | None
 
     def datasets(self) -> Arrays:
         """Collect all arrays under their names in records.h5."""
-        parts = (self.records, self.modem, self.timing)
+        parts = (self.records, self.modem, self.timing, self.packets)
         return {name: values for part in parts if part for name, values in part._asdict().items()}
 
 
@@ -102,19 +112,44 @@ def score_slots(slots: Sequence[Slot], config: Config, drop: int, first_slot: in
     records, timing = _records(slots, config, drop, first_slot), None
     if slots[0].timing:
         durations_s, latencies_s, overruns = np.array([slot.timing for slot in slots], float).T
-        timing = TimingRecords(durations_s, latencies_s, (overruns > 0) | records.late.any(axis=1))
+        missed, times_s = (overruns > 0) | records.late.any(axis=1), [slot.unix_time_s for slot in slots]
+        timing = TimingRecords(durations_s, latencies_s, missed, np.array(times_s))
     exchanges = [slot.exchange for slot in slots if slot.exchange]
     modem = modem_records(exchanges, config) if exchanges else None
-    return RecordBatch(records, modem, [exchange.receipts for exchange in exchanges], timing)
+    wall_times = [slot.wall_time for slot in slots if slot.wall_time]
+    packets = packet_records(exchanges, wall_times) if wall_times else None
+    return RecordBatch(records, modem, [exchange.receipts for exchange in exchanges], timing, packets)
+
+
+def stored_batches(datasets: Arrays) -> Iterator[RecordBatch]:
+    """Turn the datasets of consecutive slots back into a batch for each drop. Receipts are not stored."""
+
+    def part(group: Any, of_drop: BoolArray) -> Any:
+        is_stored = group._fields[0] in datasets
+        return group._make(datasets[name][of_drop] for name in group._fields) if is_stored else None
+
+    for drop in np.unique(datasets["drop"]):
+        rows = datasets["drop"] == drop
+        yield RecordBatch(
+            part(Records, rows),
+            part(ModemRecords, rows),
+            [],
+            part(TimingRecords, rows),
+            part(PacketRecords, rows),
+        )
 
 
 def join_batches(batches: Sequence[RecordBatch]) -> RecordBatch:
     """Lay consecutive batches end to end."""
     if len(batches) == 1:
         return batches[0]
-    records, modems, receipts, timings = zip(*batches, strict=True)
+    records, modems, receipts, timings, packets = zip(*batches, strict=True)
     return RecordBatch(
-        _end_to_end(records), _end_to_end(modems), list(chain.from_iterable(receipts)), _end_to_end(timings)
+        _end_to_end(records),
+        _end_to_end(modems),
+        list(chain.from_iterable(receipts)),
+        _end_to_end(timings),
+        _end_to_end(packets),
     )
 
 

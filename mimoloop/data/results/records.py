@@ -75,10 +75,36 @@ class TimingRecords(NamedTuple):
     duration_s: Annotated[FloatArray, Dataset(_SLOT, "s")]
     latency_s: Annotated[FloatArray, Dataset(_SLOT, "s")]
     missed: Annotated[BoolArray, Dataset(_SLOT)]
+    unix_time_s: Annotated[FloatArray, Dataset(_SLOT, "s since 1970-01-01 UTC")]
+
+
+class PacketRecords(NamedTuple):
+    """The further datasets of a run in which a user has udp traffic."""
+
+    packets_offered: Annotated[IntArray, Dataset(_USER)]
+    packets_dropped: Annotated[IntArray, Dataset(_USER)]
+    packets_lost: Annotated[IntArray, Dataset(_USER)]
+    packets_delivered: Annotated[IntArray, Dataset(_USER)]
+    packet_delay_slots: Annotated[IntArray, Dataset(_USER, "slots")]
+    worst_packet_delay_slots: Annotated[IntArray, Dataset(_USER, "slots")]
+    packet_delay_s: Annotated[FloatArray, Dataset(_USER, "s")]
+    wall_duration_s: Annotated[FloatArray, Dataset(_SLOT, "s")]
 
 
 DATASETS: dict[str, Dataset] = {
     name: hint.__metadata__[0]
-    for group in (Records, ModemRecords, TimingRecords)
+    for group in (Records, ModemRecords, TimingRecords, PacketRecords)
     for name, hint in get_type_hints(group, include_extras=True).items()
 }
+
+
+def with_later_datasets(records: Arrays) -> Arrays:
+    """Add to the records of the first release the datasets that it did not have."""
+    slots, users = records["served"].shape
+    later: Arrays = {}
+    if "bits" in records:
+        later["frame_sent"], later["frame_reported"] = np.ones(slots, bool), np.ones((slots, users), bool)
+        later["doppler_spread"] = np.full((slots, users), np.nan)
+    if "duration_s" in records:
+        later["unix_time_s"] = np.full(slots, np.nan)
+    return later | records

@@ -28,7 +28,7 @@ class Swept(NamedTuple):
 class Shown(NamedTuple):
     """Marks a metric that the terminal and the report show, times `scale` and in the format `style`."""
 
-    table: Literal["headlines", "users", "modem", "traffic"]
+    table: Literal["headlines", "users", "modem", "traffic", "packets"]
     heading: str
     style: str
     scale: float = 1
@@ -69,8 +69,18 @@ class UserSummary(msgspec.Struct, frozen=True, kw_only=True):
     file_intact: bool | None = None
     present_share: float = math.nan
     late_share: float = math.nan
+    restarts: int = 0
     unreported_share: Annotated[float, Shown("modem", "Unreported", ".1%")] = math.nan
     doppler_spread_hz: Annotated[float, Shown("modem", "Doppler (Hz)", ".1f")] = math.nan
+    packets_offered: Annotated[int | None, Shown("packets", "Offered", ",")] = None
+    packets_delivered: Annotated[int | None, Shown("packets", "Delivered", ",")] = None
+    packets_dropped: Annotated[int | None, Shown("packets", "Dropped", ",")] = None
+    packets_lost: Annotated[int | None, Shown("packets", "Lost", ",")] = None
+    packet_loss: Annotated[float, Shown("packets", "Loss", ".1%")] = math.nan
+    packet_delay_ms: Annotated[float, Shown("packets", "Delay (ms)", ",.1f")] = math.nan
+    worst_packet_delay_ms: Annotated[float, Shown("packets", "Worst (ms)", ",.1f")] = math.nan
+    wall_packet_delay_ms: Annotated[float, Shown("packets", "Wall delay (ms)", ",.1f")] = math.nan
+    wall_goodput_mbps: Annotated[float, Shown("packets", "Wall Mbit/s", "#.3g")] = math.nan
 
 
 class PredictorScore(msgspec.Struct, frozen=True, kw_only=True):
@@ -102,6 +112,15 @@ class Spread(msgspec.Struct, frozen=True, kw_only=True):
     worst: float
 
 
+class Segment(msgspec.Struct, frozen=True, kw_only=True):
+    """The part of a run from its first start, or from a resume, to its next stop. Times are in ISO 8601."""
+
+    first_drop: int
+    slots_run: int
+    started_at: str | None = None
+    ended_at: str | None = None
+
+
 class Summary(msgspec.Struct, frozen=True, kw_only=True):
     """The means of a whole run, and of each user. `slots` counts the scored slots of all drops."""
 
@@ -128,6 +147,10 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     streams_per_subband: Annotated[float, Swept(), Shown("headlines", "Streams a subband", ".2f")] = math.nan
     slots: Annotated[int, Shown("headlines", "Scored slots", ",")]
     slots_per_second: Annotated[float, Shown("headlines", "Slots a second", ",.0f")]
+    planned_slots: int | None = None
+    started_at: str | None = None
+    ended_at: str | None = None
+    segments: list[Segment] = []
     users: list[UserSummary]
     radios: str | None = None
     radio_mode: str | None = None

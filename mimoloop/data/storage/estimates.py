@@ -14,11 +14,16 @@ from mimoloop.config.schema import Config
 from mimoloop.data.results.records import Dataset
 from mimoloop.data.storage.growing_file import GrowingFile
 
-ESTIMATES_FILE = "estimates.h5"
+ESTIMATES_FILE, RESUMED_ESTIMATES_FILES = "estimates.h5", "estimates-from-drop-*.h5"
 CONTENT = "mimoloop channel estimates"
 FORMAT_VERSION = 1
 # Only on radios: (slots, users), the noise on one tone of each UE's receiver, on the scale of its estimates.
 NOISE_POWER = "noise_power"
+
+
+def estimates_name(first_drop: int) -> str:
+    """Name the file of a run's first start, or of a resume. In a file, only the last drop may be short."""
+    return RESUMED_ESTIMATES_FILES.replace("*", str(first_drop)) if first_drop else ESTIMATES_FILE
 
 
 def estimates_file(path: Path, burst_slots: int, rate_hz: float | None) -> GrowingFile:
@@ -79,5 +84,7 @@ class EstimateRecorder:
 
     def close(self) -> None:
         """Append the slots that are left, and close the file."""
-        self.flush()
-        self._file.close()
+        try:
+            self.flush()
+        finally:
+            self._file.close()

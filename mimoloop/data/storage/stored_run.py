@@ -1,6 +1,6 @@
 """Reading a run folder. Nothing in it is imported or executed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,10 +9,12 @@ import numpy as np
 
 from mimoloop.config.loading import load_stored
 from mimoloop.config.schema import Config
-from mimoloop.data.results.records import DATASETS, FORMAT_VERSION, Arrays, Records
+from mimoloop.data.results.records import DATASETS, FORMAT_VERSION, Arrays, with_later_datasets
 from mimoloop.data.results.run import Run
 from mimoloop.data.results.summary import Summary
 from mimoloop.data.storage.estimates import ESTIMATES_FILE
+from mimoloop.data.storage.folders import is_running
+from mimoloop.data.storage.snapshot import open_snapshot
 from mimoloop.errors import ConfigError
 
 _READ_BYTES = 2**18
@@ -32,37 +34,34 @@ class StoredRun(NamedTuple):
 
     def count_slots(self) -> int:
         """Count the stored slots, warm-up included. Raises `ValueError` for a file of a later format."""
-        with self._open() as file:
+        with open_snapshot(self.records_path) as file:
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise ValueError(f"it has format version {version}; upgrade mimoloop")
             return len(file["slot"])
 
-    def record_blocks(self) -> Iterator[Records]:
-        """Read the records in blocks, so that memory does not grow with the run's length.
-
-        A dataset that is newer than the file is NaN.
-        """
-        with self._open() as file:
+    def dataset_blocks(self, names: Collection[str]) -> Iterator[Arrays]:
+        """Read those of the datasets that exist, in blocks, so that memory does not grow with the run."""
+        with open_snapshot(self.records_path) as file:
             step, slots = max(1, _READ_BYTES // file["power"][:1].nbytes), len(file["slot"])
             for start in range(0, slots, step):
-                block = _read(file, Records._fields, slice(start, min(start + step, slots)))
-                sizes = dict(zip(DATASETS["power"].axes, block["power"].shape, strict=True))
-                for name in set(Records._fields) - set(block):
-                    block[name] = np.full([sizes[axis] for axis in DATASETS[name].axes], np.nan)
-                yield Records(**block)
+                yield _read(file, names, slice(start, min(start + step, slots)))
+
+    def current_blocks(self) -> Iterator[Arrays]:
+        """Read all the records in blocks, with the datasets that the run would have if it were made today."""
+        for block in self.dataset_blocks(DATASETS) if self.records_path.exists() else ():
+            yield with_later_datasets(block)
 
     def load(self) -> Run:
-        """Read all the records into memory."""
+        """Read all the records into memory. Of a run that is going on, read those that the summary covers."""
         if not self.records_path.exists():
             return Run(self.config, self.summary, {})
         try:
-            with self._open() as file:
-                return Run(self.config, self.summary, _read(file, DATASETS, slice(len(file["slot"]))))
+            with open_snapshot(self.records_path) as file:
+                covered = sum(segment.slots_run for segment in self.summary.segments)
+                slots = covered if covered and is_running(self.folder) else len(file["slot"])
+                return Run(self.config, self.summary, _read(file, DATASETS, slice(slots)))
         except (OSError, RuntimeError, KeyError) as error:
             raise ConfigError(f"{self.records_path}: cannot be read: {error}") from error
-
-    def _open(self) -> h5py.File:
-        return h5py.File(self.records_path, "r", rdcc_nbytes=0, locking=False)
 
 
 def open_run(path: Path) -> StoredRun:

@@ -11,7 +11,7 @@ from airlink.arrays import ComplexArray, FloatArray
 from mimoloop.config.loading import load_stored
 from mimoloop.config.schema import Config
 from mimoloop.data.results.summary import Summary
-from mimoloop.data.storage.estimates import CONTENT, ESTIMATES_FILE, NOISE_POWER
+from mimoloop.data.storage.estimates import CONTENT, ESTIMATES_FILE, NOISE_POWER, RESUMED_ESTIMATES_FILES
 from mimoloop.errors import ConfigError
 
 
@@ -82,6 +82,8 @@ def open_own_recording(
                 "The verdict on its own loop needs the whole recording, so it is left out with --select."
             )
             return None
+        if source.is_dir() and (later := sorted(one.name for one in source.glob(RESUMED_ESTIMATES_FILES))):
+            notes.append(f"This is the run up to its first resume. Give {' or '.join(later)} for the rest.")
         is_run = any(path.with_name(name).exists() for name in ("summary.json", "records.h5"))
         return OwnRecording(
             config,

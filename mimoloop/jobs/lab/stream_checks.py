@@ -8,11 +8,13 @@ from airlink.radio.supervised import SupervisedRadio
 from airlink.radio.supervised_stream import SupervisedStream
 from mimoloop.config.radio import BASE_STATION, Role
 from mimoloop.config.schema import Config
+from mimoloop.config.users import InfiniteBacklog
 from mimoloop.data.metrics.loop_warnings import depth_for, top_speed_kmh
 from mimoloop.data.results.checkup import Finding
 from mimoloop.data.results.summary import Summary
 from mimoloop.errors import RunError
-from mimoloop.running.runner import Options, execute
+from mimoloop.running.active_run import Options
+from mimoloop.running.runner import execute
 from mimoloop.running.wiring.streams import block_samples, emulated_loop_s
 
 _LISTENING_S = 1.0
@@ -47,7 +49,18 @@ def check_receiving(config: Config, role: Role, radio: SupervisedRadio) -> Findi
 def check_the_loop(config: Config, transmit: bool, emulate: bool) -> Iterator[Finding]:
     """Run a short trial, and yield what it shows of each radio's stream and of the loop."""
     assert config.radio
-    trial = {"drops": 1, "warmup_slots": _SETTLING_SLOTS, "slots": _MEASURED_SLOTS, "compare": ()}
+    # No packets come during a check, and an idle loop would seem faster than it is.
+    users = tuple(
+        user.model_copy(update={"traffic": InfiniteBacklog()}) if user.traffic.model == "udp" else user
+        for user in config.users
+    )
+    trial = {
+        "users": users,
+        "drops": 1,
+        "warmup_slots": _SETTLING_SLOTS,
+        "slots": _MEASURED_SLOTS,
+        "compare": (),
+    }
     try:
         summary = execute(config.model_copy(update=trial), None, Options(transmit=transmit, emulate=emulate))
     except RunError as error:

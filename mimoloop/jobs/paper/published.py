@@ -10,7 +10,8 @@ from mimoloop.jobs.paper import PaperStudy, run_points
 from mimoloop.jobs.sweeps import intervals
 from mimoloop.jobs.sweeps.points import Point
 from mimoloop.jobs.sweeps.sweep import Workers
-from mimoloop.running.runner import Options, execute_keeping_records
+from mimoloop.running.active_run import Options
+from mimoloop.running.runner import execute_keeping_records
 
 SCHEMES = {
     "two-class, proportional fair": {

@@ -10,6 +10,7 @@ from multiprocessing.connection import wait
 from mimoloop.jobs.sweeps.task import Outcome, perform
 from mimoloop.running.processes.child import ChildProcess, exit_with_parent, parent_connection
 from mimoloop.running.processes.tuning import collect_garbage_seldom
+from mimoloop.running.progress import print_warning
 
 
 class _Worker:
@@ -25,9 +26,10 @@ class _Worker:
         self.task_name = name
         self._process.send(task)
 
-    def collect(self) -> Outcome:
+    def collect(self) -> Outcome | str:
+        """Take the task's outcome, or a warning while it goes on."""
         try:
-            outcome: Outcome = self.connection.recv()
+            outcome: Outcome | str = self.connection.recv()
         except (EOFError, OSError):
             self.alive = False
             return Outcome(None, f"its worker died {self._process.cause_of_death()}")
@@ -45,7 +47,10 @@ def run_locally(tasks: Mapping[str, bytes], workers: int) -> Generator[tuple[str
                 busy[-1].start(*waiting.popleft())
             ready = wait([worker.connection for worker in busy])
             for worker in [worker for worker in busy if worker.connection in ready]:
-                finished = (worker.task_name, worker.collect())
+                if isinstance(outcome := worker.collect(), str):
+                    print_warning(outcome)
+                    continue
+                finished = (worker.task_name, outcome)
                 if worker.alive and waiting:
                     worker.start(*waiting.popleft())
                 else:
@@ -63,7 +68,7 @@ def main() -> None:
     exit_with_parent()
     parent = parent_connection()
     while True:
-        parent.send(perform(parent.recv()))
+        parent.send(perform(parent.recv(), warn=parent.send))
 
 
 if __name__ == "__main__":

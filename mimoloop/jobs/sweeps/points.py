@@ -60,6 +60,11 @@ def grid(config: Config, vary: Iterable[tuple[str, Any]], repeats: int, origin: 
             raise ConfigError(
                 f"{config.name}: a sweep runs many at once, which radios cannot; add --set radio=null"
             )
+        if point.udp_users:
+            raise ConfigError(
+                f"{config.name}: the runs of a sweep would share the ports of udp traffic; "
+                "use another traffic model, or `mimoloop run` for each point"
+            )
         labels = {key: _label(point, key, value) for key, value in chosen.items()}
         if describe(labels) in points:
             raise ConfigError(f"{origin}: {describe(labels)} comes twice; give each value once")

@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+from mimoloop.config.schema import Config
 from mimoloop.config.spelling import counted
 from mimoloop.data.plugins.serialisation import pack
 from mimoloop.data.results.summary import Summary
@@ -41,6 +42,15 @@ class Workers(NamedTuple):
             require_posix("a sweep on local workers", "give a Dask cluster")
         else:
             require_dask()
+
+    def within_memory(self, configs: Sequence[Config], runs: int) -> "Workers":
+        """Take fewer workers than cores if no more fit. If too many were asked for, raise `ConfigError`."""
+        if self.cluster is not None:
+            return self
+        from mimoloop.running.memory.check import workers_that_fit
+
+        wanted = min(self.processes or usable_cores(), runs)
+        return Workers(workers_that_fit(configs, wanted, is_chosen=self.processes is not None))
 
     def pool(self, show: ShowProgress) -> Pool:
         """Return the function that runs tasks on these workers."""
@@ -85,6 +95,7 @@ class Sweep:
     def run(self, out: Path | None, workers: Workers, progress: bool) -> SweepRuns:
         """Make the runs that the folder `out` does not hold from this source code, and keep each there."""
         workers.check()
+        workers = workers.within_memory([point.config for point in self.points], len(self._tasks))
         # The workers are new interpreters, so they run what is on disk and not what is loaded here.
         source = source_digest()
         folder = None if out is None else SweepFolder(out, self._tasks, self._description(), source)

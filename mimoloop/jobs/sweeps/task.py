@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from importlib.metadata import version
 from typing import NamedTuple, Protocol
 
@@ -40,11 +40,12 @@ def run_id(config: Config) -> str:
     return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
 
-def perform(task: bytes) -> Outcome:
+def perform(task: bytes, warn: Callable[[str], None] | None = None) -> Outcome:
     """Run a packed config. This is all that a worker does, and it touches no file."""
-    from mimoloop.running.runner import Options, execute
+    from mimoloop.running.active_run import Options
+    from mimoloop.running.runner import execute
 
     try:
-        return Outcome(execute(unpack(task), None, Options()).to_json())
+        return Outcome(execute(unpack(task), None, Options(warn=warn)).to_json())
     except Exception as error:
         return Outcome(None, str(error) if isinstance(error, RunError) else describe(error))

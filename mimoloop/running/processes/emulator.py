@@ -14,15 +14,15 @@ from mimoloop.running.wiring.radios import load_libraries
 
 
 @contextmanager
-def open_radio_access(config: Config, transmit: bool, emulate: bool) -> Iterator[RadioAccess]:
-    """Yield the access that the flags give. With `emulate`, an emulator runs on free ports meanwhile."""
+def open_radio_access(config: Config, transmit: bool, emulate: bool, drop: int = 0) -> Iterator[RadioAccess]:
+    """Yield the access that the flags give. With `emulate`, an emulator runs meanwhile, as this drop."""
     if not emulate:
         yield RadioAccess(transmit)
         return
     assert config.radio
     load_libraries(config, config.radio.roles, emulate)
     with closing(ChildProcess("mimoloop.running.processes.emulator")) as child:
-        child.send(pack(config))
+        child.send((pack(config), drop))
         try:
             ports = child.connection.recv()
         except (EOFError, OSError):
@@ -36,10 +36,11 @@ def main() -> None:
     from mimoloop.running.wiring.emulator import emulated_radios
 
     parent = parent_connection()
-    config = unpack(parent.recv())
+    packed_config, drop = parent.recv()
+    config = unpack(packed_config)
     exit_with_parent()
     with (
-        emulated_radios(config) as (ports, _),
+        emulated_radios(config, drop=drop) as (ports, _),
         frozen_heap(),
         short_thread_switches(),
     ):

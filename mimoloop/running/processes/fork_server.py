@@ -1,15 +1,19 @@
 """The UE processes of a run, and the fork server that starts them.
 
 The server loads the libraries and kernels once, and forks a process for each UE, which is several times as
-quick as an interpreter for each. It tells its parent how each UE ended.
+quick as an interpreter for each. It tells its parent how each UE ended, and the parent answers whether to
+start it again.
 """
 
 import gc
 import os
+import signal
 import sys
 import tempfile
-from contextlib import suppress
-from typing import IO
+import time
+from collections import Counter
+from multiprocessing.connection import Connection, wait
+from typing import IO, Any, NamedTuple
 
 from airlink.link import PeerError
 from mimoloop.config.schema import Config
@@ -28,12 +32,30 @@ from mimoloop.running.radio_access import RadioAccess
 _LEAVING_S = 2.0
 # The parent decides how long start-up may take.
 _START_TIMEOUT_S = 86_400
+# A UE that fails by itself so often in a row, each time so soon after its start, would only fail again.
+_MOST_EARLY_FAILURES, _EARLY_S = 3, 10.0
+
+
+class _Death(NamedTuple):
+    """How a UE ended, and whether it failed by itself soon after its start."""
+
+    user: int
+    cause: str
+    is_early_failure: bool
 
 
 class UeProcesses:
-    """Starts, watches and ends the UE processes of a run, through a fork server."""
+    """Starts, watches and ends the UE processes of a run, through a fork server.
+
+    Attributes:
+        is_restarting: While this is set, a UE that dies is started again, and the run needs only one UE.
+        restarts: For each UE that was started again, how it had died each time.
+    """
 
     def __init__(self) -> None:
+        self.is_restarting = False
+        self.restarts: dict[int, list[str]] = {}
+        self._early_failures: Counter[int] = Counter()
         self._fork_server: ChildProcess | None = None
         self._grace_s = _LEAVING_S
         self._users = 0
@@ -47,17 +69,17 @@ class UeProcesses:
         self._fork_server = ChildProcess("mimoloop.running.processes.fork_server")
         self._fork_server.send(order)
 
-    def check_alive(self, tolerated: int) -> None:
-        """Raise `PeerError` if more than the `tolerated` number of UEs have ended."""
+    def check_alive(self) -> None:
+        """Restart the UEs that have ended, or raise `PeerError` if the run cannot go on without them."""
         if self._fork_server is None:
             return
         try:
             while self._fork_server.connection.poll():
-                self._causes.update([self._fork_server.connection.recv()])
+                self._fork_server.send(self._decide_restart(_Death(*self._fork_server.connection.recv())))
         except (EOFError, OSError):
             cause = self._fork_server.cause_of_death()
             self._causes |= {user: cause for user in range(self._users) if user not in self._causes}
-        if len(self._causes) > tolerated:
+        if len(self._causes) >= (self._users if self.is_restarting else 1):
             user, cause = next(iter(self._causes.items()))
             raise PeerError(f"UE {user} died {cause}")
 
@@ -65,6 +87,15 @@ class UeProcesses:
         """End all UEs, after time enough to mute their radios."""
         if self._fork_server:
             self._fork_server.close(self._grace_s)
+
+    def _decide_restart(self, death: _Death) -> bool:
+        user = death.user
+        self._early_failures[user] = self._early_failures[user] + 1 if death.is_early_failure else 0
+        if self.is_restarting and self._early_failures[user] < _MOST_EARLY_FAILURES:
+            self.restarts[user] = [*self.restarts.get(user, []), death.cause]
+            return True
+        self._causes[user] = death.cause
+        return False
 
 
 def main() -> None:
@@ -75,20 +106,33 @@ def main() -> None:
     # Elsewhere the system's BLAS may not survive a fork once it has been used.
     if sys.platform == "linux":
         _preload()
-    children: dict[int, tuple[int, IO[bytes]]] = {}
-    for user in range(users):
-        output: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115 (kept until the UE has ended)
-        if not (pid := os.fork()):
-            parent.close()
-            return _run_forked_ue(packed_config, user, address, access, output)
-        children[pid] = user, output
-    while children:
+    children: dict[int, tuple[int, IO[bytes], float]] = {}
+    to_start = list(range(users))
+    while to_start or children:
+        for user in to_start:
+            output: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115 (kept until the UE has ended)
+            if not (pid := os.fork()):
+                parent.close()
+                return _run_forked_ue(packed_config, user, address, access, output)
+            children[pid] = user, output, time.monotonic()
         pid, status = os.wait()
-        user, output = children.pop(pid)
-        with output, suppress(OSError):
-            parent.send((user, describe_end(os.waitstatus_to_exitcode(status), output)))
+        (user, output, started_s), code = children.pop(pid), os.waitstatus_to_exitcode(status)
+        was_killed = code in (-signal.SIGKILL, -signal.SIGTERM, 128 + signal.SIGTERM)
+        is_early_failure = not was_killed and time.monotonic() - started_s < _EARLY_S
+        with output:
+            death = _Death(user, describe_end(code, output), is_early_failure)
+        to_start = [user] if _ask_to_restart(parent, death) else []
     # Taking the libraries down would only keep the parent waiting.
     os._exit(0)
+
+
+def _ask_to_restart(parent: "Connection[Any, Any]", death: _Death) -> bool:
+    """A parent that is ending gives no answer, but closes our standard input."""
+    try:
+        parent.send(tuple(death))
+        return wait([parent, sys.stdin.fileno()]) == [parent] and bool(parent.recv())
+    except (EOFError, OSError):
+        return False
 
 
 def _preload() -> None:

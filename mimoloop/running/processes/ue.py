@@ -1,13 +1,17 @@
 """One UE in a process of its own."""
 
+import functools
 from contextlib import ExitStack
 
 from airlink.link import Agent, StreamAgent, describe
-from airlink.network.client import serve
+from airlink.network.client import report_stall, serve
+from mimoloop.config.plugins import Plugin
 from mimoloop.config.schema import Config
 from mimoloop.errors import ConfigError, RunError, as_run_errors
+from mimoloop.running.memory.check import require_memory, ue_process
 from mimoloop.running.processes.background import background
 from mimoloop.running.processes.interrupts import deferred_interrupts
+from mimoloop.running.processes.plugin_watchdog import plugin_watchdog
 from mimoloop.running.processes.tuning import frozen_heap, one_blas_thread, short_thread_switches
 from mimoloop.running.progress import waiting_reporter
 from mimoloop.running.radio_access import RadioAccess
@@ -25,13 +29,19 @@ def run_ue(
         raise ConfigError(
             f"--id {user}: the config has {len(users)} users; use an id from 0 to {len(users) - 1}"
         )
+    require_memory(config, ue_process(config, user), f"UE {user}")
     if is_real_time:
         timeout_s += access.extra_wait_s(config)
     settings = client_settings(config, user, address, timeout_s, is_real_time)
     try:
-        with one_blas_thread(), deferred_interrupts() as check, as_run_errors(), ExitStack() as stack:
+        with one_blas_thread(), as_run_errors(), ExitStack() as outer:
             load_kernels()
-            defer = stack.enter_context(background()) if is_real_time else at_once
+            defer = outer.enter_context(background()) if is_real_time else at_once
+            watchdog = outer.enter_context(
+                plugin_watchdog(config, isinstance(users[user].predictor.name, Plugin))
+            )
+            check = outer.enter_context(deferred_interrupts())
+            stack = outer.enter_context(watchdog.resources)
             report = waiting_reporter(check, progress)
             agent: Agent | StreamAgent
             if config.streams:
@@ -43,6 +53,7 @@ def run_ue(
             if is_real_time:
                 stack.enter_context(short_thread_switches())
             stack.enter_context(frozen_heap())
+            watchdog.listeners.append(functools.partial(report_stall, settings))
             serve(agent, settings, check)
     except (ConfigError, RunError):
         raise

@@ -8,16 +8,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from airlink.arrays import complex_normal, from_db
+from airlink.datagrams import Outlet
 from airlink.link import Agent
 from airlink.messages import Observation, Sounding
 from airlink.modem.frame import Frame
 from mimoloop.config.schema import Config
 from mimoloop.config.users import UserGroup
+from mimoloop.data.storage.responses import response_period
 from mimoloop.running.radio_access import RadioAccess
+from mimoloop.running.udp import open_outlet
 from mimoloop.running.wiring import pilot_power
 from mimoloop.running.wiring.predictors import build_predictor
 from ue_agent.agent import UeAgent
 from ue_agent.csi import ConstantCsi, CsiPredictor
+from ue_agent.gap_restart import RestartedAfterGaps
 from ue_agent.periodic.constant_csi import PeriodicConstantCsi
 from ue_agent.periodic.slot_predictor import PilotPattern
 from ue_agent.predictors import Hold
@@ -41,36 +45,37 @@ def open_agent(
     defer: Defer = at_once,
     report: Callable[[str], None] = lambda waiting_for: None,
 ) -> Iterator[Agent]:
-    """Build a UE's agent, and keep its radio open meanwhile, if any. `report` is told of the opening."""
+    """Build a UE's agent, and keep any radio and socket open meanwhile. `report` is told of the opening."""
     if config.radio is None:
-        yield build_agent(config, index, defer)
+        with open_outlet(config, index) as outlet:
+            yield build_agent(config, index, defer, outlet)
         return
     from mimoloop.running.wiring.radios import open_radio
     from ue_agent.radio_terminal import CaptureTime, RadioTerminal
     from ue_agent.sample_recording import SampleRecording
 
     capture_time = CaptureTime()
-    terminal = build_terminal(config, index, defer, lambda: capture_time.seconds)
-    with open_radio(config, index, access, report) as radio:
-        yield RadioTerminal(
-            terminal,
-            radio,
-            config.frame,
-            capture_time,
-            SampleRecording(config.iq_slots, config.frame.samples),
-        )
+    recording = SampleRecording(config.iq_slots, config.frame.samples)
+    with open_outlet(config, index) as outlet:
+        terminal = build_terminal(config, index, defer, lambda: capture_time.seconds, outlet)
+        with open_radio(config, index, access, report) as radio:
+            yield RadioTerminal(terminal, radio, config.frame, capture_time, recording)
 
 
-def build_agent(config: Config, index: int, defer: Defer = at_once) -> Agent:
+def build_agent(config: Config, index: int, defer: Defer = at_once, outlet: Outlet | None = None) -> Agent:
     """Build a UE's agent for a simulated air, at channel or at waveform level."""
     if config.air == "waveform":
-        return build_terminal(config, index, defer)
+        return build_terminal(config, index, defer, outlet=outlet)
     user = config.each_user[index]
     return _ue_agent(config, user, functools.partial(build_csi, config, user, defer=defer))
 
 
 def build_terminal(
-    config: Config, index: int, defer: Defer, clock: Callable[[], float] | None = None
+    config: Config,
+    index: int,
+    defer: Defer,
+    clock: Callable[[], float] | None = None,
+    outlet: Outlet | None = None,
 ) -> "Terminal":
     """Build a UE at waveform level. With a `clock`, slots are of uneven length."""
     from ue_agent.terminal import Terminal
@@ -87,6 +92,7 @@ def build_terminal(
         power=from_db(config.snr_db),
         is_paced=not clock,
         returns_payloads=user.file is not None,
+        outlet=outlet,
     )
 
 
@@ -120,10 +126,14 @@ def build_csi(
         reports_variation=config.waveform.beam_tracking,
         blends=user.predictor.name == "auto",
     )
-    if config.pilot_period > 1:
-        return PeriodicVaryingCsi(new_predictor, settings, holds, is_uplink, defer)
-    predictor = InTrueTime(new_predictor, delay, clock) if clock and not holds else new_predictor(delay)
-    return VaryingCsi(predictor, settings, is_uplink, defer)
+
+    def new_csi() -> CsiPredictor:
+        if config.pilot_period > 1:
+            return PeriodicVaryingCsi(new_predictor, settings, holds, is_uplink, defer)
+        predictor = InTrueTime(new_predictor, delay, clock) if clock and not holds else new_predictor(delay)
+        return VaryingCsi(predictor, settings, is_uplink, defer)
+
+    return RestartedAfterGaps(new_csi, delay, config.pilot_period)
 
 
 def _ue_agent(config: Config, user: UserGroup, new_csi: Callable[[], CsiPredictor]) -> UeAgent:
@@ -135,6 +145,7 @@ def _ue_agent(config: Config, user: UserGroup, new_csi: Callable[[], CsiPredicto
         config.feedback_bits,
         is_recorded=config.record.estimates or bool(config.compare),
         has_uplink=config.sounding == "uplink",
+        estimate_period=response_period(config) if config.air == "waveform" else None,
     )
 
 

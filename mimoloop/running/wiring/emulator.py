@@ -22,9 +22,9 @@ from sim_backend.waveform.multipath import as_multipath
 
 @contextmanager
 def emulated_radios(
-    config: Config, ports: Sequence[int] = (), bus: UsbBus | None = None
+    config: Config, ports: Sequence[int] = (), bus: UsbBus | None = None, drop: int = 0
 ) -> Iterator[tuple[tuple[int, ...], list[FrontEnd]]]:
-    """Serve each unit from a thread, by default on a free port.
+    """Serve each unit from a thread, by default on a free port. The channels are those of this `drop`.
 
     Yields:
         The ports and the front ends, in the order of `Radios.units`.
@@ -40,7 +40,7 @@ def emulated_radios(
     links = [
         UeLink(
             radios[Unit(index)],
-            as_multipath(channel_at_the_carrier(widened, index, 0)),
+            as_multipath(channel_at_the_carrier(widened, index, drop)),
             *(power * from_db(user.gain_db) for power in (from_db(config.snr_db), pilot_power(config))),
         )
         for index, user in enumerate(config.each_user)

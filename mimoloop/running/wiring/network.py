@@ -1,6 +1,7 @@
 """What the two ends of the transport take from a config."""
 
 import re
+import secrets
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -11,8 +12,10 @@ from airlink.network.client import ClientSettings
 from airlink.network.curve import KeyFileError, controller_keys, ue_keys
 from airlink.network.pipeline_server import GONE_AFTER_SLOTS
 from airlink.network.report_socket import ServerSettings
+from mimoloop.config.plugins import Plugin
 from mimoloop.config.schema import Config, identifying_settings
 from mimoloop.errors import ConfigError, require_posix
+from mimoloop.running.progress import print_warning
 from mimoloop.running.radio_access import opening_s
 
 _LOCAL_KEYS = ("name", "network", "transport", "radio")
@@ -34,6 +37,12 @@ def server_settings(config: Config) -> ServerSettings:
         recorded_samples=MOST_RECORDED_FRAMES * config.frame.samples
         if config.radio and config.iq_slots
         else 0,
+        plugins={
+            index: f"the predictor {user.predictor.name}"
+            for index, user in enumerate(config.each_user)
+            if isinstance(user.predictor.name, Plugin)
+        },
+        warn=print_warning,
     )
 
 
@@ -51,6 +60,7 @@ def client_settings(
         # A radio can look only for the frame that is on the air now.
         most_behind=1 if config.radio else GONE_AFTER_SLOTS + config.report_lag,
         opening_s=opening_s(config),
+        token=secrets.token_hex(8),
     )
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from airlink.arrays import FloatArray, from_db
 from controller.fairness import AveragedRates, Fairness, Queues, QueueTuning
+from controller.mac.datagram_queue import DatagramQueue
+from controller.packet_weights import PacketWeights
 from controller.queue_tuning import tune
 from controller.utilities import Utility
 from controller.utilities.alpha_fair import AlphaFair
@@ -19,7 +21,12 @@ from mimoloop.data.plugins.utility import plugged_utility
 _LEAST_ALPHA = 1e-3
 
 
-def build_fairness(config: Config, gains: FloatArray, traffic: Mapping[int, Iterator[float]]) -> Fairness:
+def build_fairness(
+    config: Config,
+    gains: FloatArray,
+    traffic: Mapping[int, Iterator[float]],
+    packet_queues: Mapping[int, DatagramQueue],
+) -> Fairness:
     """Build the source of a drop's weights, for users of these path gains, (users,), and this traffic."""
     if not _keeps_queues(config):
         return AveragedRates(
@@ -27,7 +34,10 @@ def build_fairness(config: Config, gains: FloatArray, traffic: Mapping[int, Iter
         )
     # One V stands for all drops, whatever their path loss.
     v = _tuning(config, _configured_gains(config)).v
-    return Queues(build_utility(config), _tuning(config, gains).with_v(v), traffic)
+    utility, tuning = build_utility(config), _tuning(config, gains).with_v(v)
+    if packet_queues:
+        return PacketWeights(utility, tuning, traffic, packet_queues, config.frame.data_uses)
+    return Queues(utility, tuning, traffic)
 
 
 def virtual_queues(config: Config) -> VirtualQueues | None:

@@ -1,6 +1,7 @@
 """The base station of a config."""
 
 from collections.abc import Callable, Iterator, Mapping
+from types import MappingProxyType
 
 from airlink.arrays import FloatArray, from_db
 from airlink.modem.variation import beam_nodes
@@ -10,6 +11,7 @@ from controller.classes import Classifier
 from controller.expected_rate.outer_loop import GoodputRatios, OuterLoop
 from controller.expected_rate.policy import ExpectedRate
 from controller.expected_rate.user_rate import rate_rule
+from controller.mac.datagram_queue import DatagramQueue
 from controller.mac.link_adaptation import MODEM_GAP, TOP_RATE
 from controller.policies import Mismatched, Policy, Probing, RoundRobin, TwoClass, UnlessOverdue
 from mimoloop.config.plugins import Plugin
@@ -25,6 +27,7 @@ def build_station(
     gains: FloatArray,
     traffic: Mapping[int, Iterator[float]],
     is_overdue: Callable[[], bool] | None = None,
+    packet_queues: Mapping[int, DatagramQueue] = MappingProxyType({}),
 ) -> BaseStation:
     """The base station of one drop, in which the users have these path gains and this traffic.
 
@@ -50,7 +53,7 @@ def build_station(
         shape=shape,
         feedback_delay=config.delay_slots,
         policy=policy,
-        fairness=build_fairness(config, gains, traffic),
+        fairness=build_fairness(config, gains, traffic, packet_queues),
         classifier=classifier,
         report_lag=config.report_lag,
     )

@@ -13,6 +13,7 @@ from airlink.modem.transmitter import Transmitter
 from airlink.radio.supervised_stream import SupervisedStream
 from mimoloop.config.schema import Config
 from mimoloop.running.radio_access import RadioAccess
+from mimoloop.running.udp import open_outlet
 from mimoloop.running.wiring.agents import build_terminal
 from mimoloop.running.wiring.radios import open_radio
 from mimoloop.running.wiring.streams import block_samples, lead_in_frames
@@ -39,12 +40,12 @@ def open_stream_agent(
     _load_receiver_kernels(config, user)
 
     def new_terminal(delay: int) -> Terminal:
-        return build_terminal(config.model_copy(update={"feedback_delay": delay}), user, defer)
+        return build_terminal(config.model_copy(update={"feedback_delay": delay}), user, defer, outlet=outlet)
 
     most_behind = _MOST_FRAMES_BEHIND if access.has_deadlines(config) else None
     counter = FrameCounter(frame, Receiver(frame, config.carrier_hz / config.symbol_rate_hz))
     search_samples = (lead_in_frames(config) - _FRAMES_IN_FLIGHT) * frame.samples
-    with open_radio(config, user, access, report) as radio:
+    with open_outlet(config, user) as outlet, open_radio(config, user, access, report) as radio:
         stream = SupervisedStream(radio, lambda opened: opened.receive_stream(block))
         with closing(StreamReader(stream, frame.samples, most_behind)) as reader:
             recording = SampleRecording(config.iq_slots, frame.samples)

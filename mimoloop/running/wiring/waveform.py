@@ -1,16 +1,20 @@
 """The base station's modem and the simulated medium of a config."""
 
 import functools
+from collections.abc import Mapping
+from types import MappingProxyType
 
 import numpy as np
 
 from airlink.air import FrameStream, Medium
 from airlink.arrays import from_db
+from airlink.datagrams import Inlet, Intake
 from airlink.modem.frame import Frame
 from airlink.modem.header import Grant, Header
 from airlink.modem.transmitter import Transmitter
 from airlink.modem.variation import beam_nodes
 from controller.beam_tracking import track_beams
+from controller.mac.datagram_queue import DatagramQueue
 from controller.mac.harq import Harq
 from controller.mac.link_adaptation import MODEM_GAP
 from controller.mac.payloads import FileSender, Filler
@@ -25,8 +29,24 @@ from sim_backend.waveform.impairments import Impairments
 from sim_backend.waveform.medium import MediumSettings, SimulatedMedium, UeSide
 
 
+def build_packet_queues(config: Config, drop: int, inlets: Mapping[int, Inlet]) -> dict[int, DatagramQueue]:
+    """Build the queue of each user with udp traffic. One that has no inlet stays empty."""
+    return {
+        user: DatagramQueue(
+            stream(config.seed, drop, user, Purpose.PAYLOAD),
+            inlets.get(user, lambda: Intake((), 0, 0.0)),
+            traffic.queue_bytes,
+        )
+        for user, traffic in config.udp_users.items()
+    }
+
+
 def build_waveform_air(
-    config: Config, drop: int, medium: Medium, frames: FrameStream | None = None
+    config: Config,
+    drop: int,
+    medium: Medium,
+    frames: FrameStream | None = None,
+    packet_queues: Mapping[int, DatagramQueue] = MappingProxyType({}),
 ) -> WaveformAir:
     """Build the base station's modem and MAC for one drop, on a simulated medium or a radio."""
     _load_beam_kernels()
@@ -34,7 +54,7 @@ def build_waveform_air(
     for index, user in enumerate(config.each_user):
         rng = stream(config.seed, drop, index, Purpose.PAYLOAD)
         source = Filler(rng) if user.file is None else FileSender(rng, read_file(user.file))
-        harqs.append(Harq(source, config.waveform.transmissions))
+        harqs.append(Harq(packet_queues.get(index, source), config.waveform.transmissions))
     settings = AirSettings(
         frame=config.frame,
         power=from_db(config.snr_db),
@@ -44,7 +64,7 @@ def build_waveform_air(
         planned_gap=MODEM_GAP if config.scheduler.policy == "expected-rate" else 1.0,
         is_paced=config.radio is None or config.streams,
     )
-    return WaveformAir(settings, medium, harqs, drop, frames)
+    return WaveformAir(settings, medium, harqs, drop, frames, packet_queues)
 
 
 @functools.cache

@@ -43,7 +43,7 @@ def build_air(config: Config, drop: int) -> ChannelAir:
 
 
 def build_traffic(config: Config, drop: int) -> dict[int, Iterator[float]]:
-    """The arrivals of each user that has traffic."""
+    """The arrivals of each user that has traffic. Real packets come from a `DatagramQueue` instead."""
     sources = {}
     for index, user in enumerate(config.each_user):
         rng = stream(config.seed, drop, index, Purpose.TRAFFIC)

@@ -18,6 +18,7 @@ from tests.mimoloop.lab.conftest import REPEAT
 from tests.mimoloop.lab.test_drivers import BASE, PRESETS, eventually, is_muted, numbers_heard
 from tests.mimoloop.lab.test_emulators import TONE, level_db, pluto
 from tests.mimoloop.lab.test_streams import flags_of
+from tests.mimoloop.test_hanging_plugins import PLUGINS, keys_for, warning_of
 
 CARRIER_HZ = 2.44e9
 
@@ -185,3 +186,29 @@ def test_every_exit_that_can_be_caught_ends_in_silence(job, preset, ending, laun
         logged = {one for radio in radios for one in radio.radiated}
         assert logged <= {(source, CARRIER_HZ) for source in ("oscillator", "calibration", "samples")}
         assert radios[1].radiated == []
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("radio_libraries")
+@pytest.mark.parametrize("how", ["sleep", "swallow"])
+def test_one_signal_silences_a_base_station_whose_policy_hangs(how, launch, tmp_path):
+    (tmp_path / "mine.py").write_text(PLUGINS)
+    keys = REPEAT | {
+        "slots": 10**6,
+        "users.0.count": 1,
+        "users.0.predictor": "hold",
+        "transport": "in-process",
+    }
+    keys |= {"radio.ues": [{"driver": "pluto", "uri": "usb:1.2.3"}]}
+    with emulated_radios(mimoloop.load_config("pluto-2x2", keys)) as (ports, radios):
+        keys |= {
+            "radio.base_station.uri": f"ip:127.0.0.1:{ports[0]}",
+            "radio.ues.0.uri": f"ip:127.0.0.1:{ports[1]}",
+        }
+        keys |= {"scheduler": keys_for("policy", how, after=5)["scheduler"]}
+        process = launch("run", "pluto-2x2", "--transmit", *flags_of(keys))
+        assert "mine.py:Hanging has not returned" in warning_of(process)
+        assert not is_muted(radios[0])
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(120) == 143
+        assert all(map(is_muted, radios))

@@ -61,7 +61,7 @@ def test_the_waiting_clock_gives_the_same_records_however_the_processes_are_held
         time.sleep(0.5)
     assert (calm.wait(), troubled.wait()) == (0, 0)
     first, second = (stored_records(tmp_path / folder) for folder in ("calm", "troubled"))
-    for name in first:
+    for name in first.keys() - {"unix_time_s"}:
         np.testing.assert_array_equal(first[name], second[name], name)
     assert first["bits"].sum() > 0
     assert "this is not real time" in (tmp_path / "calm/report.html").read_text()

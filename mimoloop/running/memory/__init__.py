@@ -1,0 +1,1 @@
+"""Refusing a run that cannot fit in memory, before it starts."""
