@@ -63,6 +63,7 @@ BENCHMARKS = SPEED | {
     "walking": walking.measure,
     "top-speed": walking.measure_top_speed,
     "soak": soak.measure,
+    "streaming-soak": soak.measure_stream,
     "losses": soak.measure_losses,
     "kills": kills.measure,
     "agreement": agreement.measure,

@@ -20,6 +20,7 @@ from mimoloop.data.metrics.scoring import Slot
 from mimoloop.data.metrics.totals import RunTotals
 from mimoloop.data.storage.run_folder import RunFolder
 from mimoloop.running.loop import run_drop
+from mimoloop.running.processes.fork_server import UeProcesses
 from mimoloop.running.processes.tuning import frozen_heap, short_thread_switches
 from mimoloop.running.radio_access import RadioAccess
 from mimoloop.running.record_writer import RecordWriter
@@ -132,14 +133,16 @@ def _loop(**keys: Any) -> Iterator[Callable[[int], list[Slot]]]:
         slots = run_drop(
             config,
             0,
-            stack.enter_context(open_link(config, RadioAccess(), lambda: None, lambda _: None, None)),
+            stack.enter_context(
+                open_link(config, RadioAccess(), lambda: None, lambda _: None, None, UeProcesses())
+            ),
         )
         totals = RunTotals(config, [], virtual_queues(config), is_emulated=False)
         writer = RecordWriter(
             config,
             totals,
             folder.append,
-            lambda: folder.write_summary(totals.summarise(1, None, is_final=False)),
+            lambda: folder.write_summary(totals.summarise(None, is_final=False)),
         )
         stack.callback(writer.finish)
         stack.enter_context(frozen_heap())
