@@ -1,4 +1,4 @@
-# Real packets for a walking user, beside one that is always busy. docs/waveform.md shows how to try it with iperf.
+# Real packets for a walking user, beside one that is always busy. docs/lab.md shows how to try it with iperf.
 air: waveform
 antennas: 2
 snr_db: 25

@@ -8,7 +8,7 @@ from mimoloop.config.schema import Config
 from mimoloop.data.results.summary import Summary
 from sim_backend.channels.wavefronts import SPEED_OF_LIGHT_M_S
 
-# The wavelengths that a user may move within the loop, for nulls of about 15 dB. See docs/streaming.md.
+# The wavelengths that a user may move within the loop, for nulls of about 15 dB. See docs/radios.md.
 _MOST_WAVELENGTHS = {"predicted": 0.25, "held": 0.05}
 # A channel with few paths can be predicted much further, so speed alone is no ground for a warning.
 _POOR_NMSE_DB, _NEAR_THE_TOP = -14, 0.75
