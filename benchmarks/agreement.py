@@ -1,4 +1,4 @@
-"""The sum rates at the independent model's own run lengths, beside its values (tests/reference)."""
+"""The sum rates at the reference model's own run lengths, beside its values (tests/reference)."""
 
 import csv
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ def measure() -> Iterator[Ratio]:
                 row[key] for key in ("snr_db", "csi", "policy", "utility", "rates") if key in row
             )
             yield Ratio(
-                f"{table}, {case}: sum rate over the model's",
+                f"{table}, {case}: sum rate over the reference model's",
                 f"{ours:.3f} and {row['sum_rate']}",
                 ours / float(row["sum_rate"]),
                 least=1 - tolerance,

@@ -1,4 +1,4 @@
-"""Agreement with an independent model of the paper. See tests/reference/README.md."""
+"""Agreement with the reference model, a second implementation of the paper. See tests/reference/README.md."""
 
 import numpy as np
 import pytest

@@ -39,7 +39,7 @@ def test_paper_draws_every_figure_with_its_numbers_and_its_finding(command, tmp_
     early = [row for row in table("fig1") if row["user"] == "0" and 50 < int(row["slot"]) < 200]
     quick, slow = (sum(float(row["rate"]) for row in early if row["v"] == v) for v in ("100", "1000"))
     assert quick > 1.5 * slow
-    # Values of the independent model (tests/reference), with room for such short runs.
+    # Values of the reference model (tests/reference), with room for such short runs.
     assert number("fig2", scheme=fair, rates="outage", snr_db=20) == pytest.approx(18.05, rel=0.05)
     assert number("fig3", scheme="two-class, max-min", rates="outage", snr_db=30) == pytest.approx(
         7.08, abs=0.4
