@@ -55,7 +55,9 @@ def test_fig5_scenario(row):
 
 def test_fig5_under_outage_rates_keeps_most_of_its_sum_rate():
     summary = run_preset("paper-fig5", {"scheduler.rates": "outage"})
+    with_esprit = rows("fig5_outage.csv")[0].values[0]
     assert summary.sum_rate >= 14.5
+    assert summary.sum_rate == pytest.approx(with_esprit["outage_by_eq_10"], rel=0.05)
     assert [user.stc_share for user in summary.users] == [1, 1, 0, 0, 0, 0, 0, 0]
 
 
