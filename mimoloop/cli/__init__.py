@@ -7,6 +7,7 @@ import typer
 
 from mimoloop.cli import (
     benchmark_command,
+    config_commands,
     lab_commands,
     predict_command,
     run_commands,
@@ -17,7 +18,8 @@ from mimoloop.running.processes.tuning import collect_garbage_seldom
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 app.command()(run_commands.run)
-app.command()(run_commands.init)
+app.command()(config_commands.init)
+app.command()(config_commands.schema)
 app.command()(study_commands.sweep)
 app.command()(study_commands.paper)
 app.command()(predict_command.predict)

@@ -10,7 +10,6 @@ from typing import Annotated
 import typer
 
 from mimoloop.cli.options import (
-    PRESET_NAMES,
     AsJson,
     Assignments,
     Compare,
@@ -23,9 +22,7 @@ from mimoloop.cli.options import (
 )
 from mimoloop.cli.terminal import reported_failures, show_summary
 from mimoloop.config.loading import load_with_flags
-from mimoloop.config.presets import PRESETS, find_preset
 from mimoloop.config.schema import Config
-from mimoloop.config.spelling import suggest
 from mimoloop.data.metrics.thresholds import read_threshold
 from mimoloop.data.results.summary import Summary
 from mimoloop.data.storage.folders import fresh_folder
@@ -65,31 +62,6 @@ def run(
     for failure in failures:
         print(f"error: {failure}", file=sys.stderr)
     raise typer.Exit(int(bool(failures)))
-
-
-def init(
-    preset: Annotated[str, typer.Argument(metavar="PRESET", help=f"One of {PRESET_NAMES}.")] = "paper-fig5",
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The new file.", show_default="PRESET.yaml")
-    ] = None,
-    debug: Debug = False,
-) -> None:
-    """Write a preset as a commented config, to edit."""
-    with reported_failures(debug):
-        source = find_preset(preset)
-        if source is None:
-            raise ConfigError(f"{preset}: no such preset; {suggest(preset, PRESETS)}")
-        target = out or Path(source.name)
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            with target.open("xb") as file:
-                file.write(source.read_bytes())
-        except OSError as error:
-            raise ConfigError(
-                f"{target}: not written ({error.strerror}); name a new file with --out"
-            ) from error
-        flag = " --emulate" if load_with_flags(preset, []).radio else ""
-        print(f"Wrote {target}. Edit it, then: mimoloop run {shlex.quote(str(target))}{flag}")
 
 
 def controller(

@@ -1,6 +1,5 @@
-"""The `channel` block of a user, and the `cell` block that SCM and CDL channels share."""
+"""The `channel` block of a user."""
 
-import math
 from typing import Annotated, Literal, Self
 
 from pydantic import (
@@ -10,7 +9,6 @@ from pydantic import (
     Tag,
     TypeAdapter,
     ValidationError,
-    ValidationInfo,
     model_validator,
 )
 
@@ -28,9 +26,9 @@ from mimoloop.config.section import (
 )
 from mimoloop.config.spelling import choice_name, number
 from mimoloop.config.user_files import ExistingPath
+from mimoloop.config.written_forms import AlsoWrittenAs, TextPattern
 
 Speed = Annotated[float, number({"km/h": 1, "kmh": 1, "m/s": 3.6}), Field(ge=0, le=1e5)]
-Spacing = Annotated[Real, Field(ge=0, le=1000)]
 
 
 def _kind_of_angles(angles: object) -> str:
@@ -38,25 +36,40 @@ def _kind_of_angles(angles: object) -> str:
 
 
 class RayleighChannel(Section, title="in a rayleigh channel"):
-    """The settings of Rayleigh fading that is independent from slot to slot."""
+    """[Rayleigh fading](model.md#rayleigh): independent CN(0, 1) coefficients in every slot and subband."""
 
     model: Literal["rayleigh"] = "rayleigh"
+    """Selects Rayleigh fading."""
 
     def __str__(self) -> str:
         return self.model
 
 
 class SinusoidsChannel(Section, title="in a sinusoids channel"):
-    """The settings of the paper's channel, a sum of Doppler-shifted wavefronts."""
+    """The paper's channel (eq. 23), [a sum of Doppler-shifted wavefronts](model.md#sinusoids).
+
+    The Gaussian amplitudes of the wavefronts are drawn for each drop, subband and antenna.
+    """
 
     model: Literal["sinusoids"] = "sinusoids"
+    """Selects the sum of sinusoids."""
+
     angles: Annotated[
         Annotated[Literal["separated", "packed"], AnySpelling, Tag("<table>")]
         | Annotated[tuple[Real, ...], Field(min_length=1, max_length=1000), Tag("<list>")],
         Discriminator(_kind_of_angles),
     ] = "separated"
+    """The wavefronts' angles of arrival: `separated` (the paper's Table II), `packed` (Table III), or a list
+    of angles in radians from the user's heading.
+    """
+
     speed_kmh: Speed = 75
+    """The user's speed. 0 gives a static channel."""
+
     scatterer_distance_m: Metres | None = None
+    """The distance to the scatterers, which is 600 in the paper's Table I. With a distance, the Doppler
+    shifts drift as the user moves. With `null` they stay fixed.
+    """
 
     def __str__(self) -> str:
         angles = self.angles if isinstance(self.angles, str) else f"{len(self.angles)} angles"
@@ -64,10 +77,15 @@ class SinusoidsChannel(Section, title="in a sinusoids channel"):
 
 
 class Drift(Section, title="under drift"):
-    """How fast the clusters of an SCM or CDL channel change along the user's route."""
+    """How fast the clusters of an `scm` or `cdl` channel [change along the user's route](model.md#drift)."""
 
     correlation_distance_m: Annotated[Metres, Field(le=1000)] | None = None
+    """The distance after which a share 1/e of the clusters is still the same. `null` takes 15 in a microcell
+    and 50 in a macrocell.
+    """
+
     scatterer_distance_m: Metres | None = None
+    """The mean distance from the user to the scatterers. `null` takes the correlation distance."""
 
 
 def _switch_as_block(drift: object) -> object:
@@ -82,22 +100,41 @@ def _switch_as_block(drift: object) -> object:
         ) from None
 
 
-OptionalDrift = Annotated[Drift | None, BeforeValidator(_switch_as_block)]
+OptionalDrift = Annotated[Drift | None, BeforeValidator(_switch_as_block), AlsoWrittenAs(bool)]
 
 
 class ScmChannel(Section, title="in an scm channel"):
-    """The settings of one user in 3GPP's spatial channel model."""
+    """The [spatial channel model](model.md#scm) (SCM) of 3GPP TR 25.996."""
 
     model: Literal["scm"] = "scm"
+    """Selects the spatial channel model."""
+
     scenario: Annotated[
         Literal["suburban-macro", "urban-macro-8", "urban-macro-15", "urban-micro"], AnySpelling
     ] = "urban-macro-15"
+    """The environment. The 8 or 15 of an urban macrocell is its mean angle spread at the base station, in
+    degrees.
+    """
+
     line_of_sight: bool = False
+    """Give a user at distance d a direct ray, with probability 1 - d/300 m. Needs `scenario: urban-micro`."""
+
     speed_kmh: Speed = 30
+    """The user's speed."""
+
     direction_deg: Degrees | None = None
+    """The user's heading, where 0 is towards the base station. `null` draws it anew in each drop."""
+
     bearing_deg: Degrees | None = None
+    """The user's angle from the broadside of the array. `null` draws it anew in each drop."""
+
     distance_m: Metres | None = None
+    """The user's distance from the base station, which matters for path loss and line of sight. `null` draws
+    it anew in each drop.
+    """
+
     drift: OptionalDrift = None
+    """`true`, or a [block](config.md#drift), lets the paths change as the user moves."""
 
     @model_validator(mode="after")
     def _line_of_sight_needs_a_microcell(self) -> Self:
@@ -115,16 +152,38 @@ def _profile_letter(profile: object) -> object:
     return str(choice_name(profile)).removeprefix("cdl-").upper() if isinstance(profile, str) else profile
 
 
+_Profile = Annotated[
+    Literal["A", "B", "C", "D", "E"],
+    BeforeValidator(_profile_letter),
+    AlsoWrittenAs(Annotated[str, TextPattern("a name such as `CDL-C`", "^[cC][dD][lL][-_ ][a-eA-E]$")]),
+]
+
+
 class CdlChannel(Section, title="in a cdl channel"):
-    """The settings of one user on a clustered delay line of 3GPP TR 38.901."""
+    """The [clustered delay line](model.md#cdl) (CDL) models of 3GPP TR 38.901."""
 
     model: Literal["cdl"] = "cdl"
-    profile: Annotated[Literal["A", "B", "C", "D", "E"], BeforeValidator(_profile_letter)] = "C"
+    """Selects a clustered delay line."""
+
+    profile: _Profile = "C"
+    """The standard's table of clusters. A, B and C have no line of sight, and D and E have a direct ray."""
+
     delay_spread_ns: Annotated[float, number({"ns": 1, "us": 1e3}), Field(ge=0, le=10_000)] = 300
+    """The root-mean-square delay spread that isotropic antennas see."""
+
     speed_kmh: Speed = 30
+    """The user's speed."""
+
     direction_deg: Degrees | None = None
+    """The user's heading, where 0 is towards the base station. `null` draws it anew in each drop."""
+
     bearing_deg: Degrees | None = None
+    """The user's angle from the broadside of the panel. The whole profile is rotated by this angle. `null`
+    draws it anew in each drop.
+    """
+
     drift: OptionalDrift = None
+    """`true`, or a [block](config.md#drift), lets the clusters change as the user moves."""
 
     def __str__(self) -> str:
         profile = f"CDL-{self.profile}, {self.delay_spread_ns:g} ns"
@@ -136,26 +195,48 @@ def _joined(axes: object) -> object:
 
 
 class TraceChannel(Section, title="in a trace channel"):
-    """The settings of a recorded channel, which is replayed at one snapshot a slot."""
+    """A recorded channel, which is [replayed](recordings.md#replay) at one snapshot a slot."""
 
     model: Literal["trace"] = "trace"
+    """Selects a recorded channel."""
+
     path: ExistingPath
+    """The recording: a file, or the folder of a run."""
+
     variable: str | None = None
-    axes: Annotated[str, BeforeValidator(_joined)] | None = None
+    """[Which array of the file](recordings.md#variable) holds the channel. `null` infers it."""
+
+    axes: Annotated[str, BeforeValidator(_joined), AlsoWrittenAs(tuple[str, ...])] | None = None
+    """The names of [the array's axes](recordings.md#axes), as in `time,tone=30,tx`. `null` infers them."""
+
     dtype: str | None = None
+    """The sample type of a [raw binary file](recordings.md#raw-files), such as `complex64`."""
+
     receiver: Annotated[Whole, Field(ge=0)] | None = None
+    """Which receive antenna of the recording this user is, counted from 0. With `null`, users take the
+    receive antennas in turn.
+    """
+
     start: Annotated[Whole, Field(ge=0, le=10**12)] = 0
+    """The snapshot at which the first slot is played."""
+
     at_end: Annotated[Literal["refuse", "loop"], AnySpelling] = "refuse"
+    """What happens if the run needs more snapshots than there are. `refuse` does not start the run, and
+    `loop` plays the recording again.
+    """
 
     def __str__(self) -> str:
         return self.path.name
 
 
 class PluginChannel(Section, title="in a channel of your own"):
-    """A channel model of the user's, with its options."""
+    """A channel model that you wrote as a [plug-in](plugins.md)."""
 
     model: AnyPlugin
+    """Your class, as `module:Class` or `file.py:Class`."""
+
     options: Options = Field(default={})
+    """The keyword arguments for your class."""
 
     def __str__(self) -> str:
         return self.model.short_name
@@ -169,51 +250,3 @@ AnyChannel = Annotated[
     kind_or_plugin("model"),
     named_by("model"),
 ]
-
-
-class Panel(Section, title="under cell.panel"):
-    """The planar array of CDL channels."""
-
-    rows: Annotated[Whole, Field(ge=1, le=256)] = 1
-    columns: Annotated[Whole, Field(ge=1, le=256)] | None = None
-    polarisation: Annotated[Literal["vertical", "cross"], AnySpelling] = "vertical"
-    row_spacing_wavelengths: Spacing = 0.5
-
-    def check(self, antennas: int) -> None:
-        """Refuse a panel that does not have so many antennas."""
-        polarisations = 2 if self.polarisation == "cross" else 1
-        per_column = self.rows * polarisations
-        columns = self.columns or math.ceil(antennas / per_column)
-        if columns * per_column != antennas:
-            raise KeyProblemError(
-                ("panel",),
-                f"rows x columns x polarisations is {self.rows} x {columns} x {polarisations}, but antennas "
-                f"is {antennas}; change the panel, or set antennas: {columns * per_column}",
-            )
-
-
-class Cell(Section, title="under cell"):
-    """The base station's array and its sector, which all SCM and CDL users share."""
-
-    spacing_wavelengths: Spacing = 0.5
-    sector_pattern: bool = True
-    path_loss: bool = False
-    nearest_m: Metres = 35
-    radius_m: Metres = 500
-    panel: Panel | None = None
-
-    @model_validator(mode="after")
-    def _has_room(self) -> Self:
-        if self.nearest_m > self.radius_m:
-            raise KeyProblemError(("radius_m",), f"is less than nearest_m, {self.nearest_m:g}; raise it")
-        return self
-
-    @model_validator(mode="after")
-    def _panel_fits_the_run(self, enclosing: ValidationInfo) -> Self:
-        # These are the valid top-level keys that the schema lists before `cell`.
-        run = enclosing.data or {}
-        if self.panel and "antennas" in run:
-            self.panel.check(run["antennas"])
-        if self.panel and any(isinstance(user.channel, ScmChannel) for user in run.get("users", ())):
-            raise KeyProblemError(("panel",), "scm channels have a linear array; use cdl, or take this out")
-        return self

@@ -19,14 +19,16 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Config
 
 
 def load_config(source: Source, overrides: Mapping[str, Any] | None = None) -> Config:
-    """Read and check a config.
+    """Read a config, change some of its keys, and check it.
 
     Args:
-        source: A YAML file, a preset's name, a dict with the keys of a file, or a config to vary.
-        overrides: Values by dotted key, as in `{"scheduler.rates": "outage", "users.*.predictor": "rls"}`.
+        source: The path of a YAML file, the name of a preset, a dict with the keys of such a file, or a
+            `Config` to make a variant of. For the keys, see docs/config.md.
+        overrides: Values that replace those of `source`, by dotted key. An example is
+            `{"scheduler.rates": "outage", "users.*.predictor": "rls"}`.
 
     Raises:
-        ConfigError: With the file, the line, the key and the cure.
+        ConfigError: The config is wrong. The message names the file, the line, the key and the cure.
 
     >>> load_config("paper-fig5", {"snr_db": 10}).snr_db
     10.0

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from airlink.radio import DRIVERS, find_driver
-from mimoloop.config.network import checked_address
+from mimoloop.config.network import Address
 from mimoloop.config.section import AnySpelling, Decibels, Hertz, KeyProblemError, Real, Section, Whole
 from mimoloop.config.spelling import number, suggest
+from mimoloop.config.written_forms import WrittenAs
 
 if TYPE_CHECKING:
     from airlink.radio.interface import Streaming
@@ -25,16 +26,41 @@ def _known_driver(name: str) -> str:
 
 
 class Device(Section, title="in a radio"):
-    """The settings of one radio."""
+    """The settings of one radio: a UE's, the base station's, or one unit of the base station's array."""
 
-    driver: Annotated[str, AnySpelling, AfterValidator(_known_driver)]
+    driver: Annotated[str, AnySpelling, AfterValidator(_known_driver), WrittenAs(Literal[*DRIVERS])]
+    """The [driver](radios.md#drivers) for this kind of radio. USRPs use `soapy`."""
+
     uri: Annotated[str, Field(max_length=255)]
+    """The radio's address, such as `ip:192.168.2.1` or `usb:1.4.5`, or for `soapy` such as
+    `driver=uhd,serial=31B92CD`. mimoloop never searches for radios.
+    """
+
     tx_gain_db: Annotated[Decibels, Field(ge=-100, le=100)] | None = None
+    """The transmit gain, on the radio's own scale. `null` takes -40 on an AD9361, whose highest gain is 0,
+    and 0 for `soapy`.
+    """
+
     rx_gain_db: Annotated[Decibels, Field(ge=-100, le=100)] = 30
+    """The receive gain, on the radio's own scale."""
+
     master_clock_hz: Hertz | None = None
+    """Only for `soapy`: the master clock, which must be a multiple of the sample rate. `null` [chooses
+    one](radios.md#settings) for a USRP.
+    """
+
     clock_source: str | None = None
+    """Only for `soapy`: the source of the 10 MHz reference, such as `external`. `null` leaves a single radio
+    as it is, and means `external` in an array.
+    """
+
     time_source: str | None = None
+    """Only for `soapy`: the source of the pulse per second. `null` leaves a single radio as it is, and means
+    `external` in an array.
+    """
+
     rx_antenna: str | None = None
+    """Only for `soapy`: the port to receive on, such as `RX2`."""
 
     @model_validator(mode="after")
     def _suits_its_driver(self) -> Self:
@@ -72,9 +98,11 @@ class Unit(NamedTuple):
 
 
 class Fault(Section, title="in an entry of radio.faults"):
-    """A fault that the emulator injects into one radio."""
+    """A [fault](radios.md#faults) that the emulator injects into one radio, to rehearse a failure."""
 
     at: Annotated[Whole, Field(ge=0)] | Annotated[Literal["base-station"], AnySpelling]
+    """Whose radio has the fault: a UE's number, or `base-station`."""
+
     kind: Annotated[
         Literal[
             "timeout",
@@ -95,21 +123,55 @@ class Fault(Section, title="in an entry of radio.faults"):
         ],
         AnySpelling,
     ]
+    """[What happens](radios.md#faults) to the radio."""
+
     after: Annotated[Whole, Field(ge=0)] = 20
+    """The number of transfers that succeed before the fault."""
+
     lasts_s: Annotated[Real, Field(ge=0.01, le=86_400)] = 1
+    """How long a `silence`, `disconnect`, `busy` or `slow-open` lasts."""
+
     unit: Annotated[Whole, Field(ge=0)] = 0
+    """Which unit of the base station has the fault, counted from 0."""
 
 
 class Radios(Section, title="under radio"):
-    """The radios of the base station and of each UE, and the settings of their emulator."""
+    """The radios of [an over-the-air trial](lab.md), and the settings of their emulator.
+
+    All radios are tuned to the config's `carrier_hz` and to its [sample rate](config.md#waveform).
+    """
 
     base_station: DeviceOrUnits
+    """The base station's [radio](config.md#one-radio), or a list of units that [form an
+    array](radios.md#an-array-of-several-units).
+    """
+
     ues: tuple[Device, ...]
+    """One [radio](config.md#one-radio) for each user, in the users' order."""
+
     mode: Annotated[Literal["repeat", "stream"], AnySpelling] = "repeat"
+    """[`repeat`](radios.md#repeat-mode) repeats each frame until every UE has reported.
+    [`stream`](radios.md#the-streaming-pipeline) sends each frame once, and implies `transport: zeromq`.
+    """
+
     lead_ms: Annotated[float, number({"ms": 1, "s": 1e3}), Field(ge=0.1, le=200)] | None = None
-    emulator: Annotated[str, AfterValidator(checked_address)] = "127.0.0.1:30431"
+    """Only for `mode: stream`: how far ahead of the air the base station feeds its radio, rounded up to whole
+    frames. `null` takes 4.5 on an AD9361, and 1.5 for `soapy`.
+    """
+
+    emulator: Address = "127.0.0.1:30431"
+    """The address at which `mimoloop air` serves the base station's radio. The UEs' radios take the next
+    ports, followed by the base station's further units.
+    """
+
     emulator_speed: Annotated[Real, Field(ge=1e-3, le=1)] | None = None
+    """Only for `mode: stream`: the speed of [the emulated clock](radios.md#the-emulated-clock), as a share of
+    the wall clock's. With `null`, the emulated clock waits for the hosts, or under `clock: real-time` follows
+    `pace_ms`.
+    """
+
     faults: tuple[Fault, ...] = ()
+    """The [faults](config.md#one-fault) that the emulator injects."""
 
     @property
     def roles(self) -> list[Role]:

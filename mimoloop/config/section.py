@@ -24,6 +24,9 @@ class Section(BaseModel):
     """A block of the config, which cannot be changed and refuses unknown keys.
 
     A subclass's `title` says where the block goes, for a user who has put one of its keys elsewhere.
+
+    The docstring of a subclass, and the one below each of its keys, are written for users: docs/config.md and
+    the JSON Schema are made from them. They are Markdown, with links that start in docs/.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
@@ -81,20 +84,27 @@ def _flatten(key: str, value: object) -> Iterator[tuple[str, str]]:
         yield key, as_text(value)
 
 
-def named_by(tag: str) -> BeforeValidator:
-    """Make a validator that lets `rls` stand for `{name: rls}`, in a block whose `tag` key picks its kind."""
+class NameExpander:
+    """Expands `rls` to `{name: rls}`, for a block whose `tag` key picks its kind."""
 
-    def expand(block: object) -> object:
+    def __init__(self, tag: str) -> None:
+        self.tag = tag
+
+    def __call__(self, block: object) -> object:
+        """Give the block with its keys and its kind in their standard spelling."""
         if isinstance(block, str) or is_plugin(block):
-            block = {tag: block}
+            block = {self.tag: block}
         if not isinstance(block, Mapping):
             return block
         keys = {key_name(key): value for key, value in block.items()}
-        if tag in keys and not is_plugin(keys[tag]):
-            keys[tag] = choice_name(keys[tag])
+        if self.tag in keys and not is_plugin(keys[self.tag]):
+            keys[self.tag] = choice_name(keys[self.tag])
         return keys
 
-    return BeforeValidator(expand)
+
+def named_by(tag: str) -> BeforeValidator:
+    """Make a validator that lets a bare name stand for a block with only its `tag` key."""
+    return BeforeValidator(NameExpander(tag))
 
 
 def kind_or_plugin(tag: str) -> Discriminator:

@@ -27,11 +27,15 @@ def choice_name(choice: object) -> object:
     return key_name(choice).replace("_", "-") if isinstance(choice, str) else choice
 
 
-def number(units: dict[str, float] | None = None) -> BeforeValidator:
-    """A validator that reads text such as "2.6e9" or, given the units and their factors, "2.6 GHz"."""
-    factors = {"": 1.0} | {unit.lower(): factor for unit, factor in (units or {}).items()}
+class NumberReader:
+    """Reads text such as "2.6e9" or "2.6 GHz" as a number. `units` gives the factor of each unit."""
 
-    def read(value: object) -> object:
+    def __init__(self, units: dict[str, float]) -> None:
+        self.units = units
+        self._factors = {"": 1.0} | {unit.lower(): factor for unit, factor in units.items()}
+
+    def __call__(self, value: object) -> object:
+        """Convert text, or raise `ValueError`. Other values are left for pydantic to check."""
         if isinstance(value, bool):
             raise ValueError(f"{str(value).lower()} is not a number")
         if not isinstance(value, str):
@@ -40,13 +44,16 @@ def number(units: dict[str, float] | None = None) -> BeforeValidator:
         if re.match(r"[-+]?\d+,\d", text):
             raise ValueError(f"{value!r} has a comma; use a point for decimals, and nothing for thousands")
         match = re.fullmatch(rf"({NUMBER})\s*(.*)", text)
-        if match is None or match[2].lower() not in factors:
-            hint = f"; write a plain number, or one in {', '.join(units)}" if units else ""
+        if match is None or match[2].lower() not in self._factors:
+            hint = f"; write a plain number, or one in {', '.join(self.units)}" if self.units else ""
             raise ValueError(f"{value!r} is not a number{hint}")
         # Rounding makes 2.6 GHz exactly 2.6e9, so that both give one run.
-        return float(f"{float(match[1].replace('_', '')) * factors[match[2].lower()]:.15g}")
+        return float(f"{float(match[1].replace('_', '')) * self._factors[match[2].lower()]:.15g}")
 
-    return BeforeValidator(read)
+
+def number(units: dict[str, float] | None = None) -> BeforeValidator:
+    """Make a validator that reads a number from text, with any of these units."""
+    return BeforeValidator(NumberReader(units or {}))
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -5,9 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from mimoloop.config.network import checked_address, is_loopback, split_address
+from mimoloop.config.network import HOST_AND_PORT, checked_address, is_loopback, split_address
 from mimoloop.config.section import KeyProblemError, Section
 from mimoloop.config.spelling import number
+from mimoloop.config.written_forms import AlsoWrittenAs
 
 _LAST_PORT = 65535
 _EVERY_INTERFACE = "0.0.0.0"
@@ -23,16 +24,37 @@ def _with_a_port(address: str) -> str:
     return address
 
 
-_Address = Annotated[str, BeforeValidator(_port_on_loopback), AfterValidator(_with_a_port)]
+_Address = Annotated[
+    str,
+    BeforeValidator(_port_on_loopback),
+    AfterValidator(_with_a_port),
+    HOST_AND_PORT,
+    AlsoWrittenAs(Annotated[int, Field(ge=1, le=_LAST_PORT)]),
+]
 
 
 class UdpTraffic(Section, title="in udp traffic"):
-    """Real packets, which come in at the base station and go out at the UE."""
+    """The user is sent [your own UDP datagrams](waveform.md#real-packets), which needs `air: waveform`.
+
+    A port alone stands for that port on 127.0.0.1. In a group with a `count`, each further user takes the
+    next higher port of both addresses.
+    """
 
     model: Literal["udp"] = "udp"
+    """Selects real UDP packets."""
+
     listen: _Address = "127.0.0.1:5600"
+    """The address at which the base station takes in the user's datagrams. Anyone who can reach this address
+    can send datagrams to the user.
+    """
+
     send_to: _Address = "127.0.0.1:5700"
+    """The address to which the UE forwards the datagrams, from its own host."""
+
     queue_bytes: Annotated[int, number({"kB": 1e3, "MB": 1e6}), Field(ge=100, le=10**7)] = 100_000
+    """The most data that may be waiting or unacknowledged. A datagram counts as its size plus 2 bytes. A full
+    queue drops its oldest unsent datagrams.
+    """
 
     def of_member(self, member: int) -> Self:
         """Give the traffic of one user of a group, whose ports are higher by its place in the group."""

@@ -10,40 +10,58 @@ from mimoloop.config.predictors import AnyPredictor, PlainPredictor
 from mimoloop.config.section import AnySpelling, Decibels, KeyProblemError, Real, Section, Whole, named_by
 from mimoloop.config.udp import UdpTraffic, check_ports
 from mimoloop.config.user_files import ExistingPath
+from mimoloop.config.written_forms import AlsoWrittenAs
 
 MeanRate = Annotated[Real, Field(ge=0, le=1000)]
 MeanSlots = Annotated[Real, Field(ge=1, le=1e9)]
 MAX_USERS = 1024
+_Count = Annotated[Whole, Field(ge=1, le=MAX_USERS)]
 
 
 class InfiniteBacklog(Section, title="in infinite traffic"):
-    """The traffic of a user that always has data waiting."""
+    """The user always has data waiting."""
 
     model: Literal["infinite"] = "infinite"
+    """Selects an infinite backlog."""
 
 
 class ConstantTraffic(Section, title="in constant traffic"):
-    """Traffic that brings the same amount in every slot."""
+    """The same amount of data arrives in every slot."""
 
     model: Literal["constant"] = "constant"
+    """Selects constant traffic."""
+
     rate: MeanRate
+    """The data that arrives in each slot, in bit per channel use."""
 
 
 class PoissonTraffic(Section, title="in poisson traffic"):
-    """Traffic that brings a Poisson number of packets in each slot."""
+    """In each slot, a Poisson-distributed number of packets arrives."""
 
     model: Literal["poisson"] = "poisson"
+    """Selects Poisson traffic."""
+
     rate: MeanRate
+    """The mean data that arrives in a slot, in bit per channel use."""
+
     packet: Annotated[Real, Field(ge=1e-6, le=1e6)] = 1
+    """The size of a packet, in bit per channel use."""
 
 
 class OnOffTraffic(Section, title="in on-off traffic"):
-    """Traffic that comes in bursts, with pauses between them."""
+    """Steady bursts alternate with pauses. The lengths of both are geometrically distributed."""
 
     model: Literal["on-off"] = "on-off"
+    """Selects on-off traffic."""
+
     rate: MeanRate
+    """The mean data that arrives in a slot, pauses included, in bit per channel use."""
+
     on_slots: MeanSlots = 50
+    """The mean length of a burst."""
+
     off_slots: MeanSlots = 150
+    """The mean length of a pause."""
 
 
 AnyTraffic = Annotated[
@@ -54,19 +72,49 @@ AnyTraffic = Annotated[
 
 
 class UserGroup(Section, title="in an entry of users"):
-    """`count` users with the same settings, each with its own channel draw."""
+    """Each entry of `users` is a group of users with the same settings.
 
-    count: Annotated[Whole, Field(ge=1, le=MAX_USERS)] = 1
+    Users are numbered from 0, in the order of the entries.
+    """
+
+    count: _Count = 1
+    """The number of users in the group. Each has its own draw of the channel."""
+
     channel: AnyChannel = SinusoidsChannel()
+    """The [channel model](model.md#channel-models): its name alone, or a block with the name as `model` and
+    the model's own keys.
+    """
+
     predictor: AnyPredictor = PlainPredictor(name="auto")
+    """The [channel predictor](prediction.md#choosing-a-predictor): its name alone, or a block with the name
+    as `name` and the predictor's own keys.
+    """
+
     gain_db: Annotated[Decibels, Field(ge=-300, le=50)] = 0
+    """The path gain, which applies to data and pilots alike."""
+
     pinned_class: Annotated[
         Literal["auto", "predictable", "non-predictable"], AnySpelling, Field(alias="class")
     ] = "auto"
+    """The user's [class](scheduling.md#user-classes). `auto` decides by the prediction error that the UE
+    reports, and the other two choices fix the class.
+    """
+
     pilot_loss: Annotated[Real, Field(ge=0, le=1)] = 0
+    """The probability that the user [misses a slot's pilots](prediction.md#missing-pilots). Needs
+    `air: channel`.
+    """
+
     weight: Annotated[Real, Field(ge=1e-6, le=1e6)] = 1
+    """The user's weight in a built-in [utility](scheduling.md#utilities)."""
+
     traffic: AnyTraffic = InfiniteBacklog()
+    """How data arrives for the user: a block with a [traffic model](config.md#traffic) as `model`, and the
+    model's own keys.
+    """
+
     file: ExistingPath | None = None
+    """[A file to send](waveform.md#sending-a-file) to the user. Needs `air: waveform`."""
 
     @property
     def has_traffic(self) -> bool:
@@ -117,4 +165,5 @@ UserGroups = Annotated[
     BeforeValidator(_count_as_group),
     Field(min_length=1),
     AfterValidator(_with_sound_udp),
+    AlsoWrittenAs(_Count),
 ]

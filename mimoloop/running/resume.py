@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mimoloop.config.schema import Config, identifying_settings
+from mimoloop.config.identity import identifying_settings
+from mimoloop.config.schema import Config
 from mimoloop.data.metrics.scoring import stored_batches
 from mimoloop.data.metrics.totals import RunTotals
 from mimoloop.data.storage.folders import running_in

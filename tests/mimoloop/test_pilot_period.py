@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mimoloop
-from mimoloop.config.schema import identifying_settings
+from mimoloop.config.identity import identifying_settings
 from tests.scenarios import rayleigh_users, run_preset, simulate, stored_records
 
 # 0.32 cycles a pilot with a period of 4.

@@ -7,7 +7,8 @@ from importlib.metadata import version
 from typing import NamedTuple, Protocol
 
 from airlink.link import describe
-from mimoloop.config.schema import Config, identifying_settings
+from mimoloop.config.identity import identifying_settings
+from mimoloop.config.schema import Config
 from mimoloop.data.plugins.serialisation import fingerprint, unpack
 from mimoloop.errors import RunError
 

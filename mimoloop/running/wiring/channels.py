@@ -3,6 +3,7 @@
 import numpy as np
 
 from airlink.arrays import FloatArray
+from mimoloop.config.cell import Panel as PanelSettings
 from mimoloop.config.channels import (
     CdlChannel,
     PluginChannel,
@@ -11,7 +12,6 @@ from mimoloop.config.channels import (
     SinusoidsChannel,
     TraceChannel,
 )
-from mimoloop.config.channels import Panel as PanelSettings
 from mimoloop.config.schema import Config
 from mimoloop.data.plugins.models import PluggedChannel
 from mimoloop.running.wiring.replay import build_replay

@@ -12,8 +12,9 @@ from airlink.network.client import ClientSettings
 from airlink.network.curve import KeyFileError, controller_keys, ue_keys
 from airlink.network.pipeline_server import GONE_AFTER_SLOTS
 from airlink.network.report_socket import ServerSettings
+from mimoloop.config.identity import identifying_settings
 from mimoloop.config.plugins import Plugin
-from mimoloop.config.schema import Config, identifying_settings
+from mimoloop.config.schema import Config
 from mimoloop.errors import ConfigError, require_posix
 from mimoloop.running.progress import print_warning
 from mimoloop.running.radio_access import opening_s

@@ -1,0 +1,1 @@
+"""docs/config.md and the JSON Schema, which are both made from the config's classes."""
