@@ -6,15 +6,24 @@ from contextlib import contextmanager
 
 
 class ConfigError(ValueError):
-    """The user's input is wrong, and nothing was started. The command line exits with 2."""
+    """A config, an argument or an input file is wrong, so nothing was started.
+
+    It is a `ValueError`. Its message names the cause and the cure. The command line exits with status 2.
+    """
 
 
 class RunError(RuntimeError):
-    """The run failed. The command line exits with 1."""
+    """A run failed after it had started, for instance because a radio, a plug-in or the disk failed.
+
+    It is a `RuntimeError`. The command line exits with status 1.
+    """
 
 
 class RunWarning(UserWarning):
-    """The run finished, but its numbers need care."""
+    """A run finished, but something happened that may make its figures misleading.
+
+    It is a `UserWarning`. For the warnings and their causes, see docs/results.md.
+    """
 
 
 class Terminated(SystemExit):

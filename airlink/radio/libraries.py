@@ -6,9 +6,9 @@ import importlib.util
 import sys
 from types import ModuleType
 
+from airlink.extras import install_hint
 from airlink.radio.interface import SettingError
 
-_PLUTO_EXTRA = "pip install 'mimoloop[pluto]'"
 _PYTHON = f"python{sys.version_info.major}.{sys.version_info.minor}"
 _SYSTEM_FOLDERS = [
     "/usr/lib/python3/dist-packages",
@@ -22,24 +22,22 @@ _SYSTEM_FOLDERS = [
 
 def load_iio() -> ModuleType:
     """Import the bindings of libiio 0.x."""
-    iio = import_library("iio", f"sudo apt install libiio0 && {_PLUTO_EXTRA}")
+    iio = import_library("iio", install_hint("pluto", "libiio0"))
     if iio.version[0] != 0:
-        raise SettingError(
-            "libiio 1.x is not supported; install libiio0, and pip install 'pylibiio>=0.25,<1'"
-        )
+        raise SettingError(f"libiio 1.x is not supported; {install_hint('pluto', 'libiio0')}")
     return iio
 
 
 def load_adi() -> ModuleType:
     """Import pyadi-iio, and libiio under it."""
     load_iio()
-    return import_library("adi", _PLUTO_EXTRA)
+    return import_library("adi", install_hint("pluto"))
 
 
 def load_ad9361() -> ModuleType:
     """Import libad9361. Without it, pyadi-iio would skip the FMCOMMS5's chip-to-chip sync in silence."""
     load_iio()
-    return import_library("ad9361", f"sudo apt install libad9361-0 && {_PLUTO_EXTRA}")
+    return import_library("ad9361", install_hint("pluto", "libad9361-0"))
 
 
 def load_soapy() -> ModuleType:
@@ -57,13 +55,13 @@ def load_soapy() -> ModuleType:
                 )
             sys.modules[name] = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(sys.modules[name])
-    return import_library("SoapySDR", "sudo apt install python3-soapysdr")
+    return import_library("SoapySDR", "run: sudo apt install python3-soapysdr")
 
 
-def import_library(name: str, command: str) -> ModuleType:
-    """Import a vendor's library, or raise `SettingError` with the `command` that installs it."""
+def import_library(name: str, cure: str) -> ModuleType:
+    """Import a vendor's library, or raise `SettingError` with the `cure`, which says how to install it."""
     try:
         return importlib.import_module(name)
     # Those that wrap a C library with ctypes fail in other ways if that is missing.
     except (ImportError, OSError, AttributeError, TypeError) as error:
-        raise SettingError(f"the library {name} cannot be loaded; run: {command}") from error
+        raise SettingError(f"the library {name} cannot be loaded; {cure}") from error

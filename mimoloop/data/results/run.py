@@ -4,6 +4,7 @@ import importlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from airlink.extras import install_hint
 from mimoloop.config.schema import Config
 from mimoloop.data.results.summary import Summary
 
@@ -21,10 +22,12 @@ class Run:
     """A run with its record of every slot, as `load_run` and `run(..., records=True)` return it.
 
     Attributes:
-        config: What was run.
-        summary: The means over the scored slots.
+        config: The scenario that was run.
+        summary: The means over the scored slots, which are those after the warm-up.
         records: The datasets of records.h5 by name, as NumPy arrays. The first axis holds the slots of all
-            drops end to end, warm-up included.
+            drops end to end, warm-up included. For the datasets, see docs/results.md.
+
+    The users' mean rates over the scored slots add up to the summary's sum rate:
 
     >>> import mimoloop
     >>> config = mimoloop.load_config("paper-rayleigh", {"warmup_slots": 1000, "slots": 1000})
@@ -45,16 +48,17 @@ class Run:
         return f"<Run {self.summary.name!r}: {slots} slots, {users} users>"
 
     def to_xarray(self) -> "xarray.Dataset":
-        """Return the records with the axes `slot`, `subband` and `user`, and each with its `units`.
+        """Return the records as an xarray dataset with the axes `slot`, `subband` and `user`.
 
-        The coordinate `slot` starts again in each drop. `drop` and `scored` are coordinates along it too.
+        Each variable has the attribute `units`. The coordinate `slot` starts again in each drop, and `drop`
+        and `scored` are further coordinates along that axis. Needs `pip install '.[analysis]'`.
         """
-        from mimoloop.data.results.records import DATASETS
+        from mimoloop.data.results.records import describe_dataset
 
-        variables = {
-            name: (DATASETS[name].axes, values, {"units": DATASETS[name].units})
-            for name, values in self.records.items()
-        }
+        variables = {}
+        for name, values in self.records.items():
+            description = describe_dataset(name, at_waveform_level=self.config.air == "waveform")
+            variables[name] = (description.axes, values, {"units": description.units})
         coordinates = {name: variables.pop(name) for name in _COORDINATES if name in variables}
         axes = {"subband": range(self.config.subbands), "user": range(len(self.summary.users))}
         attributes = {"name": self.summary.name, "seed": self.summary.seed, "slot_s": self.config.slot_s}
@@ -62,9 +66,10 @@ class Run:
         return dataset
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """Return a table with a row for each slot and user, and a column for each dataset.
+        """Return the records as a pandas table with a row for each slot and user.
 
-        A dataset with a value for each subband gives its mean over the subbands. `constellation` is left out.
+        Each dataset is a column, except `constellation`, which is left out. A dataset with a value for each
+        subband gives its mean over the subbands. Needs `pip install '.[analysis]'`.
         """
         import numpy as np
 
@@ -89,5 +94,5 @@ def _import_extra(name: str) -> Any:
         return importlib.import_module(name)
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
-            f"to_{name}() needs {name}; in the mimoloop checkout, run: pip install '.[analysis]'", name=name
+            f"to_{name}() needs {name}; {install_hint('analysis')}", name=name
         ) from error

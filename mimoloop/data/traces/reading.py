@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from airlink.arrays import ComplexArray
+from airlink.extras import install_hint
 from mimoloop.config.spelling import counted
 from mimoloop.data.traces.axes import Axis, arrange, parse_axes, with_lengths
 from mimoloop.data.traces.axis_inference import infer_axes
@@ -100,7 +101,7 @@ def _library_faults() -> Iterator[None]:
     except (TraceError, MemoryError):
         raise
     except ModuleNotFoundError as error:
-        raise TraceError(f"needs the package {error.name}: pip install 'mimoloop[traces]'") from error
+        raise TraceError(f"needs the package {error.name}; {install_hint('traces')}") from error
     except (FileNotFoundError, PermissionError) as error:
         raise TraceError(f"cannot be read ({error.strerror or error})") from error
     except Exception as error:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import CancelledError
 from typing import Any
 
+from airlink.extras import install_hint
 from airlink.link import describe
 from mimoloop.errors import ConfigError, RunError
 from mimoloop.jobs.sweeps.task import Outcome, perform
@@ -17,9 +18,7 @@ def require_dask() -> Any:
     try:
         import distributed
     except ImportError as error:
-        raise ConfigError(
-            "a cluster needs Dask; in the mimoloop checkout, run: pip install '.[cluster]'"
-        ) from error
+        raise ConfigError(f"a cluster needs Dask; {install_hint('cluster')}") from error
     return distributed
 
 

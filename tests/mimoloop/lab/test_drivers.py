@@ -258,7 +258,7 @@ def test_a_ue_forgets_its_channel_at_a_retune_and_leaves_the_air_when_the_contro
 def test_a_missing_library_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "iio", None)
     with pytest.raises(
-        mimoloop.ConfigError, match=r"sudo apt install libiio0 && pip install 'mimoloop\[pluto\]'"
+        mimoloop.ConfigError, match=r"checkout, run: sudo apt install libiio0 && pip install '\.\[pluto\]'"
     ):
         mimoloop.run(mimoloop.load_config("pluto-2x2"), emulate=True)
     assert {finding.verdict for finding in examine(None, False, False) if finding.subject == "libiio"} == {

@@ -159,7 +159,7 @@ def test_an_unusable_file_is_refused_in_one_line_with_its_cause(name, series, tm
 
 def test_a_missing_extra_gives_the_install_command(series, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "csiread", None)
-    with pytest.raises(mimoloop.ConfigError, match=r"pip install 'mimoloop\[traces\]'"):
+    with pytest.raises(mimoloop.ConfigError, match=r"checkout, run: pip install '\.\[traces\]'"):
         read(*written(tmp_path, "a.dat", capture(series)))
 
 
