@@ -1,5 +1,8 @@
 """A closed-loop testbed for the multiuser-MIMO downlink.
 
+The functions of this module do what the commands do. This example runs a preset, and finds that the base
+station serves the first two users by space-time coding and the other six by beamforming:
+
 >>> import mimoloop
 >>> config = mimoloop.load_config("paper-rayleigh", {"slots": 2000})
 >>> summary = mimoloop.run(config)

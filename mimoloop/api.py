@@ -53,23 +53,25 @@ def run(
     resume: bool = False,
     records: bool = False,
 ) -> Summary | Run:
-    """Run the closed loop, starting and stopping any UE processes that it needs.
+    """Run the closed loop of a config, as `mimoloop run` does.
+
+    Any processes that the users' terminals (UEs) need are started and stopped by this call.
 
     Args:
-        config: From `load_config`.
+        config: The scenario, from `load_config`.
         out: The run folder to write, which must be new or empty. Without it nothing is written.
         progress: Show progress on standard error.
-        transmit: Allow the config's radios to radiate.
-        emulate: Use emulated radios in their place.
+        transmit: Allow the config's radios to radiate. A config with a `radio` block needs this or `emulate`.
+        emulate: Use emulated radios in place of the config's radios.
         resume: Continue the interrupted run in `out`, as a new drop. The config must be the same.
         records: Also keep the record of every slot in memory, with or without a folder.
 
     Returns:
-        The summary or, with `records`, a `Run` that holds the summary and the records.
+        The `Summary` or, with `records`, a `Run` that holds the summary and the records.
 
     Raises:
-        ConfigError: `out` cannot be used.
-        RunError: A peer or the disk failed. The folder keeps the slots recorded until then.
+        ConfigError: The folder `out`, or another input, cannot be used.
+        RunError: A UE, a radio, a plug-in or the disk failed. The folder keeps the slots recorded until then.
 
     Warns:
         RunWarning: Once for each of the summary's `warnings`.
@@ -91,9 +93,12 @@ def run(
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
-    """Read a folder that `run` wrote: its config, its summary and its record of every slot.
+    """Read a run folder back, with its config, its summary and its record of every slot.
 
     No plug-in that the config names is imported, so it is safe to load other people's runs.
+
+    Args:
+        folder: A folder that `run` or `mimoloop run` wrote, in this release or an earlier one.
 
     Raises:
         ConfigError: The folder holds no run, is damaged, or was written by a later mimoloop.
@@ -113,17 +118,25 @@ def sweep(
     cluster: str | None = None,
     progress: bool = False,
 ) -> SweepResult:
-    """Run every combination of the values, `repeats` times each, with the same seeds at every point.
+    """Run a config at every point of a grid of settings, as `mimoloop sweep` does.
 
     Args:
-        vary: Values by dotted key, as in `{"snr_db": range(0, 31, 10), "scheduler.rates": [...]}`.
-        out: The folder to write, or to resume. Without it nothing is written.
-        workers: How many local processes to use. The default is one for each core.
-        cluster: The address of a Dask scheduler to use instead.
+        config: The scenario, from `load_config`. It gives every key that is not varied.
+        vary: The values of each varied key, as in `{"snr_db": [0, 10, 20], "scheduler.rates": [...]}`.
+            Every combination of the values is one point of the grid.
+        repeats: The number of runs at each point. Each has its own seed, and all points use the same seeds.
+        out: The folder to write. Runs that the folder already holds are reused, so an interrupted sweep
+            continues. Without it nothing is written.
+        workers: The number of local processes. The default is one for each core, or as many as fit in memory.
+        cluster: The address of a Dask scheduler, to use in place of local processes.
+        progress: Show progress on standard error.
+
+    Returns:
+        The mean and the confidence interval of each metric at each point.
 
     Raises:
         ConfigError: A point's config or another argument is wrong. Nothing was run.
-        RunError: The cluster or the disk failed. A single run that fails does not raise.
+        RunError: The cluster or the disk failed. A single run that fails is listed in `failures` instead.
 
     Warns:
         RunWarning: Once for each of the result's `failures` and `warnings`.
@@ -162,17 +175,37 @@ def predict(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> Validation:
-    """Score predictors on a channel recording. The arguments are the flags of `mimoloop predict`.
+    """Score channel predictors on a recording, as `mimoloop predict` does.
+
+    A recording is a sequence of snapshots, each a measurement of the channel at one time. Each predictor is
+    given the snapshots in order, and its predictions are compared with the later snapshots. Most files need
+    none of the arguments from `variable` to `sender`, which say how to read them. For the file formats and
+    the scores, see docs/recordings.md.
 
     Args:
-        trace: A file, a run folder or an array.
-        predictors: Each as in a config: a name, a dict, or a class of your own.
-        select: The part to read, as in "time=0:20000,tone=::16".
-        truth: A file or an array with a clean copy of the recording, to score against.
-        history: For a data set of short windows, the snapshots of each that predictors get.
-        snr_db, antennas: Of the link to judge. A recording by `sound` or by a run knows its own, and any
-            other is judged for 20 dB and 4 antennas.
+        trace: The recording, as a file, a run folder or an array.
+        predictors: Each as in a config, so a name, a dict, or a class of your own. The default is `auto`,
+            `rls` and `esprit`. The baselines `hold` and `mean` are always scored too.
+        horizons: How many snapshots ahead to predict. The default is 1, 2, 4, 8, 16 and 32, and the loop's
+            feedback delay if the recording gives it. A short recording gets fewer.
+        variable: The name of the array to read, in a file that holds several.
+        axes: The meaning of the array's axes in order, as in `"time,tone,tx"`.
+        rate_hz: The number of snapshots a second.
+        dtype: The type of the values in a raw binary file, as in `"complex64"`.
+        segment: The number of snapshots in each burst or window, if the recording is not continuous.
+        select: The part of the recording to read, as in `"time=0:20000,tone=::16"`.
+        sender: The MAC address whose packets to take from a Wi-Fi capture.
+        truth: A file or an array with a noise-free copy of the recording, to score against.
+        truth_variable: The name of that copy's array in the file `truth` or, without `truth`, in `trace`.
+        score_from: The share of the recording that passes before scoring starts. The default is 0.5.
+        history: For a data set of short windows, how many snapshots of each window the predictors are given.
+            The default is four fifths of a window.
+        snr_db: The SNR of the link for which the verdict says whether beamforming would pay. The default is
+            the recording's own, if mimoloop made it, and otherwise 20 dB.
+        antennas: The number of base station antennas of that link. The default is the recording's own, if
+            mimoloop made it, and otherwise 4.
         out: The folder to write, which must be new or empty. Without it nothing is written.
+        progress: Show progress on standard error.
 
     Raises:
         ConfigError: The recording or an argument cannot be used.
@@ -199,17 +232,24 @@ def benchmark(
     workers: int | None = None,
     progress: bool = False,
 ) -> BenchmarkResult:
-    """Score predictors in the set-up of CSI-4CAST. The arguments are the flags of `mimoloop benchmark`.
+    """Score channel predictors in the set-up of the CSI-4CAST benchmark, as `mimoloop benchmark` does.
+
+    The channels are short windows of 3GPP's clustered delay line (CDL) models, which mimoloop generates. For
+    the set-up, see docs/recordings.md.
 
     Args:
-        predictors: Each as in a config: a name, a dict, or a class of your own. The default is `auto`.
-            `hold` and the shared AR(8) are always scored.
-        profiles: Of the CDL profiles "A" to "E". The default is all.
-        windows: How many to draw of each profile.
-        standard_doppler: Take the Doppler shifts from the UE's angles, as TR 38.901 does, and not from the
-            base station's, as CSI-4CAST's data does.
-        drift: Let the angles, delays and powers drift as the user moves.
-        workers: How many processes to use. The default is one for each core, and 1 is this process.
+        predictors: Each as in a config, so a name, a dict, or a class of your own. The default is `auto`.
+            Two baselines are always scored too. They are `hold`, and an autoregressive filter of order 8
+            that all coefficients share, whose label is `"shared AR(8)"`.
+        profiles: Which of the CDL profiles `"A"` to `"E"` to run. The default is all five.
+        windows: The number of windows to draw of each profile.
+        seed: The seed of the channels and the noise.
+        standard_doppler: Take the Doppler shifts from the angles at the user, as 3GPP TR 38.901 does.
+            Otherwise they come from the angles at the base station, as in CSI-4CAST's data.
+        drift: Let the angles, delays and powers of the paths drift as the user moves.
+        workers: The number of processes. The default is one for each core. With 1, the predictors run in
+            the calling process.
+        progress: Show progress on standard error.
 
     Raises:
         ConfigError: An argument is wrong.

@@ -1,4 +1,4 @@
-"""The channel models that runs use, as arrays."""
+"""The channel models that runs use, as arrays. For their equations, see docs/model.md."""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -32,17 +32,25 @@ def generate(
     seed: int = 1,
     **keys: Any,
 ) -> ComplexArray:
-    """Draw channels of any model, (slots, subbands, users, antennas).
+    """Draw the channels of some users from a channel model.
 
-    They are the true channels of the first drop of a run with these settings, at channel level. A user with
-    the channel `h` receives `h.conj() @ x`. Without path loss, a coefficient has a mean power of 1.
+    With the same settings and seed, they are the true channels of the first drop of a run at channel level.
+    A user with the channel `h` receives `h.conj() @ x` when the antennas send `x`.
 
     Args:
-        model: As a user's `channel` in a config: "rayleigh", "sinusoids", "scm", "cdl", "trace", a dict,
-            or a plug-in.
-        keys: The model's own keys, such as `speed_kmh`, `profile` or `drift`. Also the config's
-            `carrier_hz`, `bandwidth_hz`, `symbol_rate_hz`, `symbols_per_slot` and `cell`. By default the
-            carrier is at 2.6 GHz, and a slot lasts 4/3 ms.
+        model: A user's `channel` as in a config. That is a name (`"rayleigh"`, `"sinusoids"`, `"scm"`,
+            `"cdl"` or `"trace"`), a dict, or a plug-in.
+        slots: The number of consecutive slots. By default a slot lasts 4/3 ms.
+        users: The number of users, each with one antenna.
+        antennas: The number of antennas at the base station.
+        subbands: The number of subbands across the bandwidth. One subband is a flat channel.
+        seed: The seed of all random draws.
+        **keys: The model's own keys, such as `speed_kmh`, `profile` or `drift`. The config's `carrier_hz`
+            (2.6 GHz by default), `bandwidth_hz`, `symbol_rate_hz`, `symbols_per_slot` and `cell` may be given
+            too. For their meaning, see docs/config.md.
+
+    Returns:
+        The complex coefficients, (slots, subbands, users, antennas). Without path loss their mean power is 1.
 
     Raises:
         ConfigError: A key or its value is wrong. It is a `ValueError`.

@@ -1,7 +1,8 @@
-"""The parts of the modem: QAM, orthogonal space-time codes, and the LDPC codes of 5G NR.
+r"""The parts of the modem: QAM, orthogonal space-time codes, and the LDPC codes of 5G NR.
 
-Bits and symbols lie along the last axis. A log-likelihood ratio (LLR) is ln(P(0) / P(1)). Here a rate-1/2
-code corrects the errors that noise leaves in 16-QAM at 9 dB:
+Bits and symbols lie along the last axis. The log-likelihood ratio (LLR) of a bit is $\ln(P(0) / P(1))$, so a
+positive LLR favours 0. Here a rate-1/2 code protects 16-QAM at an SNR of 9 dB. The example counts the bit
+errors before and after decoding:
 
 >>> import numpy as np
 >>> from mimoloop import phy
@@ -33,9 +34,14 @@ _CERTAIN_LLR = 1e6
 
 
 def modulate(bits: ArrayLike, bits_per_symbol: int) -> ComplexArray:
-    """Map bits, (..., bits), to QAM symbols of unit mean power, (..., bits / bits_per_symbol).
+    """Map bits to symbols of quadrature amplitude modulation (QAM), by the Gray mapping of 3GPP TS 38.211.
 
-    `bits_per_symbol` is 2, 4, 6 or 8, for QPSK to 256-QAM. The Gray mapping is that of 3GPP TS 38.211.
+    Args:
+        bits: Zeros and ones, (..., bits). Their number must be a multiple of `bits_per_symbol`.
+        bits_per_symbol: 2, 4, 6 or 8, for QPSK, 16-QAM, 64-QAM or 256-QAM.
+
+    Returns:
+        The symbols, (..., bits / bits_per_symbol). The constellation has a mean power of 1.
 
     >>> modulate([0, 0, 1, 0], 2) * np.sqrt(2)
     array([ 1.+1.j, -1.+1.j])
@@ -47,13 +53,18 @@ def modulate(bits: ArrayLike, bits_per_symbol: int) -> ComplexArray:
 
 
 def demodulate(symbols: ArrayLike, bits_per_symbol: int, snr: ArrayLike) -> FloatArray:
-    """Give the max-log LLR of every bit of equalised symbols y, as (..., symbols * bits_per_symbol).
+    r"""Compute the log-likelihood ratio (LLR) of every bit of received QAM symbols.
 
-    That is snr (|y - x1|^2 - |y - x0|^2), where x0 and x1 are the nearest points with that bit 0 and 1.
+    In the max-log approximation, the LLR is $\mathrm{SNR} \cdot (|y - x_1|^2 - |y - x_0|^2)$. Here $x_0$ and
+    $x_1$ are the constellation points nearest to the symbol $y$ in which the bit is 0 and 1.
 
     Args:
-        symbols: (..., symbols).
-        snr: One over the power of the noise, for all symbols or for each. It is a ratio, not decibels.
+        symbols: The equalised symbols $y$, (..., symbols).
+        bits_per_symbol: 2, 4, 6 or 8, as given to `modulate`.
+        snr: One over the noise power, for all symbols or for each. It is a ratio, not decibels.
+
+    Returns:
+        The LLRs, (..., symbols * bits_per_symbol). A positive LLR favours 0.
 
     >>> demodulate([0.5 - 0.1j], 2, snr=10).round(1)
     array([14.1, -2.8])
@@ -64,10 +75,17 @@ def demodulate(symbols: ArrayLike, bits_per_symbol: int, snr: ArrayLike) -> Floa
 
 
 def space_time_encode(symbols: ArrayLike, antennas: int) -> ComplexArray:
-    """Spread symbols, (symbols,), over 1 to 4 antennas with an orthogonal code, as (channel uses, antennas).
+    """Spread symbols over the transmit antennas with an orthogonal space-time block code.
 
-    Two antennas send 2 symbols in 2 channel uses (Alamouti). Three or four send 3 symbols in 4. Symbols of
-    unit power give a total power of 1.
+    Two antennas send 2 symbols in 2 channel uses (the Alamouti code). Three or four antennas send 3 symbols
+    in 4 channel uses.
+
+    Args:
+        symbols: The symbols to send, (symbols,). They must fill a whole number of codewords.
+        antennas: The number of transmit antennas, from 1 to 4.
+
+    Returns:
+        What the antennas send, (channel uses, antennas). Symbols of unit power give a total power of 1.
 
     >>> space_time_encode([1, 2], antennas=2).real * np.sqrt(2)
     array([[ 1.,  2.],
@@ -81,15 +99,20 @@ def space_time_encode(symbols: ArrayLike, antennas: int) -> ComplexArray:
 
 
 def space_time_decode(received: ArrayLike, channel: ArrayLike) -> tuple[ComplexArray, FloatArray]:
-    """Combine what one receive antenna got of `space_time_encode`'s output x, which is `x @ h.conj()`.
+    """Recover the symbols of a space-time block code from what one receive antenna got.
+
+    If `space_time_encode` gave `x` and the channel is `h`, the antenna receives `x @ h.conj()` plus noise.
 
     Args:
-        received: (channel uses,).
-        channel: h, (antennas,) or (channel uses, antennas). It is averaged over each codeword.
+        received: The received values, (channel uses,).
+        channel: The channel `h`, (antennas,) or (channel uses, antennas). A channel that varies is averaged
+            over each codeword.
 
     Returns:
-        The equalised symbols, and each one's power gain, both (symbols,). A symbol's SNR is its gain over
-        the power of the noise. The symbols arrive even if one antenna is in a fade:
+        The equalised symbols and the power gain of each, both (symbols,). A symbol's SNR is its gain divided
+        by the noise power.
+
+    The symbols arrive even if the channel of one antenna has faded to zero:
 
     >>> h = np.array([0, 2j])
     >>> symbols, gains = space_time_decode(space_time_encode([1, -1], 2) @ h.conj(), h)
@@ -110,10 +133,17 @@ def space_time_decode(received: ArrayLike, channel: ArrayLike) -> tuple[ComplexA
 
 
 class Ldpc:
-    """An LDPC code of 3GPP TS 38.212, rate-matched from `message_bits` to `coded_bits`, without a CRC.
+    """A low-density parity-check (LDPC) code of 5G NR, as 3GPP TS 38.212 defines it, without a CRC.
 
     The base graph follows from the two sizes as in the standard. The coded bits are redundancy version 0,
-    not interleaved. The decoder is layered, in 16-bit fixed point, and resolves LLRs to 1/32.
+    and are not interleaved. The decoder is layered, works in 16-bit fixed point, and resolves log-likelihood
+    ratios (LLRs) to 1/32.
+
+    Args:
+        message_bits: The length of a message, at most 8,448.
+        coded_bits: The number of bits that are sent for a message. The code rate is the ratio of the two.
+
+    A code of rate 1/3 recovers its message when a quarter of the coded bits are lost:
 
     >>> code = Ldpc(message_bits=40, coded_bits=120)
     >>> llrs = 4.0 - 8.0 * code.encode([1, 0] * 20)
@@ -141,19 +171,31 @@ class Ldpc:
 
     @property
     def coded_bits(self) -> int:
-        """The length of what is sent for a message."""
+        """The number of bits that are sent for a message."""
         return self._coded_bits
 
     def encode(self, message: ArrayLike) -> Bits:
-        """Encode messages, (..., message_bits), as (..., coded_bits)."""
+        """Encode one message or many.
+
+        Args:
+            message: Zeros and ones, (..., message_bits).
+
+        Returns:
+            The coded bits, (..., coded_bits).
+        """
         messages = as_bits("message", message)
         _check_length("message", messages.shape[-1], self.message_bits)
         return np.apply_along_axis(self._encode_one, -1, messages)
 
     def decode(self, llrs: ArrayLike, iterations: int = decoder.ITERATIONS) -> Bits:
-        """Decode LLRs, (..., coded_bits), to messages, (..., message_bits), in at most so many iterations.
+        """Decode one received codeword or many.
 
-        If decoding fails, the result is the decoder's best guess.
+        Args:
+            llrs: The LLR of each coded bit, (..., coded_bits). A positive LLR favours 0.
+            iterations: The most iterations that the decoder may take.
+
+        Returns:
+            The messages, (..., message_bits). If decoding fails, a message is the decoder's best guess.
         """
         values = as_array("llrs", llrs, float, "..., bits", allow="inf").clip(-_CERTAIN_LLR, _CERTAIN_LLR)
         _check_length("llrs", values.shape[-1], self.coded_bits)

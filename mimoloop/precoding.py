@@ -1,7 +1,8 @@
-"""The base station's decisions, one at a time: beams, powers, users and space-time rates.
+"""The decisions of the base station as single functions: beams, powers, users and space-time rates.
 
 A user with the channel `h` receives `h.conj() @ x` plus noise of unit power, so a transmit power is also an
-SNR. Powers and gains are ratios, not decibels. Here 2 antennas serve the best pair of 3 users at 20 dB:
+SNR. Powers and gains are ratios, not decibels. Here 2 antennas serve the best pair of 3 users at 20 dB. The
+example gives the chosen users, and their rates in bit per channel use:
 
 >>> import numpy as np
 >>> from mimoloop import precoding
@@ -24,24 +25,28 @@ from controller import space_time, waterfilling
 from controller.factorisation import INDEPENDENCE
 from controller.zero_forcing import plan_zero_forcing, zero_forcing_beams
 from mimoloop.arguments import as_array, as_non_negative, as_positive
-from mimoloop.config.schema import MAX_EXHAUSTIVE_SETS
+from mimoloop.config.checks import MAX_EXHAUSTIVE_SETS
 
 __all__ = ["select_users", "space_time_rate", "waterfill", "zero_forcing"]
 
 
 def zero_forcing(channels: ArrayLike) -> tuple[ComplexArray, FloatArray]:
-    """Steer a unit-norm beam at each user, with nulls at the others.
+    """Compute zero-forcing beams, each of which reaches one user and has nulls at the others.
 
-    With the rows h_k^H stacked as H, beam v_k is column k of H^H (H H^H)^-1, scaled to unit norm.
+    Let the matrix $H$ have the row $h_k^H$ for each user $k$. The beam $v_k$ is column $k$ of
+    $H^H (H H^H)^{-1}$, scaled to unit norm.
 
     Args:
-        channels: (..., users, antennas). Each index of the leading axes is a set of users of its own.
+        channels: The channels $h_k$, (..., users, antennas). Each index of the leading axes, such as a slot
+            or a subband, is solved separately.
 
     Returns:
-        The beams, (..., users, antennas), and each user's power gain |h_k^H v_k|^2, (..., users).
+        The beams, (..., users, antennas), and each user's power gain $|h_k^H v_k|^2$, (..., users).
 
     Raises:
         ValueError: There are more users than antennas, or their channels are linearly dependent.
+
+    Each user (a row) receives power from its own beam (a column) only:
 
     >>> channels = np.array([[1, 0], [1, 1]])
     >>> beams, gains = zero_forcing(channels)
@@ -71,16 +76,20 @@ def zero_forcing(channels: ArrayLike) -> tuple[ComplexArray, FloatArray]:
 
 
 def waterfill(gains: ArrayLike, power: float, weights: ArrayLike = 1.0) -> FloatArray:
-    """Share out the `power` P so as to maximise sum_k w_k log2(1 + g_k p_k).
+    r"""Divide the transmit power among the users by waterfilling, which maximises the weighted sum rate.
 
-    The solution is p_k = max(0, w_k level - 1 / g_k), at the level where the p_k sum to P.
+    The powers $p_k$ maximise $\sum_k w_k \log_2(1 + g_k p_k)$. They are $p_k = \max(0, \mu w_k - 1 / g_k)$,
+    where the water level $\mu$ makes them sum to $P$.
 
     Args:
-        gains: g, (users,). Each user's power gain over the noise.
-        weights: w, (users,).
+        gains: Each user's power gain $g_k$ over the noise, (users,).
+        power: The total power $P$, as a ratio to the noise power.
+        weights: Each user's weight $w_k$, (users,), or one number for all.
 
     Returns:
-        The powers p, (users,). A user that is too weak gets none:
+        The powers $p_k$, (users,).
+
+    A user that is too weak gets no power:
 
     >>> waterfill([1, 1 / 2, 1 / 9], power=5)
     array([3., 2., 0.])
@@ -102,15 +111,19 @@ def waterfill(gains: ArrayLike, power: float, weights: ArrayLike = 1.0) -> Float
 def select_users(
     channels: ArrayLike, power: float, weights: ArrayLike = 1.0, exhaustive: bool = False
 ) -> IntArray:
-    """Choose the users whose zero-forcing beams, with waterfilling, give the largest weighted sum rate.
+    """Choose the users to beamform to, for the largest weighted sum rate under zero-forcing and waterfilling.
 
     Args:
-        channels: (users, antennas), taken as exact.
-        weights: (users,). A user of zero weight is never chosen.
-        exhaustive: Try every set. Otherwise users are added greedily, for as long as the rate rises.
+        channels: The channels of all candidates, (users, antennas). They are taken to be exact.
+        power: The total transmit power, as a ratio to the noise power.
+        weights: Each user's weight, (users,), or one number for all. A user of zero weight is never chosen.
+        exhaustive: Try every set of users, and so find the best. Otherwise users are added greedily, for as
+            long as the weighted sum rate rises.
 
     Returns:
-        The indices of the chosen users, in rising order. At a low SNR one user alone is best:
+        The indices of the chosen users, in rising order.
+
+    At a low SNR one user alone is best, and at a high SNR both are:
 
     >>> channels = [[1, 0], [0.7, 0.7]]
     >>> select_users(channels, power=1), select_users(channels, power=100)
@@ -129,17 +142,22 @@ def select_users(
 
 
 def space_time_rate(snr: float, diversity: float, outage: bool = False) -> tuple[float, float]:
-    """Give the rate of one user under an ideal space-time code, which needs no CSI at the base station.
+    r"""Compute the rate of one user under an ideal space-time code, which needs no knowledge of the channel.
 
-    The user's SNR X is Gamma distributed. Without `outage` the rate is E[log2(1 + X)]. With it, the rate r
-    maximises the goodput r P(log2(1 + X) >= r), since a codeword arrives whole or not at all.
+    The user's SNR $X$ fades with a Gamma distribution. Without `outage`, the rate is the mean
+    $E[\log_2(1 + X)]$, and all of it arrives. With `outage`, a codeword of rate $r$ is lost whenever
+    $\log_2(1 + X) < r$, and $r$ is chosen to maximise the goodput $r \Pr(\log_2(1 + X) \ge r)$.
 
     Args:
-        snr: The mean of X.
-        diversity: The shape of X: the number of antennas, if they fade independently (Rayleigh).
+        snr: The mean of $X$, as a ratio.
+        diversity: The shape parameter of the Gamma distribution. It is the number of transmit antennas if
+            they fade independently (Rayleigh fading).
+        outage: Whether a codeword arrives whole or not at all.
 
     Returns:
-        The rate and the goodput, in bit per channel use. More antennas make fades rarer:
+        The rate that is sent and the goodput, which is the mean rate that arrives, in bit per channel use.
+
+    More antennas make deep fades rarer, and so raise the goodput:
 
     >>> [round(space_time_rate(100, antennas, outage=True)[1], 2) for antennas in (1, 4)]
     [3.67, 4.94]

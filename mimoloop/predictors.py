@@ -1,7 +1,11 @@
-"""The channel predictors that UEs run, to use on arrays of your own.
+"""The channel predictors that a user's terminal (UE) runs, to use on arrays of your own.
 
-Each is given one channel estimate a slot, and returns its prediction for `delay` slots later. Here a user
-moves at 75 km/h, and its estimates have an SNR of 20 dB:
+A predictor is given one noisy channel estimate in each slot, and returns its prediction of the channel
+`delay` slots later. It learns as it goes, so each user needs its own. For the methods, see
+docs/prediction.md.
+
+Here a user moves at 75 km/h, and its estimates have an SNR of 20 dB. The example prints the power of each
+predictor's error, relative to the channel's power:
 
 >>> import numpy as np
 >>> from mimoloop import channels, predictors
@@ -21,7 +25,7 @@ from numpy.typing import ArrayLike
 from airlink.arrays import ComplexArray
 from mimoloop.arguments import as_array, as_whole
 from mimoloop.config.loading import load_user
-from mimoloop.config.schema import MAX_FEEDBACK_DELAY
+from mimoloop.config.top_level import MAX_FEEDBACK_DELAY
 from mimoloop.running.wiring.predictors import build_predictor
 
 __all__ = ["AngleDelay", "Auto", "Esprit", "Hold", "Rls"]
@@ -43,18 +47,21 @@ class _Predictor:
 
     @property
     def delay(self) -> int:
-        """How many slots ahead it predicts."""
+        """How many slots ahead the predictor predicts."""
         return self._delay
 
     def step(self, estimate: ArrayLike) -> ComplexArray:
-        """Take the estimate of slot t, and return the prediction for slot t + `delay`, in the same shape.
+        """Take the channel estimate of slot t, and predict the channel of slot t + `delay`.
 
-        A predictor that still knows too little returns zeros.
+        Call this once for each slot, in order.
 
         Args:
-            estimate: One user's channel, (subbands, antennas), in one shape for all slots. Any other shape
-                will do, and its last axis counts as the antennas. NaN anywhere marks a slot whose pilots
-                were lost.
+            estimate: One user's channel, usually (subbands, antennas). Any shape is accepted if it is the
+                same in all slots, and its last axis counts as the antennas. A NaN anywhere marks a slot
+                whose pilots were lost.
+
+        Returns:
+            The prediction, in the shape of `estimate`. It is zero while the predictor knows too little.
         """
         values = as_array("estimate", estimate, complex, allow="nan")
         if self._shape not in (None, values.shape):
@@ -67,10 +74,15 @@ class _Predictor:
 
 
 class Auto(_Predictor):
-    """The default predictor, which needs no tuning.
+    """The default predictor, which blends several others and needs no tuning.
 
-    It blends `AngleDelay` with long and short filters that all coefficients share and with a fit of
-    sinusoids, by their errors over the last slots.
+    Its members are `AngleDelay`, long and short linear filters whose taps all channel coefficients share, and
+    a fit of sinusoids. Their weights are those that would have predicted the last slots best.
+
+    Args:
+        delay: How many slots ahead to predict.
+
+    A channel with one Doppler shift and no noise is predicted exactly:
 
     >>> predictor = Auto(delay=3)
     >>> for slot in range(200):
@@ -84,10 +96,16 @@ class Auto(_Predictor):
 
 
 class AngleDelay(_Predictor):
-    """The wideband predictor: it finds the channel's delays and beams, and predicts each by itself.
+    """The predictor for wideband arrays, which separates the channel's paths by their delay and angle.
 
-    It needs no tuning, and works from about 16 slots on. Here 8 antennas see two paths on 16 subbands, each
-    with its own delay, angle and Doppler shift, at an SNR of 10 dB:
+    A cluster of paths has a much narrower Doppler spectrum than the whole channel, so each cluster is
+    predicted by a filter of its own. The predictor needs no tuning, and works from about 16 slots on.
+
+    Args:
+        delay: How many slots ahead to predict.
+
+    Here 8 antennas see two paths on 16 subbands at an SNR of 10 dB. Each path has its own delay, angle and
+    Doppler shift. After 16 slots, the error 4 slots ahead is below 1% of the channel's power:
 
     >>> slot, subband, antenna = np.ogrid[:20, :16, :8]
     >>> paths = ((0.2, 0.1, 0.3), (-0.1, 0.35, -0.2))
@@ -104,9 +122,15 @@ class AngleDelay(_Predictor):
 
 
 class Esprit(_Predictor):
-    """The paper's predictor: it fits h[t] = sum_r a_r exp(2j pi f_r t) to each `block` of slots by ESPRIT.
+    r"""The predictor of the paper by Shirani-Mehr, Caire and Neely, which extrapolates a sum of sinusoids.
 
-    It extrapolates that fit over the next block, and so predicts zero until its first block is complete.
+    It fits $h(t) = \sum_r a_r \exp(j 2 \pi f_r t)$ to each block of estimates, and finds the Doppler shifts
+    $f_r$ by the subspace method ESPRIT. The fit predicts the next block, so the prediction is zero until the
+    first block is complete.
+
+    Args:
+        delay: How many slots ahead to predict.
+        block: The number of slots in a block. A longer block resolves Doppler shifts that lie closer.
 
     >>> predictor = Esprit(delay=1, block=20)
     >>> predictions = [predictor.step(np.cos(0.3 * slot)) for slot in range(20)]
@@ -119,9 +143,17 @@ class Esprit(_Predictor):
 
 
 class Rls(_Predictor):
-    """The linear predictor h[t + delay] = sum_i w_i h[t - i], with `order` taps w.
+    r"""A linear predictor whose taps are learnt by recursive least squares (RLS).
 
-    Recursive least squares learns the taps. The weight of a past slot falls by `forgetting` in each slot.
+    It predicts $h(t + D) = \sum_i w_i h(t - i)$, with the same taps $w_i$ for all channel coefficients.
+
+    Args:
+        delay: $D$, how many slots ahead to predict.
+        order: The number of taps.
+        forgetting: The factor by which the weight of a past slot in the fit falls in each slot. The
+            predictor remembers about 1 / (1 - `forgetting`) slots.
+
+    Two taps are enough to continue a straight line:
 
     >>> predictor = Rls(delay=2, order=2, forgetting=0.9)
     >>> for slot in range(100):
@@ -135,7 +167,10 @@ class Rls(_Predictor):
 
 
 class Hold(_Predictor):
-    """The baseline, h[t + delay] = h[t], which is what a base station without prediction uses.
+    """The baseline without prediction, which takes the newest estimate as the channel of the future slot.
+
+    Args:
+        delay: How many slots ahead to predict. It does not change the result.
 
     >>> Hold(delay=4).step([1, 2j])
     array([1.+0.j, 0.+2.j])

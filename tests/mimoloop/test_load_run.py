@@ -58,6 +58,15 @@ def test_the_files_label_their_own_axes_and_units(folder):
         assert [axis.label for axis in file["ue2"].dims] == ["slot", "subband", "antenna"]
 
 
+def test_rates_at_waveform_level_have_the_unit_of_the_report(tmp_path):
+    config = mimoloop.load_config("waveform-2x2", {"drops": 1, "warmup_slots": 0, "slots": 20})
+    with pytest.warns(mimoloop.RunWarning):
+        records = mimoloop.run(config, out=tmp_path / "run", records=True).to_xarray()
+    assert (records.served.units, records.bits.units) == ("bit per data symbol", "bit")
+    with h5py.File(tmp_path / "run/records.h5") as file:
+        assert file["served"].attrs["units"] == "bit per data symbol"
+
+
 def test_a_run_that_was_killed_before_its_first_slot_has_no_rows(folder, tmp_path):
     (tmp_path / "config.yaml").write_bytes((folder / "config.yaml").read_bytes())
     summary = json.loads((folder / "summary.json").read_text()) | {"slots": 0, "complete": False}

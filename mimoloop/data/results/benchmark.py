@@ -1,4 +1,4 @@
-"""The result of `benchmark`, which is also its JSON. docs/benchmark.md defines each figure."""
+"""The result of `benchmark`, which is also its JSON. docs/recordings.md defines each figure."""
 
 import msgspec
 
@@ -46,7 +46,11 @@ class Published(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class BenchmarkResult(msgspec.Struct, frozen=True, kw_only=True):
-    """The scores of some predictors in the set-up of CSI-4CAST, on so many `windows` of each profile."""
+    """The scores of some predictors in the set-up of CSI-4CAST, as `benchmark` returns them.
+
+    The attributes are the fields of the benchmark's JSON. `results` holds a score for each predictor and
+    channel profile, and `published` holds the published figures. For all the fields, see docs/recordings.md.
+    """
 
     format_version: int = FORMAT_VERSION
     seed: int
@@ -57,7 +61,19 @@ class BenchmarkResult(msgspec.Struct, frozen=True, kw_only=True):
     published: Published
 
     def score(self, predictor: str, profile: str = MEAN_PROFILE) -> BenchmarkScore:
-        """Look up a predictor's score by its label, on one profile or on the mean of A, C and D."""
+        """Look up the score of one predictor on one channel profile.
+
+        Args:
+            predictor: The predictor's label, such as `"auto"`, `"hold"` or `"shared AR(8)"`.
+            profile: `"A"` to `"E"`, or `"mean"` for the mean of the profiles A, C and D.
+
+        Returns:
+            The score. Its `nmse` is the normalised mean squared error, not in decibels, and its `ratio` is
+            that error divided by the error of the shared AR(8) baseline.
+
+        Raises:
+            KeyError: This predictor was not scored on this profile.
+        """
         scores = {(score.predictor, score.profile): score for score in self.results}
         if (predictor, profile) not in scores:
             labels, profiles = (list(dict.fromkeys(names)) for names in zip(*scores, strict=True))
@@ -65,5 +81,5 @@ class BenchmarkResult(msgspec.Struct, frozen=True, kw_only=True):
         return scores[predictor, profile]
 
     def to_json(self) -> str:
-        """The text that `--json` prints. A value that is not finite is null."""
+        """Return the text that `--json` prints, in which a value that is not finite is null."""
         return msgspec.json.format(msgspec.json.encode(self)).decode() + "\n"

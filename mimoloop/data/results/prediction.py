@@ -1,4 +1,4 @@
-"""The result of `predict`, which is also its prediction.json. docs/traces.md defines each figure."""
+"""The result of `predict`, which is also its prediction.json. docs/recordings.md defines each figure."""
 
 from typing import Literal
 
@@ -59,7 +59,7 @@ class LoopVerdict(msgspec.Struct, frozen=True, kw_only=True):
     """Whether the scheduler will beamform to a user, in the loop for which `sound` or a run recorded it.
 
     `predictable` is None if the loop's delay is unknown, or beyond what was tested. `max_delay` is None if
-    ZFBF wins at every delay that was tested. docs/traces.md defines each field.
+    ZFBF wins at every delay that was tested. docs/recordings.md defines each field.
     """
 
     user: int
@@ -94,9 +94,10 @@ class Windows(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Validation(msgspec.Struct, frozen=True, kw_only=True):
-    """The scores of some predictors on a recording, and whether they can be trusted.
+    """The scores of some predictors on a recording, and whether to trust them, as `predict` returns them.
 
-    `results` are always those of the samples as they were recorded. docs/traces.md defines each field.
+    The attributes are the fields of prediction.json. `results` holds a score for each predictor and horizon,
+    always on the samples as they were recorded. For all the fields, see docs/recordings.md.
     """
 
     format_version: int = FORMAT_VERSION
@@ -127,5 +128,5 @@ class Validation(msgspec.Struct, frozen=True, kw_only=True):
     folder: str | None
 
     def to_json(self) -> str:
-        """The text of prediction.json. A value that is not finite is null."""
+        """Return the text of prediction.json, in which a value that is not finite is null."""
         return msgspec.json.format(msgspec.json.encode(self)).decode() + "\n"

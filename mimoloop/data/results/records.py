@@ -98,6 +98,17 @@ DATASETS: dict[str, Dataset] = {
 }
 
 
+def describe_dataset(name: str, at_waveform_level: bool) -> Dataset:
+    """Give a dataset's axes and unit. At waveform level, a rate counts only the symbols that carry data.
+
+    >>> describe_dataset("served", at_waveform_level=True)
+    Dataset(axes=('slot', 'user'), units='bit per data symbol')
+    """
+    dataset = DATASETS[name]
+    is_waveform_rate = at_waveform_level and dataset.units == _RATE
+    return dataset._replace(units="bit per data symbol") if is_waveform_rate else dataset
+
+
 def with_later_datasets(records: Arrays) -> Arrays:
     """Add to the records of the first release the datasets that it did not have."""
     slots, users = records["served"].shape

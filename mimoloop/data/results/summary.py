@@ -44,7 +44,12 @@ def marked_metrics(struct: type, kind: type[Mark]) -> list[tuple[str, Mark]]:
 
 
 class UserSummary(msgspec.Struct, frozen=True, kw_only=True):
-    """One user's means over the scored slots. Rates are in bit per channel use. A share of nothing is NaN."""
+    """The results of one user, as means over the scored slots of a run. `Summary.users` holds one a user.
+
+    The attributes are the fields of a user in summary.json, such as `rate` (in bit per channel use) and
+    `nmse_db` (the prediction error). A figure that the run could not measure is NaN. For all the fields, see
+    docs/results.md.
+    """
 
     id: int
     channel: str
@@ -122,7 +127,11 @@ class Segment(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Summary(msgspec.Struct, frozen=True, kw_only=True):
-    """The means of a whole run, and of each user. `slots` counts the scored slots of all drops."""
+    """The results of a run, as means over its scored slots. `run` returns it, and stores it as summary.json.
+
+    The attributes are the fields of that file, such as `sum_rate` (in bit per channel use), `warnings`, and
+    `users`, which holds a `UserSummary` for each user. For all the fields, see docs/results.md.
+    """
 
     format_version: int = FORMAT_VERSION
     name: str
@@ -173,12 +182,19 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     versions: dict[str, str]
 
     def to_json(self) -> str:
-        """The text of summary.json. A value that is not finite is null."""
+        """Return the text of summary.json, in which a value that is not finite is null."""
         return msgspec.json.format(msgspec.json.encode(self)).decode() + "\n"
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
-        """Read summary.json back, with NaN for the figures that are null, or raise `ValueError`."""
+        """Read the text of a summary.json. A figure that is null there becomes NaN.
+
+        Args:
+            text: The content of the file.
+
+        Raises:
+            ValueError: The text is not a summary, or was written by a later mimoloop.
+        """
         try:
             fields = json.loads(text, object_hook=_restore_nans)
             if fields["format_version"] > FORMAT_VERSION:

@@ -6,14 +6,16 @@ import msgspec
 
 
 class SweepResult(msgspec.Struct, frozen=True, kw_only=True):
-    """The means and confidence intervals of a finished sweep.
+    """The means and confidence intervals of a finished sweep, as `sweep` returns them.
 
     Attributes:
-        keys: The varied keys.
-        rows: The rows of results.csv, as `pandas.DataFrame` takes them.
-        failures: A line for each point with a run that failed. Its other runs still count.
-        warnings: A line for each point with a run that gave a warning.
-        reused: How many runs were found finished in the folder.
+        keys: The config keys that were varied.
+        rows: The rows of results.csv as dicts, one for each point, user and metric. `pandas.DataFrame(rows)`
+            makes a table of them. For the columns, see docs/simulation.md.
+        failures: A line for each point at which a run failed. The point's other runs still count.
+        warnings: A line for each point at which a run gave a warning.
+        reused: The number of finished runs that were found in the folder, and so were not run again.
+        folder: Where the sweep was written, or None.
     """
 
     format_version: int = 1
@@ -25,5 +27,5 @@ class SweepResult(msgspec.Struct, frozen=True, kw_only=True):
     folder: str | None
 
     def to_json(self) -> str:
-        """Write the result as JSON, with null for each value that is not finite."""
+        """Return the result as JSON text, in which a value that is not finite is null."""
         return msgspec.json.format(msgspec.json.encode(self)).decode() + "\n"

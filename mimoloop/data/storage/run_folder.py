@@ -1,5 +1,6 @@
 """Writing a run folder: config.yaml, records.h5, summary.json, and what else the config records."""
 
+import functools
 import shutil
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext, suppress
@@ -8,7 +9,7 @@ from pathlib import Path
 from airlink.air import Medium
 from airlink.link import Listener
 from mimoloop.config.schema import Config
-from mimoloop.data.results.records import DATASETS, FORMAT_VERSION, Arrays
+from mimoloop.data.results.records import FORMAT_VERSION, Arrays, describe_dataset
 from mimoloop.data.results.summary import Summary
 from mimoloop.data.storage.disk import replace_text
 from mimoloop.data.storage.estimates import EstimateRecorder, estimates_name
@@ -26,7 +27,8 @@ class RunFolder:
     def __init__(self, path: Path, config: Config, first_drop: int = 0) -> None:
         self.path = path
         self._config, self._first_drop = config, first_drop
-        self._records = GrowingFile(path / "records.h5", DATASETS.__getitem__, format_version=FORMAT_VERSION)
+        describe = functools.partial(describe_dataset, at_waveform_level=config.air == "waveform")
+        self._records = GrowingFile(path / "records.h5", describe, format_version=FORMAT_VERSION)
         self._estimates = (
             EstimateRecorder(path / estimates_name(first_drop), config) if config.record.estimates else None
         )
