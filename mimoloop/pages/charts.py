@@ -117,7 +117,7 @@ def _timing_charts(curves: Curves, config: Config, summary: Summary) -> dict[str
     means_s, worst_s = curves.ratio("latency_s", "latency_known")[:, 0], curves.sums["worst_latency_s"][:, 0]
     lines = [Line("Mean", 1000 * means_s), Line("Worst", 1000 * worst_s, style="dots")]
     if summary.emulator_clock == "waiting":
-        lines, note = lines[:1], "The loop's depth, since under a clock that waits the hosts take no time."
+        lines, note = lines[:1], "The feedback delay. The clock waits for the hosts, so they add nothing."
     elif config.streams:
         note = "The latency from a frame to the first one that its reports could steer, by the sample clock."
         allowed_ms = 1000 * config.slot_s * (summary.feedback_delay or np.nan)

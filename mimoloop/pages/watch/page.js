@@ -82,7 +82,7 @@ function showUsers() {
     ["Goodput", fixed(now.goodput_mbps, 2), "Mbit/s"],
     ["UEs present", `${now.users.filter((user) => user.state !== "gone").length} of ${now.users.length}`, ""],
     ["Loop delay", fixed(now.loop_delay_ms, 1), "ms"],
-    ["Deadlines missed", percent(now.missed_share), now.deadline_misses == null ? "" : `${whole(now.deadline_misses)} scored slots in all`],
+    ["Deadlines missed", percent(now.missed_share), now.deadline_misses == null ? "" : `${whole(now.deadline_misses)} since the warm-up`],
   ].filter(([, value]) => value !== "-");
   fill("headlines", headlines.map(([label, value, unit]) => element("div", label, "headline", [element("b", value), unit])));
 
