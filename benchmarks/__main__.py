@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 import mimoloop
 from benchmarks import (
+    against_hold,
     agreement,
     cdl,
     closed_loop,
@@ -15,6 +16,7 @@ from benchmarks import (
     kills,
     levels,
     long_runs,
+    methods,
     modem,
     pilot_period,
     policies,
@@ -28,6 +30,7 @@ from benchmarks import (
     ue_slot,
     walking,
     wideband,
+    wiener,
 )
 
 SPEED = {
@@ -50,6 +53,10 @@ SPEED = {
 }
 BENCHMARKS = SPEED | {
     "traces": traces.measure,
+    "against-hold": against_hold.measure,
+    "wiener": wiener.measure,
+    "methods": methods.measure,
+    "block-errors": decoder.measure_block_errors,
     "levels": levels.measure,
     "scm-prediction": prediction.measure_scm,
     "separated-prediction": prediction.measure_separated,

@@ -1,4 +1,4 @@
-"""The LDPC decoder beside Sionna's, on one code and one thread."""
+"""The LDPC decoder on one code: its speed beside Sionna's on one thread, and its block errors."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,7 @@ from airlink.fec.rate_matching import add_llrs, select_bits
 from airlink.modem.qam import demap, modulate
 from benchmarks.measure import Ratio, median_seconds
 from benchmarks.sionna_peer import ask_sionna
+from mimoloop import phy
 
 _K, _N, _ITERATIONS, _BLOCKS = 1024, 2048, 20, 200
 
@@ -43,3 +44,13 @@ def measure() -> Iterator[Ratio]:
     )
     if theirs := ask_sionna(_SIONNA, work := "LDPC decoding at 20 iterations: speed over Sionna"):
         yield Ratio(work, f"{fixed / 1e6:.1f} and {theirs / 1e6:.3f} Mbit/s", fixed / theirs, least=100)
+
+
+def measure_block_errors() -> Iterator[Ratio]:
+    rng, code, blocks = np.random.default_rng(1), phy.Ldpc(_K, _N), 10_000
+    for snr_db in (1.2, 1.4, 1.6):
+        messages, snr = rng.integers(0, 2, (blocks, _K), np.uint8), from_db(snr_db)
+        sent = phy.modulate(code.encode(messages), 2)
+        received = sent + complex_normal(rng, *sent.shape) / np.sqrt(snr)
+        wrong = (code.decode(phy.demodulate(received, 2, snr), _ITERATIONS) != messages).any(axis=1).sum()
+        yield Ratio(f"LDPC with QPSK at {snr_db} dB: block errors", f"{wrong} of {blocks:,}", wrong / blocks)
