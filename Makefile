@@ -3,7 +3,7 @@ CONFIG ?= paper-fig5
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test test-slow lint bench clean
+.PHONY: run test test-slow lint docs bench clean
 
 run: .venv/installed
 	$(BIN)/mimoloop run $(CONFIG) $(ARGS)
@@ -14,17 +14,22 @@ test test-slow: .venv/installed-dev
 	@bash .ci/system-packages
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "$(MARKS)" $(ARGS)
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev .venv/installed-docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/installed-docs
+	rm -rf site .sphinx_cache
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/sphinx --doctree-dir .sphinx_cache docs site
+	@echo "The manual is in site/index.html"
+
 bench: .venv/installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf .venv .hypothesis .*_cache
+	rm -rf .venv site .hypothesis .*_cache
 	find . -name __pycache__ -prune -exec rm -r {} +
 
 $(BIN)/pip:
@@ -39,4 +44,8 @@ $(BIN)/pip:
 
 .venv/installed-dev: .venv/installed
 	$(PIP) --editable '.[dev]'
+	@touch $@
+
+.venv/installed-docs: .venv/installed
+	$(PIP) --editable '.[docs]'
 	@touch $@

@@ -1,5 +1,8 @@
 """The docs say what the code does."""
 
+import functools
+import inspect
+import itertools
 import re
 import shlex
 import subprocess
@@ -10,49 +13,85 @@ from pathlib import Path
 import pytest
 import typer.main
 import yaml
+from markdown_it import MarkdownIt
 
 import mimoloop
 from airlink import messages
 from mimoloop.cli import app
-from mimoloop.config.overrides import plain
-from mimoloop.config.section import Section
 from mimoloop.data.results import prediction as result
 from mimoloop.data.results.records import ModemRecords, PacketRecords, Records
 from mimoloop.data.results.summary import Theorem2
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(DOCS.glob("*.md")), *sorted(ROOT.glob("tests/**/*.md"))]
+# The examples of these two pages depend on each other, so test_guides.py runs them in order.
+PAGES_OF_EXAMPLES = [page for page in PAGES if page.name not in ("tutorial.md", "validation.md")]
+SOURCE_FOLDERS = (
+    "airlink",
+    "benchmarks",
+    "configs",
+    "controller",
+    "examples",
+    "mimoloop",
+    "sim_backend",
+    "ue_agent",
+)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+
+
+def tokens(page):
+    return MarkdownIt().enable("table").parse(page.read_text())
+
+
+def fences(page, language):
+    return [token.content for token in tokens(page) if token.type == "fence" and token.info == language]
 
 
 def blocks(language):
     return [
         pytest.param(code, id=f"{page.stem}-{index}")
-        for page in PAGES
-        for index, code in enumerate(re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL))
+        for page in PAGES_OF_EXAMPLES
+        for index, code in enumerate(fences(page, language))
     ]
 
 
-def test_the_config_page_lists_every_key_with_its_default():
-    rows = re.findall(r"^\| `(\w+)` \| ?(.*?) \|", (ROOT / "docs/config.md").read_text(), re.MULTILINE)
-    fields = [
-        (field.alias or name, field)
-        for section in Section.__subclasses__()
-        for name, field in section.model_fields.items()
-        if name not in ("model", "name") or section is mimoloop.Config
+def links(page):
+    """The targets of a page's links and images, other than those on the web."""
+    parts = [part for token in tokens(page) for part in token.children or ()]
+    targets = [part.attrs.get("href", part.attrs.get("src")) for part in parts]
+    return [target for target in targets if target is not None and not re.match("https?:", target)]
+
+
+@functools.cache
+def anchors(page):
+    """GitHub's anchor for each heading."""
+    titles = [
+        "".join(part.content for part in title.children)
+        for opening, title in itertools.pairwise(tokens(page))
+        if opening.type == "heading_open"
     ]
-    assert sorted(key for key, _ in rows) == sorted(key for key, _ in fields)
-    for key, field in fields:
-        if not isinstance(field.default, Section):
-            documented = [
-                yaml.safe_load(text.strip("`").replace("e9", "e+9").replace("e6", "e+6"))
-                for name, text in rows
-                if name == key
-            ]
-            assert ("required" if field.is_required() else plain(field.default)) in documented, key
+    return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+
+def leads_somewhere(link, start):
+    """Whether a link exists, as seen from the file `start`."""
+    path, _, anchor = link.partition("#")
+    target = start.parent / path if path else start
+    return target.exists() and (not anchor or (target.suffix == ".md" and anchor in anchors(target)))
+
+
+def public_names():
+    """Everything that users may import, by the name that the API page gives it."""
+    names = {name: getattr(mimoloop, name) for name in mimoloop.__all__}
+    for block in mimoloop._BUILDING_BLOCKS:
+        module = getattr(mimoloop, block)
+        names |= {f"{block}.{name}": getattr(module, name) for name in module.__all__}
+    return names
 
 
 def test_the_results_page_lists_every_field():
-    page = (ROOT / "docs/results.md").read_text()
+    page = (DOCS / "results.md").read_text()
     names = [
         *mimoloop.Summary.__struct_fields__,
         *mimoloop.UserSummary.__struct_fields__,
@@ -65,24 +104,86 @@ def test_the_results_page_lists_every_field():
 
 
 def test_the_protocol_page_lists_the_fields_of_every_message_in_order():
-    rows = re.findall(r"^\| `(\w+)` \|(.*?)\|", (ROOT / "docs/protocol.md").read_text(), re.MULTILINE)
+    rows = re.findall(r"^\| `(\w+)` \|(.*?)\|", (DOCS / "protocol.md").read_text(), re.MULTILINE)
     listed = [(name, tuple(re.findall(r"`(\w+)`", fields))) for name, fields in rows]
     for struct in (*typing.get_args(messages.Message), messages.Genie, messages.Sounding, messages.Receipt):
         assert (struct.__name__.lower(), struct.__struct_fields__) in listed
 
 
-def test_the_traces_page_lists_every_field():
-    page = (ROOT / "docs/traces.md").read_text()
+def test_the_recordings_page_lists_every_field():
+    page = (DOCS / "recordings.md").read_text()
     structs = (result.Validation, result.Score, result.LinkVerdict, result.Aligned)
     assert [name for struct in structs for name in struct.__struct_fields__ if f"`{name}`" not in page] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_and_file_names_lead_somewhere(page):
-    text = page.read_text()
-    targets = [page.parent / link for link in re.findall(r"\]\((?!https:)([^)#]+)", text)]
-    targets += [ROOT / path for path in re.findall(r"`(\w+/[\w/]+\.py)`", text)]
-    assert [target for target in targets if not target.exists()] == []
+def test_the_commands_page_lists_every_command():
+    page = (DOCS / "commands.md").read_text()
+    assert [name for name in typer.main.get_command(app).commands if f"| `mimoloop {name}" not in page] == []
+
+
+def test_the_api_page_lists_every_public_name():
+    """The site's build then fails unless each of these rows can be linked to a docstring."""
+    rows = re.findall(r"^\| `([\w.]+)` \|", (DOCS / "api.md").read_text(), re.MULTILINE)
+    assert sorted(rows) == sorted(public_names())
+
+
+@pytest.mark.parametrize("name", public_names())
+def test_a_public_docstring_describes_exactly_the_arguments(name):
+    public = public_names()[name]
+    assert public.__doc__
+    callables = [public]
+    # Users do not construct the classes of `mimoloop` itself.
+    if inspect.isclass(public):
+        methods = inspect.getmembers(public, inspect.isfunction)
+        callables = [public, *(each for key, each in methods if key[0] != "_")] if "." in name else []
+    for each in callables:
+        section = inspect.getdoc(each).partition("Args:\n")[2].partition("\n\n")[0]
+        described = re.findall(r"^    \**(\w+):", section, re.MULTILINE)
+        assert described == [key for key in inspect.signature(each).parameters if key != "self"]
+
+
+def test_the_sidebar_and_the_home_page_list_every_page():
+    pages = sorted(page.name for page in DOCS.glob("*.md") if page.name != "index.md")
+    sections = yaml.safe_load((DOCS / "sphinx/navigation.yaml").read_text())
+    assert sorted(f"{name}.md" for names in sections.values() for name in names) == pages
+    assert [name for name in pages if name not in links(DOCS / "index.md")] == []
+
+
+@each_page
+def test_links_and_their_anchors_lead_somewhere(page):
+    assert [link for link in links(page) if not leads_somewhere(link, page)] == []
+
+
+@each_page
+def test_no_two_headings_share_an_anchor(page):
+    assert [anchor for anchor in anchors(page) if anchors(page).count(anchor) > 1] == []
+
+
+@pytest.mark.parametrize("page", sorted(DOCS.glob("*.md")), ids=lambda page: page.name)
+def test_the_manual_links_to_nothing_that_the_site_lacks(page):
+    assert [link for link in links(page) if not (DOCS / link).resolve().is_relative_to(DOCS.resolve())] == []
+
+
+@each_page
+def test_named_files_exist(page):
+    pattern = r"`(\w+/[\w/]+\.(?:py|ipynb|md)|(?:configs|examples)/[\w/-]+\.yaml)`"
+    assert [path for path in re.findall(pattern, page.read_text()) if not (ROOT / path).exists()] == []
+
+
+def test_the_pages_that_code_and_configs_name_exist():
+    files = [
+        path
+        for folder in SOURCE_FOLDERS
+        for path in (ROOT / folder).rglob("*")
+        if path.suffix in (".py", ".yaml", ".html", ".ipynb")
+    ]
+    named = [
+        (path, link)
+        for path in files
+        for link in re.findall(r"\bdocs/([\w-]+\.md(?:#[\w-]+)?)", path.read_text())
+    ]
+    assert named
+    assert [(path, link) for path, link in named if not leads_somewhere(link, DOCS / "index.md")] == []
 
 
 @pytest.mark.parametrize("code", blocks("python"))
@@ -102,20 +203,16 @@ def test_console_examples_run(session, tmp_path):
 
 def commands_of(page):
     """Those that need radios, other hosts or minutes are only read. The lab's tests run their like."""
-    code = "\n".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
+    code = "".join(fences(page, "sh")).replace("\\\n", "")
     return [shlex.split(line, comments=True)[1:] for line in re.findall(r"^mimoloop .*", code, re.MULTILINE)]
 
 
-@pytest.mark.parametrize("words", [words for page in PAGES for words in commands_of(page)], ids=" ".join)
+@pytest.mark.parametrize(
+    "words", [words for page in PAGES_OF_EXAMPLES for words in commands_of(page)], ids=" ".join
+)
 def test_the_other_commands_take_their_arguments(words):
     name, *arguments = words
     typer.main.get_command(app).commands[name].make_context(name, arguments)
-
-
-def test_the_readme_lists_every_page_and_the_usage_page_every_command():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
-    usage = (ROOT / "docs/usage.md").read_text()
-    assert [name for name in typer.main.get_command(app).commands if f"| `mimoloop {name}" not in usage] == []
 
 
 @pytest.mark.parametrize(

@@ -192,7 +192,7 @@ def test_wrong_arguments_are_named(flags, message):
 
 
 def test_the_page_lists_every_field():
-    page = (Path(__file__).parents[2] / "docs/benchmark.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/recordings.md").read_text()
     names = [*mimoloop.BenchmarkResult.__struct_fields__, *BenchmarkScore.__struct_fields__]
     assert [name for name in names if f"`{name}`" not in page] == []
 

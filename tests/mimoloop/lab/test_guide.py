@@ -1,8 +1,10 @@
 """The steps of docs/lab.md as a new user takes them, and the files that they leave."""
 
 import json
+import re
 import shlex
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +20,33 @@ from tests.mimoloop.lab.test_drivers import BASE
 from tests.mimoloop.lab.test_streams import flags_of
 
 pytestmark = pytest.mark.usefixtures("radio_libraries")
+
+GUIDE = Path(__file__).parents[3] / "docs/lab.md"
+
+
+def commands_under(heading):
+    """The arguments of each mimoloop command in one section of the guide."""
+    section = GUIDE.read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    return [shlex.split(line) for line in re.findall(r"^mimoloop (.*)", section, re.MULTILINE)]
+
+
+@pytest.mark.slow
+def test_a_rehearsal_of_the_guide_shows_that_prediction_beats_hold(command, tmp_path):
+    shorter = {"sound": ["--bursts", "1"], "run": flags_of({"warmup_slots": 400, "slots": 200})}
+    steps = commands_under("Rehearse on emulators")[:1]
+    for heading in ("Sound the channel", "Run the trial", "Comparing predictors"):
+        steps += commands_under(heading)
+    for name, *arguments in steps:
+        # The emulators take the place of --transmit, so that no change to the guide can reach a real radio.
+        rehearsed = ["--emulate" if word == "--transmit" else word for word in arguments]
+        status, _, errors = command(name, *rehearsed, *shorter.get(name, []))
+        assert status == 0, errors
+
+    predicted, held = (mimoloop.load_run(tmp_path / name).summary for name in ("predicted", "held"))
+    gains_db = [score.gain_db for score in predicted.comparison if score.predictor == "auto"]
+    assert [gain_db > 6 for gain_db in gains_db] == [True, True]
+    assert predicted.goodput_mbps > 1.2 * held.goodput_mbps
+    assert "held" in (tmp_path / "comparison.html").read_text()
 
 
 @pytest.mark.slow

@@ -162,8 +162,8 @@ def test_a_ue_that_does_not_track_is_not_shown_tracked_scores(rng, tmp_path, cap
     assert "tracked" not in capsys.readouterr().out
 
 
-def test_the_traces_page_lists_every_field_of_the_verdict():
-    page = (Path(__file__).parents[3] / "docs/traces.md").read_text()
+def test_the_recordings_page_lists_every_field_of_the_verdict():
+    page = (Path(__file__).parents[3] / "docs/recordings.md").read_text()
     assert [name for name in LoopVerdict.__struct_fields__ if f"`{name}`" not in page] == []
 
 
