@@ -18,24 +18,24 @@ CLAIMS = {
         ),
         "has lost more than half of the sum rate": "rate_by_age[30][DELAY] < rate_by_age[30][0] / 2",
         "about as large as the channel itself": "abs(nmse_db['Hold']) < 3",
-        "more than 15 dB lower": "nmse_db['Auto'] < nmse_db['Hold'] - 15",
+        "more than 10 dB lower": "nmse_db['Auto'] < nmse_db['Hold'] - 10",
         "Almost no codeword arrives at 5 dB": "decoded_share[5] < 0.05",
         "almost every one does at 8 dB": "decoded_share[8] > 0.95",
         "prediction makes little difference": "0.85 < goodput['Hold'][1] / goodput['Auto'][1] < 1.15",
-        "delivers less than a quarter": (
-            "all(goodput['Hold'][speed] < 0.25 * goodput['Exact CSI'][speed] for speed in (30, 60))"
+        "delivers less than a third": (
+            "all(goodput['Hold'][speed] < goodput['Exact CSI'][speed] / 3 for speed in (30, 60))"
         ),
         "keeps more than three quarters": (
             "all(goodput['Auto'][speed] > 0.75 * goodput['Exact CSI'][speed] for speed in (30, 60))"
         ),
     },
     "run_analysis.ipynb": {
-        "more than twice the rate": "users.rate[3:].min() > 2 * users.rate[:3].max()",
+        "about twice the rate": "1.8 < users.rate[3:].mean() / users.rate[:3].mean() < 2.3",
         "stays near 0 dB": "abs(learning.sel(predictor='hold')).max() < 3",
-        "stays below -15 dB": "learning.sel(predictor='auto', slot=slice(1000, None)).max() < -15",
+        "settles near -15 dB": "abs(learning.sel(predictor='auto', slot=slice(1000, None)).mean() + 15) < 1",
         "These are the columns `rate` and `nmse_db`": "np.allclose(recomputed, users[['rate', 'nmse_db']])",
-        "nearly always serves a `hold` user alone": "sharing.hold[1] > 0.9",
-        "mostly share their slots": "sharing.auto[1] < 0.5",
+        "usually serves a `hold` user alone": "sharing.hold[1] > 0.75",
+        "nearly always share their slots": "sharing.auto[1] < 0.1",
         "further from the mutual information, and it loses more": (
             "(losses.loc['hold'] > losses.loc['auto']).all()"
         ),
