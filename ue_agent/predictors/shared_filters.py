@@ -8,6 +8,7 @@ from ue_agent.predictors.least_squares import LeastSquaresFilter
 from ue_agent.predictors.restarts import RestartRule
 from ue_agent.predictors.subspace import SubspaceFilter
 
+STEADY_TAPS, QUICK_TAPS = 32, 6
 _MEMBERS = 5
 # Until it has this many estimates, the medium filter would equal the long one.
 _MEDIUM_FIRST_FIT = 148
@@ -30,8 +31,8 @@ class SharedFilters:
         self.steady_weight = 0.0
         self._long = SubspaceFilter(history, delay, 200, LONG_MEMORY, defer, with_sinusoids=True)
         self._medium = SubspaceFilter(history, delay, 64, 256, defer, first=_MEDIUM_FIRST_FIT)
-        self._steady = LeastSquaresFilter(delay, 32, 0.999)
-        self._quick = LeastSquaresFilter(delay, 6, 0.99)
+        self._steady = LeastSquaresFilter(delay, STEADY_TAPS, 0.999)
+        self._quick = LeastSquaresFilter(delay, QUICK_TAPS, 0.99)
         self._blend = DelayedBlend(_MEMBERS, delay)
         self._restarts = RestartRule(self._long, self._medium)
 

@@ -15,15 +15,14 @@ from mimoloop.config.users import UserGroup
 from mimoloop.running.comparison import KEPT_PILOTS
 from mimoloop.running.wiring import pilot_power
 from sim_backend.channel_air import chunk_slots
+from sim_backend.channels.cdl.profiles import RAY_OFFSETS, load_profile
+from sim_backend.channels.scm.scenarios import PATHS, SUBPATHS
 from sim_backend.channels.wavefronts import PAPER_ANGLES
 from ue_agent.error_tracker import BLOCK_SLOTS
 from ue_agent.predictors.history import LONG_MEMORY, full_capacity, grown_capacity
+from ue_agent.predictors.shared_filters import QUICK_TAPS, STEADY_TAPS
 
 _COMPLEX = 16
-# Of the two least-squares filters of `auto`.
-_LEAST_SQUARES_TAPS = 32 + 6
-# Each cluster has 20 rays. The profiles with a direct ray have the fewest clusters.
-_SCM_RAYS, _CDL_RAYS, _CDL_DIRECT_RAYS = 6 * 20, 23 * 20, 13 * 20
 # A scored slot has its beams, its CSI and its true channel, and scoring makes four such arrays more.
 _ROWS_TO_SCORE = 7
 # In the records of one slot, for each user: on each subband, and beside those.
@@ -110,7 +109,7 @@ def ue_needs(config: Config, group: int) -> Iterator[Need]:
         case _ if user.predictor.name == "angle-delay":
             yield history(LONG_MEMORY, 3 * waiting)
         case _ if user.predictor.name == "auto":
-            rings = min(_LEAST_SQUARES_TAPS + 2 * delay, pilots)
+            rings = min(STEADY_TAPS + QUICK_TAPS + 2 * delay, pilots)
             # It extrapolates sinusoids until the next fit, which comes after a fifth of the history.
             forecast = min(pilots // 5, LONG_MEMORY // 4) if _shows_sinusoids(config, user) else 0
             yield history(LONG_MEMORY + 2 * delay, 5 * waiting + rings + forecast)
@@ -134,7 +133,8 @@ def _channel_numbers(config: Config, user: UserGroup) -> int:
             count = len(PAPER_ANGLES[angles] if isinstance(angles, str) else angles)
             return count * config.subbands * config.antennas
         case ScmChannel():
-            return _SCM_RAYS * config.antennas
+            return PATHS * SUBPATHS * config.antennas
         case CdlChannel(profile=profile):
-            return (_CDL_DIRECT_RAYS if profile in ("D", "E") else _CDL_RAYS) * config.antennas
+            clusters = int((~load_profile(profile).is_direct).sum())
+            return clusters * len(RAY_OFFSETS) * config.antennas
     return 0

@@ -1,6 +1,14 @@
 """The predictor of a user."""
 
-from mimoloop.config.predictors import EspritPredictor, PluginPredictor, RlsPredictor, SubspacePredictor
+from typing import assert_never
+
+from mimoloop.config.predictors import (
+    EspritPredictor,
+    PlainPredictor,
+    PluginPredictor,
+    RlsPredictor,
+    SubspacePredictor,
+)
 from mimoloop.config.users import UserGroup
 from mimoloop.data.plugins.models import PluggedPredictor
 from ue_agent.predictors import Hold, Predictor
@@ -15,23 +23,29 @@ from ue_agent.predictors.subspace import Subspace
 
 def build_predictor(user: UserGroup, delay: int, defer: Defer = at_once) -> Predictor:
     """Build a user's predictor for so many slots ahead. It bridges missing pilots."""
-    if user.predictor.name == "auto":
-        return Auto(delay, defer)
-    if user.predictor.name == "angle-delay":
-        return Ensemble(delay, defer, with_shared_filters=False)
-    return GapFiller(_plain_predictor(user, delay, defer), delay)
-
-
-def _plain_predictor(user: UserGroup, delay: int, defer: Defer) -> Predictor:
     match user.predictor:
+        case PlainPredictor():
+            return _plain_predictor(user.predictor, delay, defer)
         case EspritPredictor(block=block):
-            return BlockEsprit(delay, block, defer)
+            return GapFiller(BlockEsprit(delay, block, defer), delay)
         case SubspacePredictor(name=name, order=order, memory=memory):
-            return Subspace(delay, order, memory, by_sinusoids=name == "tones", defer=defer)
+            return GapFiller(Subspace(delay, order, memory, by_sinusoids=name == "tones", defer=defer), delay)
         case RlsPredictor(order=order, forgetting=forgetting):
-            return Rls(delay, order, forgetting)
+            return GapFiller(Rls(delay, order, forgetting), delay)
         case PluginPredictor(name=plugin, options=options):
-            return PluggedPredictor(plugin, options, delay)
+            return GapFiller(PluggedPredictor(plugin, options, delay), delay)
         case _:
-            # Also for perfect and blind, whose genie leaves the predictor unused.
-            return Hold()
+            assert_never(user.predictor)
+
+
+def _plain_predictor(chosen: PlainPredictor, delay: int, defer: Defer) -> Predictor:
+    match chosen.name:
+        case "auto":
+            return Auto(delay, defer)
+        case "angle-delay":
+            return Ensemble(delay, defer, with_shared_filters=False)
+        # The genie of perfect and blind leaves the predictor unused.
+        case "hold" | "perfect" | "blind":
+            return GapFiller(Hold(), delay)
+        case _:
+            assert_never(chosen.name)

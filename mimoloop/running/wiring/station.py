@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from types import MappingProxyType
+from typing import assert_never
 
 from airlink.arrays import FloatArray, from_db
 from airlink.modem.variation import beam_nodes
@@ -63,20 +64,21 @@ def _build_policy(config: Config) -> Policy:
     scheduler = config.scheduler
     power, exhaustive = from_db(config.snr_db), scheduler.selection == "exhaustive"
     code_rate = config.frame.space_time_rate if config.air == "waveform" else 1.0
-    if isinstance(scheduler.policy, Plugin):
-        return PluggedPolicy(scheduler.policy, scheduler.policy_options, power)
-    if scheduler.policy == "mismatched":
-        return Mismatched(power, exhaustive)
-    if scheduler.policy == "expected-rate":
-        users, delay, target = len(config.each_user), config.delay_slots, scheduler.target_outage
-        if config.air == "channel":
-            return ExpectedRate(
-                power,
-                exhaustive,
-                rate_rule(config.has_outages, target),
-                OuterLoop(users, delay, target is not None),
-            )
-        rule = rate_rule(True, target, MODEM_GAP, TOP_RATE)
-        return ExpectedRate(power, exhaustive, rule, GoodputRatios(users, delay), code_rate)
-    two_class = TwoClass(power, exhaustive, config.has_outages, code_rate)
-    return RoundRobin(two_class) if scheduler.policy == "round-robin" else two_class
+    match scheduler.policy:
+        case Plugin():
+            return PluggedPolicy(scheduler.policy, scheduler.policy_options, power)
+        case "mismatched":
+            return Mismatched(power, exhaustive)
+        case "two-class":
+            return TwoClass(power, exhaustive, config.has_outages, code_rate)
+        case "round-robin":
+            return RoundRobin(TwoClass(power, exhaustive, config.has_outages, code_rate))
+        case "expected-rate":
+            users, delay, target = len(config.each_user), config.delay_slots, scheduler.target_outage
+            if config.air == "channel":
+                rule = rate_rule(config.has_outages, target)
+                return ExpectedRate(power, exhaustive, rule, OuterLoop(users, delay, target is not None))
+            rule = rate_rule(True, target, MODEM_GAP, TOP_RATE)
+            return ExpectedRate(power, exhaustive, rule, GoodputRatios(users, delay), code_rate)
+        case _:
+            assert_never(scheduler.policy)
