@@ -128,14 +128,16 @@ def trial(case: Case, recording: Recording, command: str, depth: int, delays: Fl
         words += ["--id", "0"] if command == "ue" else ["--out", str(folder / "run")]
         stack.enter_context(frozen_heap())
         stack.enter_context(short_thread_switches())
-        stand_in, quiet = stack.enter_context(ThreadPoolExecutor(1)), subprocess.DEVNULL
-        process = subprocess.Popen(words, env=os.environ | devices.environment, stdout=quiet, stderr=quiet)
+        stand_in, log = stack.enter_context(ThreadPoolExecutor(1)), folder / "stderr.txt"
+        with log.open("w") as stderr:
+            environment = os.environ | devices.environment
+            process = subprocess.Popen(words, env=environment, stdout=subprocess.DEVNULL, stderr=stderr)
         stack.callback(process.kill)
         deadline_s = time.monotonic() + _START_S
 
         def frames() -> float:
             if process.poll():
-                raise RuntimeError(f"this command failed: {words!r}")
+                raise RuntimeError(f"this command failed: {words!r}\n{log.read_text()}")
             if not origin_s.item() and time.monotonic() > deadline_s:
                 raise TimeoutError("the stream never started")
             return (time.monotonic() - origin_s.item()) / config.slot_s if origin_s.item() else 0.0
